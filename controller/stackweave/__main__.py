@@ -1,0 +1,3 @@
+from stackweave.cli import main
+
+main()

@@ -1,0 +1,64 @@
+"""The command line. Each public module here is one command: a function `command` and its help `PANEL`.
+
+Commands import what is heavy inside the function, so that `--help` and `check` never load Numba.
+"""
+
+import os
+import pkgutil
+import sys
+from importlib import import_module
+from typing import Annotated
+
+import typer
+
+import stackweave
+from stackweave.cli._output import complain
+from stackweave.errors import InputError, StackweaveError
+
+
+def _version(wanted: bool) -> None:
+    if wanted:
+        print(f"stackweave {stackweave.__version__}")
+        raise typer.Exit
+
+
+def _root(
+    version: Annotated[bool, typer.Option("--version", callback=_version, help="Print the version.")] = False,
+) -> None:
+    """Cheapest feasible paths across switches that speak different protocols, installed over OpenFlow.
+
+    Exit status: 0 done, 1 no path or a failed check, 2 bad input.
+    """
+
+
+def application() -> typer.Typer:
+    app = typer.Typer(
+        callback=_root,
+        no_args_is_help=True,
+        pretty_exceptions_enable=False,
+        rich_markup_mode="markdown",
+        context_settings={"help_option_names": ["-h", "--help"]},
+    )
+    for found in pkgutil.iter_modules(__path__):
+        if not found.name.startswith("_"):
+            module = import_module(f"{__name__}.{found.name}")
+            app.command(found.name.rstrip("_"), rich_help_panel=module.PANEL)(module.command)
+    return app
+
+
+def main(arguments: list[str] | None = None) -> None:
+    """Run one command, and exit with its status."""
+    try:
+        application()(arguments, prog_name="stackweave")
+    except StackweaveError as error:
+        complain(f"error: {error}")
+        sys.exit(2 if isinstance(error, InputError) else 1)
+    except MemoryError:
+        complain("error: the machine ran out of memory")
+        sys.exit(1)
+    finally:
+        try:
+            sys.stdout.flush()
+        except BrokenPipeError:
+            # The reader, such as `head`, has all that it wants.
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

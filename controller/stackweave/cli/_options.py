@@ -1,0 +1,45 @@
+"""Arguments and options that several commands share."""
+
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from stackweave.cli._output import warn
+from stackweave.errors import InputError
+
+if TYPE_CHECKING:
+    from stackweave.network.model import Network
+
+NETWORKS = "Networks"
+PATHS = "Paths"
+SWITCHES = "Switches"
+
+Net = Annotated[
+    str,
+    typer.Argument(
+        metavar="NET", help="A network file, a shipped example such as geant, or topohub:topozoo/Geant2012."
+    ),
+]
+Json = Annotated[bool, typer.Option("--json", help="Print JSON.")]
+Algorithm = Annotated[str, typer.Option(metavar="tc|sv|fw", help="The path engine.")]
+MaxStack = Annotated[
+    str | None,
+    typer.Option(metavar="N|unbounded", help="The greatest stack height.", show_default="the network's"),
+]
+
+
+def open_network(net: str, max_stack: str | None = None) -> "Network":
+    """Load NET, pass on the reader's warnings, and apply `--max-stack`."""
+    from dataclasses import replace
+
+    from stackweave.network.formats import load
+    from stackweave.network.schema import stack_height
+
+    try:
+        height = None if max_stack is None else stack_height(max_stack)
+    except InputError as error:
+        raise InputError(error.cause, source="--max-stack") from None
+    network = load(net)
+    for note in network.notes:
+        warn(note)
+    return network if height is None else replace(network, max_stack=height)

@@ -1,0 +1,33 @@
+"""Results on standard output, warnings on standard error. Users' text is never read as markup."""
+
+import json
+import sys
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+
+def complain(message: str) -> None:
+    print(f"stackweave: {message}", file=sys.stderr, flush=True)
+
+
+def warn(message: str) -> None:
+    complain(f"warning: {message}")
+
+
+def print_json(value: Any) -> None:
+    print(json.dumps(value, indent=2))
+
+
+def print_table(header: Sequence[str], rows: Iterable[Sequence[object]], indent: int = 0) -> None:
+    """Aligned columns that are never wrapped or cut, so that `grep` and `awk` work on them."""
+    from rich.cells import cell_len
+
+    lines = [[str(cell) for cell in row] for row in (header, *rows) if row]
+    widths = [max(map(cell_len, column)) for column in zip(*lines, strict=True)]
+    for line in lines:
+        cells = (cell + " " * (width - cell_len(cell)) for cell, width in zip(line, widths, strict=True))
+        print(" " * indent + "  ".join(cells).rstrip())
+
+
+def counted(count: int, noun: str, plural: str | None = None) -> str:
+    return f"{count:,} {noun if count == 1 else plural or noun + 's'}"

@@ -1,0 +1,46 @@
+from typing import Annotated, Any
+
+import typer
+
+from stackweave.cli._options import NETWORKS, Json, Net
+from stackweave.cli._output import counted, print_json, print_table, warn
+
+PANEL = NETWORKS
+
+
+def command(
+    net: Net,
+    wiring: Annotated[
+        bool, typer.Option("--wiring", help="Also list datapath ids, ports and addresses, as assigned.")
+    ] = False,
+    as_json: Json = False,
+) -> None:
+    """Validate a network, and warn of what looks wrong.
+
+    Example: `stackweave check geant --wiring`
+    """
+    from stackweave.network.formats import load
+    from stackweave.network.lint import warnings
+    from stackweave.network.wiring import wire
+
+    network = load(net)
+    report: dict[str, Any] = {
+        "nodes": len(network.nodes),
+        "links": len(network.links),
+        "hosts": len(network.hosts),
+        "protocols": network.protocols,
+        "warnings": warnings(network),
+    }
+    if wiring:
+        report["wiring"] = wire(network).to_json()
+    if as_json:
+        print_json(report)
+        return
+    for warning in report["warnings"]:
+        warn(warning)
+    sizes = ", ".join(counted(report[f"{noun}s"], noun) for noun in ("node", "link", "host"))
+    print(f"{net}: {sizes}; protocols {', '.join(network.protocols)}")
+    for rows in report.get("wiring", {}).values():
+        if rows:
+            print()
+            print_table(list(rows[0]), [list(row.values()) for row in rows])

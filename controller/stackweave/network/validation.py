@@ -1,0 +1,137 @@
+"""The rules that every Network obeys, wherever it came from."""
+
+import sys
+from collections.abc import Hashable, Iterable
+
+from stackweave.errors import InputError, Location, unknown
+from stackweave.network.functions import Function
+from stackweave.network.model import UNBOUNDED, Host, Network
+
+_GREATEST = sys.float_info.max
+
+
+def validate(network: Network) -> None:
+    """Raise InputError, located as in a network file, at the first rule that is broken."""
+    check_max_stack(network.max_stack, ("max_stack",))
+    if not network.nodes:
+        raise InputError("a network needs at least one node", ("nodes",))
+    claims = _Claims()
+    for index, protocol in enumerate(network.protocols):
+        claims.take("protocol", protocol, "an earlier entry", ("protocols", index))
+    _check_nodes(network, claims)
+    _check_links(network, claims)
+    for host in network.hosts:
+        _check_host(network, host, claims)
+
+
+def check_max_stack(value: object, location: Location = ()) -> None:
+    if value != UNBOUNDED and not (isinstance(value, int) and not isinstance(value, bool) and value >= 1):
+        cause = f"the greatest stack height is a whole number from 1, or 'unbounded', not {value!r}"
+        raise InputError(cause, location)
+
+
+class _Claims:
+    """Who has each thing that only one may have."""
+
+    def __init__(self) -> None:
+        self._owners: dict[tuple[str, Hashable, str], str] = {}
+
+    def take(self, what: str, value: Hashable, owner: str, location: Location, at: str = "") -> None:
+        if value is None:
+            return
+        if (what, value, at) in self._owners:
+            scope = f" of {at}" if at else ""
+            cause = f"duplicate {what}: {value}{scope} already belongs to {self._owners[what, value, at]}"
+            raise InputError(cause, location)
+        self._owners[what, value, at] = owner
+
+
+def _check_name(name: str, location: Location) -> None:
+    if not isinstance(name, str) or not name.strip():
+        raise InputError(f"a name is text that is not blank, not {name!r}", location)
+    if not name.isprintable() and any(
+        c < " " or "\x7f" <= c <= "\x9f" or "\ud800" <= c <= "\udfff" for c in name
+    ):
+        raise InputError(f"the name {name!r} holds a control character", location[:-1])
+
+
+def _check_cost(cost: float, location: Location) -> None:
+    if not 0 <= cost <= _GREATEST:
+        raise InputError(f"a cost is a finite number, zero or more, not {cost}", location)
+
+
+def _check_protocols(network: Network, names: Iterable[str], location: Location) -> None:
+    for name in names:
+        if name not in network.protocols:
+            raise InputError(unknown("protocol", name, network.protocols), location)
+
+
+def _check_functions(network: Network, functions: Iterable[Function], location: Location) -> None:
+    for function in functions:
+        _check_cost(function.cost, location)
+        _check_protocols(network, (function.takes, function.gives), location)
+
+
+def _check_nodes(network: Network, claims: _Claims) -> None:
+    checked = set()
+    for index, node in enumerate(network.nodes):
+        here = ("nodes", node.name)
+        _check_name(node.name, here)
+        if network.node_index[node.name] != index:
+            raise InputError(f"two nodes are named {node.name!r}", here)
+        if id(node.functions) not in checked:
+            checked.add(id(node.functions))
+            _check_functions(network, node.functions, (*here, "functions"))
+        if node.accepts:
+            _check_protocols(network, node.accepts, (*here, "accepts"))
+        if node.dpid is not None:
+            claims.take("dpid", hex(node.dpid), node.name, (*here, "dpid"))
+        if node.max_labels < 1:
+            raise InputError("a switch must carry at least one label", (*here, "max_labels"))
+
+
+def _check_links(network: Network, claims: _Claims) -> None:
+    known = network.node_index
+    for index, link in enumerate(network.links):
+        if link.source not in known or link.target not in known:
+            key, name = ("from", link.source) if link.source not in known else ("to", link.target)
+            cause = unknown("node", name, known)
+            if name in network.hosts_by_name:
+                cause = f"{name!r} is a host; links join nodes, and a host's `at` attaches it"
+            raise InputError(cause, ("links", index, key))
+        if link.cost != 1:
+            _check_cost(link.cost, ("links", index, "cost"))
+        if link.functions:
+            _check_functions(network, link.functions, ("links", index, "functions"))
+        if link.ports:
+            owner = f"the link from {link.source} to {link.target}"
+            for name, port in zip((link.source, link.target), link.ports, strict=True):
+                claims.take("port", port, owner, ("links", index, "ports"), at=name)
+
+
+def _check_host(network: Network, host: Host, claims: _Claims) -> None:
+    here = ("hosts", host.name)
+    _check_name(host.name, here)
+    if host.name in network.node_index:
+        raise InputError(f"{host.name!r} is already the name of a node", here)
+    claims.take("name", host.name, "an earlier host", here)
+    if host.at not in network.node_index:
+        raise InputError(unknown("node", host.at, network.node_index), (*here, "at"))
+    _check_protocols(network, [host.protocol], (*here, "protocol"))
+    claims.take("port", host.port, f"host {host.name}", (*here, "port"), at=host.at)
+    claims.take("mac", host.mac, host.name, (*here, "mac"))
+    if host.address is None:
+        return
+    ip, location = host.address.ip, (*here, "address")
+    if ip.version != host.ip_version:
+        cause = f"a host of protocol {host.protocol} has an IPv{host.ip_version} address, not {ip}"
+        raise InputError(cause, location)
+    if (
+        ip.is_multicast
+        or ip.is_unspecified
+        or ip.is_loopback
+        or ip.is_link_local
+        or str(ip) == "255.255.255.255"
+    ):
+        raise InputError(f"{ip} is not a unicast address that can be routed", location)
+    claims.take("address", ip, host.name, location)

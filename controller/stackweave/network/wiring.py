@@ -1,0 +1,105 @@
+"""Datapath ids, ports and addresses: those that the file gives, and the rest assigned in file order."""
+
+from collections.abc import Container, Iterator
+from dataclasses import dataclass
+from ipaddress import IPv4Interface, IPv6Interface
+from itertools import count
+
+from stackweave.errors import InputError
+from stackweave.network.model import Address, Host, Network
+
+
+@dataclass(frozen=True, slots=True)
+class Attachment:
+    """Where a host is plugged in, and what it answers to."""
+
+    host: Host
+    port: int
+    address: Address
+    mac: str
+
+
+@dataclass(frozen=True, slots=True)
+class Plug:
+    """One port of one switch."""
+
+    switch: str
+    port: int
+
+
+@dataclass(frozen=True)
+class Wiring:
+    """`cables` has the source's and the target's plug for each of the network's links, in order."""
+
+    dpids: dict[str, int]
+    cables: tuple[tuple[Plug, Plug], ...]
+    hosts: dict[str, Attachment]
+
+    def hosts_at(self, switch: str) -> list[Attachment]:
+        return [attachment for attachment in self.hosts.values() if attachment.host.at == switch]
+
+    def peers(self) -> dict[Plug, Plug]:
+        """The far end of the cable in each plug."""
+        return {near: far for a, b in self.cables for near, far in ((a, b), (b, a))}
+
+    def to_json(self) -> dict[str, list[dict[str, object]]]:
+        """What someone who cables the network needs to know."""
+        return {
+            "switches": [{"switch": name, "dpid": f"{dpid:016x}"} for name, dpid in self.dpids.items()],
+            "links": [
+                {"from": a.switch, "from_port": a.port, "to": b.switch, "to_port": b.port}
+                for a, b in self.cables
+            ],
+            "hosts": [
+                {"host": name, "at": a.host.at, "port": a.port, "address": str(a.address), "mac": a.mac}
+                for name, a in self.hosts.items()
+            ],
+        }
+
+
+def wire(network: Network) -> Wiring:
+    """Assign the lowest free numbers, to hosts before links, so that appending a link moves nothing."""
+    free_dpids = _free({node.dpid for node in network.nodes})
+    dpids = {node.name: next(free_dpids) if node.dpid is None else node.dpid for node in network.nodes}
+
+    given: dict[str, set[int | None]] = {node.name: set() for node in network.nodes}
+    for host in network.hosts:
+        given[host.at].add(host.port)
+    for link in network.links:
+        if link.ports:
+            given[link.source].add(link.ports[0])
+            given[link.target].add(link.ports[1])
+    free_ports = {name: _free(ports) for name, ports in given.items()}
+
+    addresses = {host.address.ip for host in network.hosts if host.address}
+    macs = {host.mac for host in network.hosts}
+    numbers = count(1)
+    hosts = {}
+    for host in network.hosts:
+        number = next(n for n in numbers if _address(host, n).ip not in addresses and _mac(n) not in macs)
+        port = host.port or next(free_ports[host.at])
+        hosts[host.name] = Attachment(
+            host, port, host.address or _address(host, number), host.mac or _mac(number)
+        )
+
+    cables = []
+    for link in network.links:
+        near, far = link.ports or (next(free_ports[link.source]), next(free_ports[link.target]))
+        cables.append((Plug(link.source, near), Plug(link.target, far)))
+    return Wiring(dpids, tuple(cables), hosts)
+
+
+def _free(taken: Container[int | None]) -> Iterator[int]:
+    return (number for number in count(1) if number not in taken)
+
+
+def _address(host: Host, number: int) -> Address:
+    if number > 0xFFFF:
+        raise InputError("more than 65,535 hosts cannot be wired", ("hosts", host.name))
+    if host.ip_version == 6:
+        return IPv6Interface(f"fd00:0:0:{number:x}::2/64")
+    return IPv4Interface(f"10.{number >> 8}.{number & 255}.2/24")
+
+
+def _mac(number: int) -> str:
+    return f"02:00:00:00:{number >> 8:02x}:{number & 255:02x}"
