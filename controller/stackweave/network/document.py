@@ -1,15 +1,30 @@
 """Between a Network and the plain mappings and lists of a network file."""
 
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import MISSING, fields
 from ipaddress import ip_interface
-from typing import Any
+from typing import Any, TypeVar
 
 from pydantic import ValidationError
 
 from stackweave.errors import InputError, Location, unknown
 from stackweave.network.functions import Cost, Function
 from stackweave.network.model import Host, Link, Network, Node
-from stackweave.network.schema import VERSION, FunctionEntry, HostEntry, NetworkFile
+from stackweave.network.schema import (
+    VERSION,
+    Entry,
+    FunctionEntry,
+    HostEntry,
+    LinkEntry,
+    NetworkFile,
+    NodeEntry,
+)
+
+_Entry = TypeVar("_Entry", bound=Entry)
+_DEFAULTS = {
+    kind: [(field.name, field.default) for field in fields(kind) if field.default is not MISSING]
+    for kind in (Node, Link, Host)
+}
 
 _EXPECTED = {
     "model_type": "a mapping of keys to values",
@@ -28,15 +43,34 @@ _EXPECTED = {
 
 def from_document(document: Any) -> Network:
     """Build a Network from parsed YAML or JSON. An InputError has the location of what is wrong."""
+    file = checked(NetworkFile, document)
+    return assemble(file.nodes, [(link.source, link.target, link) for link in file.links], file)
+
+
+def checked(model: type[_Entry], value: Any) -> _Entry:
+    """One part of a network file, checked against its schema."""
     try:
-        file = NetworkFile.model_validate(document)
+        return model.model_validate(value)
     except ValidationError as error:
         raise first_error(error) from None
+
+
+def assemble(
+    nodes: Mapping[str, NodeEntry],
+    links: Sequence[tuple[str, str, LinkEntry]],
+    file: NetworkFile | None = None,
+    notes: Iterable[str] = (),
+) -> Network:
+    """Build a Network from checked entries, and the protocols, stack height and hosts of `file`.
+
+    Many nodes or links may share one entry, which is why a link's ends stand beside it.
+    """
+    file = file or NetworkFile(nodes={}, links=[])
     read = _FunctionReader(file.protocols)
     plain: tuple[Function, ...] = ()
-    if not any(n.functions for n in file.nodes.values()) and not any(k.functions for k in file.links):
+    if not any(n.functions for n in nodes.values()) and not any(k.functions for _, _, k in links):
         plain = tuple(f for name in file.protocols or ["ipv4"] for f in Function.parse(f"forward {name}"))
-    nodes = tuple(
+    built = tuple(
         Node(
             name,
             read(entry.functions, ("nodes", name)) or plain,
@@ -46,15 +80,26 @@ def from_document(document: Any) -> Network:
             entry.max_flows,
             entry.position,
         )
-        for name, entry in file.nodes.items()
+        for name, entry in nodes.items()
     )
-    links = tuple(
-        Link(**{**vars(entry), "functions": read(entry.functions, ("links", index))})
-        for index, entry in enumerate(file.links)
+    cables = tuple(
+        Link(
+            source,
+            target,
+            entry.cost,
+            entry.directed,
+            None if entry.functions is None else read(entry.functions, ("links", index)),
+            entry.ports,
+            entry.bandwidth,
+            entry.delay,
+            entry.reliability,
+            entry.mtu,
+        )
+        for index, (source, target, entry) in enumerate(links)
     )
     protocols = file.protocols or sorted(read.protocols) or ["ipv4"]
     hosts = tuple(_host(name, entry, protocols) for name, entry in file.hosts.items())
-    return Network(nodes, links, hosts, tuple(protocols), file.max_stack)
+    return Network(built, cables, hosts, tuple(protocols), file.max_stack, tuple(notes))
 
 
 def first_error(failure: ValidationError) -> InputError:
@@ -75,7 +120,9 @@ class _FunctionReader:
 
     def __init__(self, declared: list[str] | None) -> None:
         self.protocols: set[str] = set()
-        self._declared = declared
+        self._declared = dict.fromkeys(declared or ())
+        self._functions: dict[Function, Function] = {}
+        self._parsed: dict[tuple[str, Cost], tuple[Function, ...]] = {}
         self._seen: dict[tuple[tuple[str, Cost], ...], tuple[Function, ...]] = {}
 
     def __call__(self, entries: list[FunctionEntry] | None, owner: Location) -> tuple[Function, ...] | None:
@@ -83,8 +130,11 @@ class _FunctionReader:
             return None
         key = tuple((entry.do, entry.cost) for entry in entries)
         if key not in self._seen:
-            parsed = (self._parse(entry, (*owner, "functions", i)) for i, entry in enumerate(entries))
-            self._seen[key] = tuple(dict.fromkeys(f for functions in parsed for f in functions))
+            for index, spelling in enumerate(key):
+                if spelling not in self._parsed:
+                    self._parsed[spelling] = self._parse(entries[index], (*owner, "functions", index))
+            # Equal functions are one object, so identity finds those that are listed twice.
+            self._seen[key] = tuple({id(f): f for spelling in key for f in self._parsed[spelling]}.values())
         return self._seen[key]
 
     def _parse(self, entry: FunctionEntry, location: Location) -> tuple[Function, ...]:
@@ -96,7 +146,7 @@ class _FunctionReader:
             if self._declared and name not in self._declared:
                 raise InputError(unknown("protocol", name, self._declared), location)
             self.protocols.add(name)
-        return functions
+        return tuple(self._functions.setdefault(function, function) for function in functions)
 
 
 def _host(name: str, entry: HostEntry, protocols: list[str]) -> Host:
@@ -120,21 +170,30 @@ def to_document(network: Network) -> dict[str, Any]:
         "version": VERSION,
         "protocols": list(network.protocols),
         "max_stack": network.max_stack,
-        "nodes": {node.name: _settings(node) for node in network.nodes},
-        "links": [{"from": link.source, "to": link.target, **_settings(link)} for link in network.links],
-        "hosts": {h.name: {"at": h.at, "protocol": h.protocol, **_settings(h)} for h in network.hosts},
+        "nodes": {node.name: settings(node) for node in network.nodes},
+        "links": [{"from": link.source, "to": link.target, **settings(link)} for link in network.links],
+        "hosts": host_entries(network),
     }
 
 
-def _settings(item: Node | Link | Host) -> dict[str, Any]:
-    settings = {}
-    for field in fields(item):
-        value = getattr(item, field.name)
-        if field.default is MISSING or value == field.default:
+def settings(item: Node | Link | Host) -> dict[str, Any]:
+    """The optional keys of a node, link or host that differ from their defaults, in the file's form."""
+    found = {}
+    for key, default in _DEFAULTS[type(item)]:
+        value = getattr(item, key)
+        if value == default:
             continue
-        if field.name == "functions":
-            value = [{"do": str(f), "cost": f.cost} if f.cost else str(f) for f in value]
-        elif field.name == "address":
+        if key == "functions":
+            value = [function_entry(str(f), f.cost) for f in value]
+        elif key == "address":
             value = str(value)
-        settings[field.name] = list(value) if isinstance(value, tuple) else value
-    return settings
+        found[key] = list(value) if isinstance(value, tuple) else value
+    return found
+
+
+def function_entry(spelling: str, cost: Cost) -> str | dict[str, Any]:
+    return {"do": spelling, "cost": cost} if cost else spelling
+
+
+def host_entries(network: Network) -> dict[str, dict[str, Any]]:
+    return {h.name: {"at": h.at, "protocol": h.protocol, **settings(h)} for h in network.hosts}

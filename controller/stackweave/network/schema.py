@@ -2,6 +2,7 @@
 
 import math
 import re
+from functools import cache, lru_cache
 from ipaddress import ip_interface
 from typing import Annotated, Any, Literal
 
@@ -101,17 +102,25 @@ class Entry(BaseModel):
         keys = cls.keys()
         for key in value:
             if key not in keys:
-                raise InputError(unknown("key", key, keys), (str(key),))
+                # In YAML's braces, the comma of `cost: 2,5` ends the value and starts a key.
+                split = str(key).isdigit() and value[key] is None
+                cause = f"unknown key {key!r}; write a decimal point" if split else unknown("key", key, keys)
+                raise InputError(cause, (str(key),))
         return {key: item for key, item in value.items() if item is not None}
 
     @classmethod
     def keys(cls) -> list[str]:
-        return [field.alias or name for name, field in cls.model_fields.items()]
+        return list(_keys(cls))
 
     @classmethod
     def expand(cls, value: Any) -> Any:
         """Turn the entry's short form, if it has one, into a mapping."""
         return value
+
+
+@cache
+def _keys(model: type[Entry]) -> tuple[str, ...]:
+    return tuple(field.alias or name for name, field in model.model_fields.items())
 
 
 class FunctionEntry(Entry):
@@ -123,8 +132,21 @@ class FunctionEntry(Entry):
         return {"do": value} if isinstance(value, str) else value
 
 
+@lru_cache(maxsize=4096)
+def _spelt(text: str) -> FunctionEntry:
+    return FunctionEntry(do=text)
+
+
+def _functions(value: Any) -> Any:
+    """A large network spells the same few functions millions of times, so each is checked once."""
+    value = _listed(value)
+    return (
+        [_spelt(item) if isinstance(item, str) else item for item in value] if type(value) is list else value
+    )
+
+
 Functions = Annotated[
-    list[FunctionEntry], BeforeValidator(_listed, json_schema_input_type=list[FunctionEntry | str])
+    list[FunctionEntry], BeforeValidator(_functions, json_schema_input_type=list[FunctionEntry | str])
 ]
 
 

@@ -2,6 +2,7 @@
 
 import sys
 from collections.abc import Hashable, Iterable
+from itertools import chain
 
 from stackweave.errors import InputError, Location, unknown
 from stackweave.network.functions import Function
@@ -18,6 +19,7 @@ def validate(network: Network) -> None:
     claims = _Claims()
     for index, protocol in enumerate(network.protocols):
         claims.take("protocol", protocol, "an earlier entry", ("protocols", index))
+    _check_functions(network)
     _check_nodes(network, claims)
     _check_links(network, claims)
     for host in network.hosts:
@@ -66,22 +68,33 @@ def _check_protocols(network: Network, names: Iterable[str], location: Location)
             raise InputError(unknown("protocol", name, network.protocols), location)
 
 
-def _check_functions(network: Network, functions: Iterable[Function], location: Location) -> None:
-    for function in functions:
-        _check_cost(function.cost, location)
-        _check_protocols(network, (function.takes, function.gives), location)
+def _check_functions(network: Network) -> None:
+    """Look at each function once, however many nodes share it, and for its owner only if it is wrong."""
+    lists = [node.functions for node in network.nodes]
+    lists += [link.functions for link in network.links if link.functions]
+    everyone = list(chain.from_iterable({id(functions): functions for functions in lists}.values()))
+    known = set(network.protocols)
+    for function in dict(zip(map(id, everyone), everyone, strict=True)).values():
+        if not (0 <= function.cost <= _GREATEST and function.takes in known and function.gives in known):
+            location = (*_owner(network, function), "functions")
+            _check_cost(function.cost, location)
+            _check_protocols(network, (function.takes, function.gives), location)
+
+
+def _owner(network: Network, function: Function) -> Location:
+    owners: chain[Location] = chain(
+        (("nodes", node.name) for node in network.nodes if function in node.functions),
+        (("links", i) for i, link in enumerate(network.links) if function in (link.functions or ())),
+    )
+    return next(owners)
 
 
 def _check_nodes(network: Network, claims: _Claims) -> None:
-    checked = set()
     for index, node in enumerate(network.nodes):
         here = ("nodes", node.name)
         _check_name(node.name, here)
         if network.node_index[node.name] != index:
             raise InputError(f"two nodes are named {node.name!r}", here)
-        if id(node.functions) not in checked:
-            checked.add(id(node.functions))
-            _check_functions(network, node.functions, (*here, "functions"))
         if node.accepts:
             _check_protocols(network, node.accepts, (*here, "accepts"))
         if node.dpid is not None:
@@ -101,8 +114,6 @@ def _check_links(network: Network, claims: _Claims) -> None:
             raise InputError(cause, ("links", index, key))
         if link.cost != 1:
             _check_cost(link.cost, ("links", index, "cost"))
-        if link.functions:
-            _check_functions(network, link.functions, ("links", index, "functions"))
         if link.ports:
             owner = f"the link from {link.source} to {link.target}"
             for name, port in zip((link.source, link.target), link.ports, strict=True):

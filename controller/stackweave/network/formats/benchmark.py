@@ -53,9 +53,10 @@ def read(text: str) -> Network:
         )
         raise InputError(cause, line=text.count("\n", 0, header.start(1)) + 1)
     shared: dict[tuple[Function, ...], tuple[Function, ...]] = {}
+    lists = (tuple(dict.fromkeys(own)) for own in functions.values())
     links = tuple(
-        Link(source, target, cost=0, directed=True, functions=shared.setdefault(tuple(own), tuple(own)))
-        for (source, target), own in functions.items()
+        Link(source, target, cost=0, directed=True, functions=shared.setdefault(own, own))
+        for (source, target), own in zip(functions, lists, strict=True)
     )
     return Network(tuple(nodes.values()), links)
 

@@ -1,13 +1,12 @@
 """Real topologies from the topohub package, as plain IPv4 networks."""
 
 import json
-from collections import Counter
 from importlib.resources import files
 from pathlib import Path
 
 from stackweave.errors import InputError, nearest
+from stackweave.network.formats.naming import unique_names
 from stackweave.network.functions import Function
-from stackweave.network.lint import some
 from stackweave.network.model import Link, Network, Node
 
 PREFIX = "topohub:"
@@ -22,16 +21,16 @@ def read(key: str) -> Network:
         hint = f"did you mean '{PREFIX}{near}'?" if near else f"names look like '{PREFIX}topozoo/Geant2012'"
         raise InputError(f"topohub has no such topology; {hint}")
     graph = json.loads(known[key].read_text(encoding="utf-8"))
-    labels = {node["id"]: str(node.get("name") or "").strip() or str(node["id"]) for node in graph["nodes"]}
-    uses = Counter(labels.values())
-    names = {id_: label if uses[label] == 1 else f"{label}#{id_}" for id_, label in labels.items()}
-    renamed = [name for id_, name in names.items() if name != labels[id_]]
+    notes: list[str] = []
+    names = unique_names(
+        {str(node["id"]): str(node.get("name") or "") or None for node in graph["nodes"]}, notes
+    )
     forward = Function.parse("forward ipv4")
     return Network(
         tuple(
-            Node(names[node["id"]], forward, position=tuple(node["pos"]) if "pos" in node else None)
+            Node(names[str(node["id"])], forward, position=tuple(node["pos"]) if "pos" in node else None)
             for node in graph["nodes"]
         ),
-        tuple(Link(names[edge["source"]], names[edge["target"]]) for edge in graph["edges"]),
-        notes=(f"nodes that shared a name now end in their id: {some(renamed)}",) if renamed else (),
+        tuple(Link(names[str(edge["source"])], names[str(edge["target"])]) for edge in graph["edges"]),
+        notes=tuple(notes),
     )

@@ -1,20 +1,41 @@
-"""Stackweave's own network file, in YAML or JSON."""
+"""Stackweave's own network file, in YAML or JSON, and the node-link files that share its syntax."""
+
+import re
+from itertools import islice
 
 from stackweave.errors import InputError
 from stackweave.network.document import from_document
-from stackweave.network.formats import tree
+from stackweave.network.formats import nodelink, tree
+from stackweave.network.formats.options import Options
 from stackweave.network.model import Network
 
+_OWN_KEY = re.compile(r"""^[ \t]*+["']?(?:nodes|links)["']?[ \t]*+:(?!\S)""", re.M)
+_SIGNIFICANT = re.compile(r"^[ \t]*+[^#\s].*", re.M)
+_YAML_LINE = re.compile(r"\s*+(?:- |[^\s,;:]++:(?!\S))")
 
-def read(text: str) -> Network:
+
+def recognises(head: str, name: str) -> bool:
+    """Whether the text is meant as YAML or JSON. Its name counts only if the text is too short to tell."""
+    lines = [match[0] for match in islice(_SIGNIFICANT.finditer(head), 8)]
+    if not lines or lines[0].lstrip().startswith(("{", "[", "%YAML")) or _OWN_KEY.search(head):
+        return True
+    if len(lines) == 1 and name.lower().endswith((".yaml", ".yml", ".json")):
+        return True
+    return 2 * sum(bool(_YAML_LINE.match(line)) for line in lines) > len(lines)
+
+
+def read(text: str, options: Options | None = None) -> Network:
+    options = options or Options()
     document = tree.parse(text)
     if not isinstance(document, dict):
         found = "this is not a network file" if document else "the file is empty"
         raise InputError(f"{found}; expected a mapping with the keys 'nodes' and 'links'", line=1)
     if document.get("links", []) is None:
         document["links"] = []
+    foreign = options.format == "node-link" or (options.format is None and nodelink.recognises(document))
+    options.check_apply_to("node-link" if foreign else "a network file")
     try:
-        return from_document(document)
+        return nodelink.build(document, options) if foreign else from_document(document)
     except InputError as error:
         error.line = tree.locate(text, error.location)
         raise

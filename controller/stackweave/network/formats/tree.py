@@ -10,13 +10,11 @@ from typing import Any
 import yaml
 
 from stackweave.errors import InputError, Location
-
-MAX_DEPTH = 32
-MAX_ALIASED = 5_000_000
-"""How many values a file's aliases may stand for in all."""
+from stackweave.network.formats.limits import MAX_ALIASED, check_depth
 
 _Loader = getattr(yaml, "CBaseLoader", yaml.BaseLoader)
 _NULLS = ("", "~", "null", "Null", "NULL")
+_NAMING = ("from", "to", "at")
 
 
 def parse(text: str) -> Any:
@@ -109,8 +107,8 @@ class _Builder:
     def value(self, event: Any, depth: int) -> Any:
         if isinstance(event, yaml.AliasEvent):
             return self._alias(event)
-        if depth > MAX_DEPTH:
-            raise InputError(f"nested more than {MAX_DEPTH} levels deep", line=_line(event))
+        if not isinstance(event, yaml.ScalarEvent):
+            check_depth(depth + 1, _line(event))
         before = self._size
         self._size += 1
         value: Any
@@ -157,7 +155,8 @@ class _Builder:
                         raise InputError("<< merges mappings only", line=line)
                     merged = other | merged
             elif isinstance(event, yaml.ScalarEvent) and not event.style and value in _NULLS:
-                mapping[key] = None
+                # A link or a host may name a node called `null`.
+                mapping[key] = value if value and depth == 3 and key in _NAMING else None
             else:
                 mapping[key] = value
         return merged | mapping if merged else mapping

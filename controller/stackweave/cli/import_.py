@@ -1,0 +1,65 @@
+from typing import Annotated, Any
+
+import typer
+
+from stackweave.cli._options import NETWORKS, Net
+from stackweave.cli._saving import Format, Output, Report, deliver, output_format
+
+PANEL = NETWORKS
+
+
+def _settling(*flags: str, metavar: str | None = None, help: str) -> Any:
+    return typer.Option(*flags, metavar=metavar, help=help, rich_help_panel="For an ambiguous file")
+
+
+def command(
+    net: Net,
+    output: Output = None,
+    format: Format = None,
+    as_json: Report = False,
+    source_format: Annotated[
+        str | None,
+        _settling(
+            "--from",
+            metavar="FORMAT",
+            help="Read yaml, json, node-link, gml, graphml, pajek, edges, mntg or benchmark.",
+        ),
+    ] = None,
+    encoding: Annotated[str | None, _settling(metavar="NAME", help="Such as cp1250 or shift_jis.")] = None,
+    delimiter: Annotated[
+        str | None, _settling(metavar="NAME", help="comma, semicolon, tab, pipe, space, or any character.")
+    ] = None,
+    decimal: Annotated[str | None, _settling(metavar="point|comma", help="The decimal mark.")] = None,
+    header: Annotated[
+        bool | None, _settling("--header/--no-header", help="Whether the first row holds titles.")
+    ] = None,
+    columns: Annotated[
+        str | None, _settling(metavar="LIST", help="The columns in order, such as `from,to,-,delay`.")
+    ] = None,
+    direction: Annotated[
+        str | None,
+        _settling(metavar="HOW", help="paired (a row and its reverse are one link), one-way or two-way."),
+    ] = None,
+    names: Annotated[str | None, _settling(metavar="label|id", help="What names the nodes.")] = None,
+) -> None:
+    """Write any topology as a tidy network file, or export it for another tool.
+
+    Reads GML, GraphML, Pajek, node-link JSON, edge lists, CSV, MNTG and the benchmark format, also compressed.
+
+    Example: `stackweave import topohub:topozoo/Abilene -o abilene.yaml`
+    """
+    from stackweave.network.formats import load
+
+    format = output_format(output, format, as_json)
+    network = load(
+        net,
+        format=source_format,
+        encoding=encoding,
+        delimiter=delimiter,
+        decimal=decimal,
+        header=header,
+        columns=columns,
+        direction=direction,
+        names=names,
+    )
+    deliver(network, output, format, as_json)

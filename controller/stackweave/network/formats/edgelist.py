@@ -1,0 +1,163 @@
+"""One link a row: SNAP, CAIDA's as-rel, Rocketfuel, networkx's edge lists, CSV and TSV."""
+
+import ast
+import re
+from collections.abc import Callable
+from operator import itemgetter
+from typing import Any
+
+from stackweave.errors import InputError
+from stackweave.network.document import assemble, checked
+from stackweave.network.formats.attributes import Record, listed
+from stackweave.network.formats.columns import Column
+from stackweave.network.formats.draft import Draft
+from stackweave.network.formats.layout import lay_out
+from stackweave.network.formats.options import Options, remedy
+from stackweave.network.formats.quantities import Numbers, measure
+from stackweave.network.formats.table import Row, find_delimiter
+from stackweave.network.lint import some
+from stackweave.network.model import Network
+from stackweave.network.schema import LinkEntry, NodeEntry
+
+_Link = tuple[str, str, LinkEntry]
+_WITH_DATA = re.compile(r"(\S++)[ \t]++(\S++)[ \t]++(\{.*\})")
+_NUMERIC = ("cost", "bandwidth", "delay", "reliability", "mtu")
+
+
+def read(text: str, options: Options) -> Network:
+    if options.delimiter is None and _WITH_DATA.fullmatch(text.rstrip().rpartition("\n")[2]):
+        return _read_networkx(text, options)
+    notes: list[str] = []
+    delimiter = options.delimiter or find_delimiter(text)
+    columns, rows = lay_out(text, delimiter, options, notes)
+    links = _links(rows, columns, delimiter, options)
+    plain = NodeEntry()
+    nodes = {name: plain for link in links for name in link[:2]}
+    lines = [line for line, _ in rows]
+    if loops := [source for source, target, _ in links if source == target]:
+        notes.append(f"rows that join a node to itself are dropped: {some(loops)}")
+    kept = {index: link for index, link in enumerate(links) if link[0] != link[1]}
+    if options.direction in (None, "paired") and not any(column.key == "directed" for column in columns):
+        _pair(kept, notes)
+    try:
+        return assemble(nodes, list(kept.values()), notes=notes)
+    except InputError as error:
+        if error.location[0] == "links":
+            index = list(kept)[int(error.location[1])]
+        else:  # A name holds a control character.
+            index = next(
+                i for i, link in enumerate(links) if re.search("[\0-\x1f\x7f-\x9f]", link[0] + link[1])
+            )
+        raise InputError(error.cause, line=lines[index]) from None
+
+
+def _links(rows: list[Row], columns: list[Column], delimiter: str, options: Options) -> list[_Link]:
+    """Each row's ends and settings. Rows with equal settings share one entry, which is checked once."""
+    where = {column.key: index for index, column in enumerate(columns)}
+    ends = itemgetter(where["from"], where["to"])
+    read = [column for column in columns if column.key not in (None, "from", "to", "relationship")]
+    places = [where[column.key] for column in read]
+    numeric = [where[key] for key in _NUMERIC if key in where]
+    numbers = Numbers(
+        {cells[index] for index in numeric for _, cells in rows if index < len(cells)},
+        options.decimal,
+        point_is_likely=delimiter != ";",
+    )
+    entries: dict[tuple[str, ...], LinkEntry] = {}
+    links = []
+    width = len(columns)
+    for line, cells in rows:
+        if len(cells) != width:
+            if len(cells) > width and options.columns is None:
+                raise InputError(_too_wide(len(cells), columns, delimiter), line=line)
+            cells += [""] * (width - len(cells))
+        source, target = ends(cells)
+        if not (source and target):
+            cause = "expected a link's two nodes; if this is an edge list and its delimiter is misread"
+            raise InputError(f"{cause}, {remedy('delimiter', 'semicolon')}", line=line)
+        values = tuple([cells[index] for index in places]) if places else ()
+        if values not in entries:
+            try:
+                entries[values] = _entry(read, values, numbers, options.direction == "one-way")
+            except InputError as error:
+                cause = error.cause
+                if error.location and not any(column.title for column in columns):
+                    cause += f"; if the third column is not a cost, {remedy('columns', 'from,to,-')}"
+                raise InputError(cause, error.location, line=line) from None
+        links.append((source, target, entries[values]))
+    return links
+
+
+def _too_wide(count: int, columns: list[Column], delimiter: str) -> str:
+    expected = f"{len(columns)} columns" if columns[0].title else "two nodes and perhaps a cost"
+    quote = "a name that holds a space" if delimiter == " " else f"a cell that holds {delimiter!r}"
+    example = ",".join([*(column.key or "-" for column in columns), "-"])
+    return f"expected {expected}, not {count} cells; quote {quote}, or {remedy('columns', example)}"
+
+
+def _entry(
+    columns: list[Column], cells: tuple[str, ...], numbers: Callable[[str], str], directed: bool
+) -> LinkEntry:
+    settings: dict[str, Any] = {"from": "", "to": "", "directed": directed}
+    for column, cell in zip(columns, cells, strict=True):
+        if cell and column.key in _NUMERIC:
+            settings[column.key] = measure(column.key, numbers(cell), column.unit)
+        elif cell and column.key:
+            settings[column.key] = listed(cell) if column.key == "functions" else cell
+    ports = [settings.pop(key) for key in ("from_port", "to_port") if key in settings]
+    if len(ports) == 1:
+        raise InputError("give the ports at both ends of a link, or neither")
+    return checked(LinkEntry, settings | {"ports": ports or None})
+
+
+def _pair(links: dict[int, _Link], notes: list[str]) -> None:
+    """Make one link of a row and its reverse. If their settings differ, each goes only its own way."""
+    pairs = {link[:2] for link in links.values()}
+    mirrored = [(index, link) for index, link in links.items() if (link[1], link[0]) in pairs]
+    meanings: dict[int, str] = {}
+    waiting: dict[tuple[object, ...], list[int]] = {}
+    for index, (source, target, entry) in mirrored:
+        if id(entry) not in meanings:
+            meanings[id(entry)] = repr(entry.model_copy(update={"ports": None, "cost": float(entry.cost)}))
+        meaning, ports = meanings[id(entry)], entry.ports or ()
+        if partners := waiting.get((target, source, ports[::-1], meaning)):
+            partners.pop()
+            del links[index]
+        else:
+            waiting.setdefault((source, target, ports, meaning), []).append(index)
+    unmatched: dict[tuple[object, ...], list[int]] = {}
+    for (*ends, _), indices in waiting.items():
+        unmatched.setdefault(tuple(ends), []).extend(indices)
+    one_way = []
+    for index in sorted(index for indices in unmatched.values() for index in indices):
+        source, target, entry = links[index]
+        if not entry.ports and unmatched.get((target, source, ())):
+            links[index] = source, target, entry.model_copy(update={"directed": True})
+            one_way.append(f"{source} to {target}")
+    two_way = f"to make every row a link of its own, {remedy('direction', 'two-way')}"
+    if merged := sum(index not in links for index, _ in mirrored):
+        notes.append(f"rows that repeat a link from its other end are merged with it: {merged:,}; {two_way}")
+    if one_way:
+        notes.append(f"rows that differ from their reverse go one way: {some(one_way)}; {two_way}")
+
+
+def _read_networkx(text: str, options: Options) -> Network:
+    """`a b {'weight': 2}`, which is what `networkx.write_edgelist` writes unless told otherwise."""
+    draft = Draft()
+    for line, row in enumerate(map(str.strip, text.split("\n")), 1):
+        if not row or row.startswith("#"):
+            continue
+        match = _WITH_DATA.fullmatch(row)
+        try:
+            data = ast.literal_eval(match[3]) if match and len(row) < 10_000 else None
+        except (SyntaxError, ValueError, TypeError, MemoryError, RecursionError):
+            data = None
+        if match is None or not isinstance(data, dict):
+            raise InputError("expected two nodes and a Python dictionary, as on the last line", line=line)
+        record = Record(line)
+        for key, value in data.items():
+            record.put(str(key), value)
+        for name in (match[1], match[2]):
+            draft.nodes.setdefault(name, Record(line))
+        draft.add_edge(match[1], match[2], options.direction == "one-way", record)
+    return draft.build(draft.named("id"))

@@ -1,0 +1,169 @@
+"""GraphML, in and out. Expat reads it directly, because it knows the line of each element."""
+
+import json
+import re
+from collections.abc import Iterator
+from typing import Any
+from xml.parsers import expat
+from xml.sax.saxutils import escape, quoteattr
+
+from stackweave.errors import InputError, unknown
+from stackweave.network.document import host_entries, settings
+from stackweave.network.formats.attributes import Record, fold
+from stackweave.network.formats.draft import Draft
+from stackweave.network.formats.limits import check_depth
+from stackweave.network.formats.options import Options
+from stackweave.network.model import Network
+
+_START = re.compile(r"\s*<(\?xml|!--|!DOCTYPE|(\w+:)?graphml)")
+# A CDATA section that never ends runs to the end of the text, which keeps the search linear.
+_BARE_AMPERSAND = re.compile(
+    r"(<!\[CDATA\[.*?(?:\]\]>|\Z))|&(?!(?:amp|lt|gt|quot|apos|#\d+|#x[\dA-Fa-f]+);)", re.S
+)
+_TYPES = {
+    "graph": {"protocols": "string", "max_stack": "string", "hosts": "string"},
+    "node": {"functions": "string", "accepts": "string", "dpid": "string", "max_labels": "long"}
+    | {"max_flows": "long", "x": "double", "y": "double"},
+    "edge": {"cost": "double", "directed": "boolean", "functions": "string", "ports": "string"}
+    | {"bandwidth": "double", "delay": "double", "reliability": "double", "mtu": "long"},
+}
+
+
+def recognises(head: str) -> bool:
+    return _START.match(head) is not None
+
+
+def read(text: str, options: Options) -> Network:
+    draft = _Reader(text).draft
+    return draft.build(draft.named(options.names))
+
+
+class _Reader:
+    def __init__(self, text: str) -> None:
+        self.draft = Draft()
+        self._keys: dict[str, str] = {}
+        self._defaults: list[tuple[str, str, str, int]] = []
+        self._open: list[tuple[str, dict[str, str], int]] = []
+        self._records: list[Record] = []
+        self._directed: list[bool] = []
+        self._text: list[str] = []
+        self._graphs = 0
+        self._hyperedges = 0
+        body = text.lstrip()
+        self._skipped = text.count("\n", 0, len(text) - len(body))
+        self._parser = parser = expat.ParserCreate()
+        parser.buffer_text = True
+        parser.StartElementHandler = self._start
+        parser.EndElementHandler = self._end
+        parser.CharacterDataHandler = self._text.append
+        parser.EntityDeclHandler = self._refuse_entity
+        try:
+            parser.Parse(_BARE_AMPERSAND.sub(lambda match: match[1] or "&amp;", body), True)
+        except expat.ExpatError as error:
+            cause = f"not valid XML: {expat.ErrorString(error.code)}"
+            raise InputError(cause, line=error.lineno + self._skipped) from None
+        if self._hyperedges:
+            self.draft.notes.append(
+                f"hyperedges are dropped, since a link joins two nodes: {self._hyperedges}"
+            )
+
+    def _line(self) -> int:
+        return self._parser.CurrentLineNumber + self._skipped
+
+    def _refuse_entity(self, *_: object) -> None:
+        raise InputError("GraphML has no use for entity declarations; remove them", line=self._line())
+
+    def _start(self, qualified: str, attributes: dict[str, str]) -> None:
+        tag, line = qualified.rpartition(":")[2], self._line()
+        if not self._open and tag != "graphml":
+            raise InputError(f"this XML is not GraphML: it starts with <{tag}>", line=line)
+        self._open.append((tag, attributes, line))
+        check_depth(len(self._open), line)
+        if tag in ("data", "default", "NodeLabel"):
+            self._text.clear()
+        elif tag == "key":
+            id_ = attributes.get("id", "")
+            if id_ in self._keys:
+                raise InputError(f"the key {id_!r} is repeated", line=line)
+            self._keys[id_] = attributes.get("attr.name") or attributes.get("yfiles.type") or id_
+        elif tag == "graph":
+            self._start_graph(attributes, line)
+        elif tag in ("node", "edge", "hyperedge"):
+            self._start_item(tag, attributes, Record(line))
+        elif tag == "Geometry" and self._records and not self._records[-1].has("x"):  # yEd
+            for axis in "xy":
+                self._records[-1].put(axis, attributes.get(axis), line)
+
+    def _start_graph(self, attributes: dict[str, str], line: int) -> None:
+        self._graphs += not self._directed
+        if self._graphs > 1:
+            raise InputError("a second graph starts here; a file holds one", line=line)
+        if self._directed and not self.draft.notes:
+            self.draft.notes.append("nested graphs are flattened")
+        self._records.append(Record(line) if self._directed else self.draft.graph)
+        self._directed.append(attributes.get("edgedefault") == "directed")
+
+    def _start_item(self, tag: str, attributes: dict[str, str], record: Record) -> None:
+        self._records.append(record)
+        if tag == "node":
+            self.draft.add_node(attributes.get("id"), record)
+        elif tag == "edge":
+            usual = "true" if self._directed[-1:] == [True] else "false"
+            directed = attributes.get("directed", usual) in ("true", "1")
+            self.draft.add_edge(attributes.get("source"), attributes.get("target"), directed, record)
+        else:
+            self._hyperedges += 1
+
+    def _end(self, _: str) -> None:
+        tag, attributes, line = self._open.pop()
+        if tag == "data" and self._records:
+            key = attributes.get("key", "")
+            if key not in self._keys:
+                raise InputError(unknown("key", key, self._keys), line=line)
+            self._records[-1].put(self._keys[key], "".join(self._text).strip(), line)
+        elif tag == "default" and self._open[-1][0] == "key":
+            owner = self._open[-1][1]
+            name = self._keys[owner.get("id", "")]
+            if value := "".join(self._text).strip():
+                self._defaults.append((owner.get("for", "all"), name, value, line))
+        elif tag == "NodeLabel" and self._records and not self._records[-1].has("label"):  # yEd
+            self._records[-1].put("label", "".join(self._text).strip() or None, line)
+        elif tag in ("graph", "node", "edge", "hyperedge"):
+            record = self._records.pop()
+            for scope, name, value, at in self._defaults:
+                if scope in (tag, "all") and not record.has(fold(name)):
+                    record.put(name, value, at)
+            if tag == "graph":
+                self._directed.pop()
+
+
+def write(network: Network, notes: list[str]) -> Iterator[str]:
+    """Lists and hosts are JSON text. In a mixed graph, which networkx refuses, direction is an attribute."""
+    for name in (*network.node_index, *network.hosts_by_name):
+        if re.search("[\ufffe\uffff]", name):
+            raise InputError(f"XML cannot hold the name {name!r}")
+    directed = bool(network.links) and all(link.directed for link in network.links)
+    yield '<?xml version="1.0" encoding="UTF-8"?>\n<graphml xmlns="http://graphml.graphdrawing.org/xmlns">\n'
+    for scope, types in _TYPES.items():
+        for name, kind in types.items():
+            yield f'  <key id="{scope}_{name}" for="{scope}" attr.name="{name}" attr.type="{kind}"/>\n'
+    yield f'  <graph edgedefault="{"directed" if directed else "undirected"}">\n'
+    whole = {
+        "protocols": list(network.protocols),
+        "max_stack": network.max_stack,
+        "hosts": host_entries(network),
+    }
+    yield f"    {_data('graph', {key: value for key, value in whole.items() if value})}\n"
+    for node in network.nodes:
+        values = settings(node)
+        values |= zip("xy", values.pop("position", ()), strict=False)
+        yield f"    <node id={quoteattr(node.name)}>{_data('node', values)}</node>\n"
+    for link in network.links:
+        ends = f"source={quoteattr(link.source)} target={quoteattr(link.target)}"
+        yield f"    <edge {ends}>{_data('edge', {'cost': link.cost} | settings(link))}</edge>\n"
+    yield "  </graph>\n</graphml>\n"
+
+
+def _data(scope: str, values: dict[str, Any]) -> str:
+    texts = {key: value if isinstance(value, str) else json.dumps(value) for key, value in values.items()}
+    return "".join(f'<data key="{scope}_{key}">{escape(text)}</data>' for key, text in texts.items())

@@ -1,0 +1,16 @@
+"""How much a file may ask for. Each limit is far above real use, and a reader stops as it passes one."""
+
+from stackweave.errors import InputError
+
+MAX_BYTES = 256 * 2**20
+"""A file's size, both before and after decompression."""
+MAX_DEPTH = 32
+MAX_ALIASED = 5_000_000
+"""How many values a YAML file's aliases may stand for in all."""
+MAX_IMPLIED_NODES = 2_000_000
+"""How many nodes a file may declare by a count alone."""
+
+
+def check_depth(depth: int, line: int) -> None:
+    if depth > MAX_DEPTH:
+        raise InputError(f"nested more than {MAX_DEPTH} levels deep", line=line)

@@ -1,0 +1,98 @@
+"""Delimited text as rows of cells."""
+
+import csv
+import re
+from itertools import islice
+
+from stackweave.errors import InputError
+from stackweave.network.formats.columns import is_header
+from stackweave.network.formats.options import DELIMITERS, remedy
+from stackweave.network.formats.quantities import is_number
+
+Row = tuple[int, list[str]]
+"""A line's number, and its cells without the spaces around them or the empty ones at the end."""
+
+HEAD = 30
+"""How many rows from the top may hold a header."""
+
+_COMMENT = re.compile(r'^[ \t]*+(?:#|%(?![^\s%])|"?sep=.?"?$).*', re.M)
+_EXCEL_DELIMITER = re.compile(r'"?sep=(.)"?\n')
+_END = "\0"
+
+
+def split(text: str, delimiter: str) -> list[Row]:
+    """The rows that hold something. A space as the delimiter stands for any run of white space."""
+    lines = _COMMENT.sub("", text).split("\n")
+    if delimiter == " " and "#" in text:
+        lines = [line if '"' in line else re.split(r"\s#", line, maxsplit=1)[0] for line in lines]
+    if '"' in text:
+        rows = _quoted(lines, delimiter)
+    elif delimiter == " ":
+        rows = list(enumerate(map(str.split, lines), 1))
+    else:
+        rows = [(n, list(map(str.strip, line.split(delimiter)))) for n, line in enumerate(lines, 1)]
+    for _, cells in rows:
+        while cells and not cells[-1]:
+            cells.pop()
+    return [row for row in rows if row[1]]
+
+
+def _quoted(lines: list[str], delimiter: str) -> list[Row]:
+    if delimiter == " ":
+        lines = [line.replace("\t", " ").strip() for line in lines]
+    # The last line is a row of its own unless a quotation mark that is never closed swallows it.
+    reader = csv.reader((f"{line}\n" for line in (*lines, _END)), delimiter=delimiter, skipinitialspace=True)
+    rows, line = [], 1
+    try:
+        for cells in reader:
+            rows.append((line, list(map(str.strip, cells))))
+            line = reader.line_num + 1
+    except csv.Error:
+        raise InputError("a cell here is too long; is a quotation mark never closed?", line=line) from None
+    if rows[-1][1] != [_END]:
+        raise InputError("a quotation mark here is never closed", line=rows[-1][0])
+    return rows[:-1]
+
+
+def find_delimiter(text: str) -> str:
+    """The delimiter under which the first rows look most like links."""
+    if declared := _EXCEL_DELIMITER.match(text):
+        return declared[1] if declared[1] != '"' else ","
+    lines = (match[0] for match in re.finditer(r"[^\n]+", text))
+    sample = "\n".join(
+        islice((line[:4096] for line in lines if line.strip() and not _COMMENT.match(line)), 200)
+    )
+    scores = {delimiter: _score(sample, delimiter) for delimiter in DELIMITERS.values()}
+    best = max(scores, key=scores.__getitem__)
+    # `Site 1,Site 2` and `a b 1,5` are each two names and a cost one way, and two names the other.
+    if best == "," and scores[","] == scores[" "] == (False, True, True, False, True):
+        raise InputError(
+            "the columns may be separated by commas or by spaces; "
+            f"to say which, comma or space, {remedy('delimiter', 'comma')}",
+            line=split(text, ",")[0][0],
+        )
+    return best
+
+
+def _score(sample: str, delimiter: str) -> tuple[bool, ...]:
+    """In order of weight: a header, two cells a row, no stray delimiter, links that meet, numeric costs."""
+    try:
+        rows = [cells for _, cells in split(sample, delimiter)]
+    except InputError:
+        rows = [cells for _, cells in split(sample.replace('"', ""), delimiter)]
+    body = [cells for cells in rows if len(cells) > 1]
+    if not body:
+        return ()
+    stray = "\t;|," if delimiter == " " else "\t;|"
+    # A title or a header of unknown words may come first, so later rows are the better witnesses.
+    late = body[len(body) // 3 :]
+    clean = not any(cell[0] in stray or cell[-1] in stray for cells in late for cell in cells if cell)
+    if delimiter in ", ":
+        clean &= not all(re.search("[\t;|]", "".join(cells)) for cells in late)
+    return (
+        clean and any(map(is_header, body[:HEAD])),
+        2 * len(body) > len(rows) or len(rows[-1]) > 1,
+        clean,
+        not {cells[0] for cells in body}.isdisjoint(cells[1] for cells in body if cells[0] != cells[1]),
+        all(is_number(cells[2]) for cells in late if len(cells) > 2),
+    )
