@@ -3,6 +3,7 @@
 Commands import what is heavy inside the function, so that `--help` and `check` never load Numba.
 """
 
+import logging
 import os
 import pkgutil
 import sys
@@ -48,6 +49,7 @@ def application() -> typer.Typer:
 
 def main(arguments: list[str] | None = None) -> None:
     """Run one command, and exit with its status."""
+    logging.basicConfig(format="stackweave: %(message)s")
     try:
         application()(arguments, prog_name="stackweave")
     except StackweaveError as error:

@@ -1,8 +1,10 @@
 """Results on standard output, warnings on standard error. Users' text is never read as markup."""
 
+import csv
 import json
 import sys
 from collections.abc import Iterable, Sequence
+from functools import cache
 from typing import Any
 
 
@@ -27,6 +29,14 @@ def print_table(header: Sequence[str], rows: Iterable[Sequence[object]], indent:
     for line in lines:
         cells = (cell + " " * (width - cell_len(cell)) for cell, width in zip(line, widths, strict=True))
         print(" " * indent + "  ".join(cells).rstrip())
+
+
+def print_csv(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+    """Text that a spreadsheet would run as a formula gets an apostrophe in front."""
+    writer = csv.writer(sys.stdout, lineterminator="\n")
+    writer.writerow(header)
+    text = cache(lambda cell: f"'{cell}" if cell.lstrip().startswith(("=", "+", "-", "@")) else cell)
+    writer.writerows([text(cell) if isinstance(cell, str) else cell for cell in row] for row in rows)
 
 
 def counted(count: int, noun: str, plural: str | None = None) -> str:

@@ -1,0 +1,80 @@
+"""All pairs with `solve`, against SciPy's Dijkstra over the (node, stack) graph."""
+
+import subprocess
+import sys
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+import stackweave
+from measure import Targets, best_time, data_file, peak_megabytes
+from stackweave import Network
+from stackweave.network.functions import Stack
+
+NETWORKS = {"T1": "n_1000_topo_0", "T2": "n_1000_topo_2", "random": "n_1000_m_3_p_0.10_topo_0"}
+
+
+class Baseline:
+    """The graph of the (node, stack) states that packets can reach. Building it is not timed."""
+
+    def __init__(self, network: Network, height: int) -> None:
+        from scipy.sparse import csr_matrix
+
+        moves: dict[str, list[Any]] = {node.name: [] for node in network.nodes}
+        for link in network.links:  # In these files every link is directed and has its own functions.
+            moves[link.source] += [(link.target, f, link.cost + f.cost) for f in link.functions or ()]
+        states: list[tuple[str, Stack]] = [(name, (p,)) for name in moves for p in network.sends(name)]
+        self.ends = [(name, stack[0]) for name, stack in states]
+        index = {state: number for number, state in enumerate(states)}
+        edges: dict[tuple[int, int], float] = {}
+        for number, (name, stack) in enumerate(states):
+            for target, function, cost in moves[name]:
+                if (after := function.apply(stack)) and len(after) <= height:
+                    if (target, after) not in index:
+                        index[target, after] = len(states)
+                        states.append((target, after))
+                    edge = number, index[target, after]
+                    edges[edge] = min(cost, edges.get(edge, cost))
+        self.graph = csr_matrix((list(edges.values()), np.array(list(edges)).T), (len(states),) * 2, float)
+
+    def run(self) -> None:
+        from scipy.sparse.csgraph import dijkstra
+
+        count = len(self.ends)
+        batches = np.array_split(np.arange(count), max(1, count // 64))
+        self.costs = np.vstack([dijkstra(self.graph, indices=batch)[:, :count].copy() for batch in batches])
+
+    def check(self, routes: stackweave.Routes) -> None:
+        """A fast answer counts only if it is right."""
+        for row, column in np.random.default_rng(0).integers(len(self.ends), size=(5000, 2)):
+            (source, protocol), (destination, deliver) = self.ends[row], self.ends[column]
+            if routes.cost(source, destination, protocol, deliver) != self.costs[row, column]:
+                sys.exit(f"the cost from {source} to {destination} differs from SciPy's")
+
+
+def load_and_solve(file: Path) -> None:
+    stackweave.solve(stackweave.load(file), max_stack=5)
+
+
+def main() -> None:
+    targets = Targets()
+    for title, name in NETWORKS.items():
+        file = data_file(f"multilayer/{name}.txt")
+        network = stackweave.load(file)
+        baseline = Baseline(network, 5)
+        theirs = best_time(baseline.run, 2)
+        baseline.check(stackweave.solve(network, max_stack=5))
+        ours = best_time(partial(stackweave.solve, network, max_stack=5), 20)
+        print(f"{title}: tc {ours * 1000:.1f} ms, SciPy {theirs:.2f} s")
+        targets.at_least(f"{title}, tc at height 5, times faster", theirs / ours, 50)
+        targets.at_most(f"{title}, peak MB", peak_megabytes(load_and_solve, file), 500)
+    command = [sys.executable, "-m", "stackweave", "path", "4in6", "h1", "h2"]
+    start = best_time(partial(subprocess.check_output, command), 5)
+    print(f"stackweave path on a small file: {start:.2f} s")
+    targets.exit()
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,46 @@
+import json
+import sys
+from enum import StrEnum
+from typing import Annotated
+
+import typer
+
+from stackweave.cli._options import PATHS, Algorithm, Json, MaxStack, Net, open_network
+from stackweave.cli._output import print_csv, print_table
+
+PANEL = PATHS
+
+
+class Format(StrEnum):
+    TABLE = "table"
+    CSV = "csv"
+    JSON = "json"
+
+
+def command(
+    net: Net,
+    form: Annotated[Format, typer.Option("--format", help="How to print the rows.")] = Format.TABLE,
+    algorithm: Algorithm = "tc",
+    max_stack: MaxStack = None,
+    as_json: Json = False,
+) -> None:
+    """List every route: each pair of nodes, with each protocol in and out that has a path.
+
+    Example: `stackweave routes geant --format csv`
+    """
+    network = open_network(net, max_stack)
+
+    from stackweave.paths.routes import Route
+    from stackweave.paths.solver import solve
+
+    routes = solve(network, algorithm)
+    if as_json or form is Format.JSON:
+        # Row by row, because there may be hundreds of millions.
+        sys.stdout.write("[")
+        for index, route in enumerate(routes):
+            sys.stdout.write(f"{',' if index else ''}\n{json.dumps(route._asdict())}")
+        print("\n]")
+    elif form is Format.CSV:
+        print_csv(Route._fields, routes)
+    else:
+        print_table(Route._fields, routes)

@@ -1,0 +1,170 @@
+"""A network as arcs between states, in arrays. A state is a node and the packet's outermost protocol."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+
+from stackweave.network.functions import Cost, Function, Kind
+from stackweave.network.model import Host, Network
+from stackweave.paths.weights import Scale
+from stackweave.paths.words import Indices
+
+NONE = -1
+"""No state; also the link of an arc that delivers to a host."""
+
+
+@dataclass(frozen=True)
+class StateGraph:
+    """Each arc is one function applied on one direction of one link. Arcs are in the file's order.
+
+    `state[node, protocol]` is NONE where a packet could neither go on nor end. The hosts of one protocol on
+    one switch share a last state, their `sink`, which the switch's own functions lead to.
+    """
+
+    network: Network
+    state: Indices
+    sinks: dict[tuple[str, str], int]
+    protocol: Indices
+    """Of each state, as an index into `network.protocols`."""
+    accepting: Indices
+    """The states in which a path may end."""
+    functions: tuple[Function, ...]
+    scale: Scale
+    tail: Indices
+    head: Indices
+    kind: Indices
+    function: Indices
+    price: Indices
+    """Each arc's index into `scale.units`."""
+    way: Indices
+    """Twice the link's index, plus 1 if the arc runs from the link's target to its source; or NONE."""
+
+    @property
+    def size(self) -> int:
+        return len(self.protocol)
+
+    def starts(self, name: str, protocols: Iterable[str]) -> list[int]:
+        """The states in which a packet from this node or host meets its first function."""
+        end = self.network.endpoint(name)
+        row = self.state[self.network.node_index[end.at if isinstance(end, Host) else name]]
+        states = (int(row[self.network.protocols.index(protocol)]) for protocol in protocols)
+        return [state for state in states if state != NONE]
+
+    def ends(self, name: str, protocols: Iterable[str]) -> list[int]:
+        """The states in which a packet has arrived at this node or host, which accepts these protocols."""
+        end = self.network.endpoint(name)
+        if isinstance(end, Host):
+            return [self.sinks[end.at, protocol] for protocol in protocols]
+        return self.starts(name, protocols)
+
+
+def group(keys: Indices, count: int) -> tuple[Indices, Indices]:
+    """Offsets and members: `members[offsets[k] : offsets[k + 1]]` are the positions of key k, in order."""
+    offsets = np.zeros(count + 1, np.int64)
+    np.cumsum(np.bincount(keys, minlength=count), out=offsets[1:])
+    # NumPy sorts 16-bit keys by radix.
+    return offsets, np.argsort(keys.astype(np.uint16) if count <= 1 << 16 else keys, kind="stable")
+
+
+class _FunctionTable:
+    """The distinct lists of functions, end to end. Nodes and links that share a list share its rows."""
+
+    def __init__(self, network: Network) -> None:
+        owned = [node.functions for node in network.nodes]
+        owned += [link.functions for link in network.links if link.functions is not None]
+        lists = {id(functions): functions for functions in owned}
+        self.number = {key: number for number, key in enumerate(lists)}
+        self.functions = tuple(function for functions in lists.values() for function in functions)
+        self._lengths = _indices(map(len, lists.values()))
+        protocol = {name: index for index, name in enumerate(network.protocols)}
+        self.kind = _indices(function.kind for function in self.functions)
+        self.takes = _indices(protocol[function.takes] for function in self.functions)
+        self.gives = _indices(protocol[function.gives] for function in self.functions)
+
+    def expand(self, lists: Indices) -> tuple[Indices, Indices]:
+        """One entry for each function of each of `lists`: the position in `lists`, and the function's row."""
+        counts = self._lengths[lists]
+        owner = np.repeat(np.arange(len(lists)), counts)
+        shift = np.cumsum(self._lengths)[lists] - np.cumsum(counts)
+        return owner, np.arange(len(owner)) + shift[owner]
+
+
+def _indices(values: Iterable[int]) -> Indices:
+    return np.fromiter(values, np.int64)
+
+
+def _distinct(costs: Iterable[Cost]) -> tuple[list[Cost], Indices]:
+    numbers: dict[Cost, int] = {}
+    indices = _indices([numbers.setdefault(cost, len(numbers)) for cost in costs])
+    return list(numbers), indices
+
+
+def build(network: Network) -> StateGraph:
+    table = _FunctionTable(network)
+    index, links = network.node_index, network.links
+    own = _indices([table.number[id(node.functions)] for node in network.nodes])
+
+    # Both directions of every link: way 2i runs along link i, and way 2i + 1 against it.
+    sender, receiver = np.empty((2, 2 * len(links)), np.int64)
+    sender[0::2] = receiver[1::2] = [index[link.source] for link in links]
+    sender[1::2] = receiver[0::2] = [index[link.target] for link in links]
+    special = _indices(
+        [NONE if k.functions is None else table.number[id(k.functions)] for k in links]
+    ).repeat(2)
+    usable = np.ones(2 * len(links), bool)
+    usable[1::2] = [not link.directed for link in links]
+    ways = np.flatnonzero(usable)
+    owner, function = table.expand(np.where(special == NONE, own[sender], special)[ways])
+    way = ways[owner]
+
+    sends = np.zeros((len(network.nodes), len(network.protocols)), bool)
+    node, row = table.expand(own)
+    sends[node, table.takes[row]] = True
+    sends[sender[way], table.takes[function]] = True
+    accepts = sends.copy()
+    for number, each in enumerate(network.nodes):
+        if each.accepts is not None:
+            accepts[number] = [protocol in each.accepts for protocol in network.protocols]
+    live = sends | accepts
+    count = int(live.sum())
+    state = np.full(live.shape, NONE)
+    state[live] = np.arange(count)
+
+    sites = dict.fromkeys((host.at, host.protocol) for host in network.hosts)
+    site_node = _indices(index[at] for at, _ in sites)
+    site_protocol = _indices(network.protocols.index(protocol) for _, protocol in sites)
+    site, row = table.expand(own[site_node])
+    delivers = (table.gives[row] == site_protocol[site]) & (table.kind[row] != Kind.ENCAP)
+    site, row = site[delivers], row[delivers]
+
+    head = state[receiver[way], table.gives[function]]
+    way, function, head = (array[head != NONE] for array in (way, function, head))
+    tail = np.concatenate(
+        [state[sender[way], table.takes[function]], state[site_node[site], table.takes[row]]]
+    )
+    way = np.concatenate([way, np.full(len(site), NONE)])
+    function = np.concatenate([function, row])
+
+    # A host's link, numbered NONE, finds its cost of 0 at the end.
+    link_costs, link_cost = _distinct([*(link.cost for link in links), 0])
+    function_costs, function_cost = _distinct(each.cost for each in table.functions)
+    width = max(1, len(function_costs))
+    pairs, price = np.unique(link_cost[way >> 1] * width + function_cost[function], return_inverse=True)
+    return StateGraph(
+        network=network,
+        state=state,
+        sinks={key: count + number for number, key in enumerate(sites)},
+        protocol=np.concatenate([np.nonzero(live)[1], site_protocol]),
+        accepting=np.concatenate([state[accepts], count + np.arange(len(sites))]),
+        functions=table.functions,
+        scale=Scale.of(
+            [(link_costs[pair // width], function_costs[pair % width]) for pair in pairs.tolist()]
+        ),
+        tail=tail,
+        head=np.concatenate([head, count + site]),
+        kind=table.kind[function],
+        function=function,
+        price=price,
+        way=way,
+    )

@@ -1,0 +1,102 @@
+"""Costs as exact integers, in the narrowest word that holds them.
+
+An arc weighs `cost << hop_bits | 1`, with the cost counted in the largest unit that divides every arc's.
+Weights are then never zero, so forwarding hop by hop cannot loop, and of the cheapest paths the lightest has
+the fewest hops. Where all arcs cost the same, each weighs 1.
+"""
+
+from __future__ import annotations
+
+import math
+import sys
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from decimal import Decimal
+from fractions import Fraction
+from typing import Any, TypeVar
+
+import numpy as np
+
+from stackweave.network.functions import Cost
+from stackweave.paths.words import Words, pack, unpack
+
+Result = TypeVar("Result")
+
+
+def exact(cost: Cost) -> int | Fraction:
+    """The number as it is written: 0.1 is a tenth, so 0.1 + 0.2 ties with 0.3."""
+    return cost if isinstance(cost, int) else Fraction(Decimal(str(cost)))
+
+
+@dataclass(frozen=True)
+class Scale:
+    """How weights stand for costs. `units` holds each distinct arc cost, in units of `unit`."""
+
+    units: tuple[int, ...]
+    unit: Fraction
+    integers: bool
+    hop_bits: int
+    bits: int = 8
+
+    @staticmethod
+    def of(costs: Sequence[tuple[Cost, Cost]]) -> Scale:
+        """The scale for arcs that each cost the sum of a pair."""
+        totals = [exact(a) + exact(b) for a, b in costs]
+        denominator = math.lcm(*(total.denominator for total in totals))
+        whole = [total.numerator * (denominator // total.denominator) for total in totals]
+        divisor = math.gcd(*whole)
+        units = tuple(value // divisor if divisor else 1 for value in whole)
+        integers = all(isinstance(total, int) for total in totals)
+        hop_bits = 0 if set(units) <= {1} else 7
+        return Scale(units, Fraction(divisor, denominator), integers, hop_bits)._fitted()
+
+    def _fitted(self) -> Scale:
+        # Room for a path of several of the dearest arcs; a longer one costs a second attempt.
+        needed = max(self.units, default=1).bit_length() + self.hop_bits + 4
+        return replace(self, bits=max(self.bits, 1 << (needed - 1).bit_length()))
+
+    def words(self) -> Words:
+        return pack((units << self.hop_bits | 1 for units in self.units), self.bits)
+
+    @property
+    def infinity(self) -> int:
+        return (1 << self.bits) - 1
+
+    def check(self, seen: Words) -> None:
+        """Raise TooNarrow unless a closed table whose finite words have the bits `seen` is surely exact.
+
+        Every lightest path is the sum of two lighter ones. While all of those stay in the lower half of the
+        word, and of its hop field, no such sum can have saturated or carried.
+        """
+        union = int(np.bitwise_or.reduce(unpack(seen)))
+        if self.hop_bits and union >> (self.hop_bits - 1) & 1:
+            raise TooNarrow(replace(self, hop_bits=2 * self.hop_bits)._fitted())
+        if union >> (self.bits - 1):
+            raise TooNarrow(replace(self, bits=2 * self.bits))
+
+    def hops(self, weight: Any) -> Any:
+        """Of one weight or an array of them."""
+        return weight & ((1 << self.hop_bits) - 1) if self.hop_bits else weight
+
+    def cost(self, weight: int) -> Cost:
+        return self.number((weight >> self.hop_bits) * self.unit)
+
+    def number(self, value: Fraction) -> Cost:
+        """An exact cost as an integer where it is one, and otherwise as the nearest float."""
+        if value > sys.float_info.max or (value.denominator == 1 and (self.integers or value < 2**63)):
+            return round(value)
+        return float(value)
+
+
+class TooNarrow(Exception):
+    def __init__(self, wider: Scale) -> None:
+        self.wider = wider
+
+
+def widening(attempt: Callable[[Scale], Result], scale: Scale) -> Result:
+    """Repeat `attempt` with wider words until it no longer raises TooNarrow."""
+    while True:
+        try:
+            return attempt(scale)
+        except TooNarrow as narrow:
+            scale = narrow.wider

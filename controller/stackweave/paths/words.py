@@ -1,0 +1,168 @@
+"""Unsigned words of any width for the kernels, with addition that sticks at infinity (all ones).
+
+An array of words has the dtype u1, u2, u4 or u8, or is a byte string of 16, 32, 64... bytes, which only the
+functions here can read. So one kernel serves every width, and a row of narrow words is one vector instruction.
+"""
+
+import sys
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic
+from numpy.typing import NDArray
+
+Words = NDArray[Any]
+Indices = NDArray[np.int64]
+
+LANES = 64
+"""The destinations in a block. A row holds one word for each."""
+
+_VECTOR_BITS = 512
+
+
+def word_type(bits: int) -> np.dtype[Any]:
+    return np.dtype(f"u{bits // 8}" if bits <= 64 else f"S{bits // 8}")
+
+
+def pack(values: Iterable[int], bits: int) -> Words:
+    data = b"".join(value.to_bytes(bits // 8, sys.byteorder) for value in values)
+    return np.frombuffer(bytearray(data), word_type(bits))
+
+
+def unpack(words: Words) -> NDArray[Any]:
+    """The words as integers that NumPy can compute with: Python's own, where they are wider than 64 bits."""
+    if words.itemsize <= 8:
+        return words
+    data, size = words.tobytes(), words.itemsize
+    values = [int.from_bytes(data[at : at + size], sys.byteorder) for at in range(0, len(data), size)]
+    return np.array(values, object).reshape(words.shape)
+
+
+def uninitialised(count: int, dtype: np.dtype[Any]) -> Words:
+    """Room for `count` words, starting on a cache line so that no row straddles two."""
+    raw = np.empty(count * dtype.itemsize + 64, np.uint8)
+    start = -raw.ctypes.data % 64
+    return raw[start : start + count * dtype.itemsize].view(dtype)
+
+
+def _word_of(array: Any) -> Any:
+    bits = array.dtype.bitwidth if isinstance(array.dtype, types.Integer) else array.dtype.count * 8
+    return types.Integer(f"uint{bits}", bits, False)
+
+
+def _pointer(context: Any, builder: Any, array_type: Any, place: Any, element: Any) -> Any:
+    array, index = place
+    data = context.make_array(array_type)(context, builder, array).data
+    return builder.bitcast(builder.gep(data, [index]), element.as_pointer())
+
+
+def _saturating_add(builder: Any, a: Any, b: Any) -> Any:
+    name = f"v{a.type.count}{a.type.element}" if isinstance(a.type, ir.VectorType) else str(a.type)
+    signature = ir.FunctionType(a.type, [a.type, a.type])
+    add = cgutils.get_or_insert_function(builder.module, signature, f"llvm.uadd.sat.{name}")
+    return builder.call(add, [a, b])
+
+
+def _broadcast(builder: Any, word: Any, lanes: int) -> Any:
+    vector = ir.Constant(ir.VectorType(word.type, lanes), ir.Undefined)
+    first = builder.insert_element(vector, word, cgutils.int32_t(0))
+    return builder.shuffle_vector(first, vector, ir.Constant(ir.VectorType(cgutils.int32_t, lanes), None))
+
+
+def _lanes_at_once(bits: int) -> int:
+    return min(LANES, _VECTOR_BITS // bits) if bits <= 64 else 1
+
+
+@intrinsic
+def load(_: Any, words: Any, index: Any) -> Any:
+    """`words[index]`."""
+
+    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        word = ir.IntType(signature.return_type.bitwidth)
+        return builder.load(_pointer(context, builder, words, arguments[:2], word), align=1)
+
+    return _word_of(words)(words, types.intp), build
+
+
+@intrinsic
+def store(_: Any, words: Any, index: Any, word: Any) -> Any:
+    """`words[index] = word`."""
+
+    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        *place, value = arguments
+        builder.store(value, _pointer(context, builder, words, place, value.type), align=1)
+
+    return types.void(words, types.intp, _word_of(words)), build
+
+
+def _constant(value: int) -> Any:
+    def typed(_: Any, words: Any) -> Any:
+        word = _word_of(words)
+        return word(words), lambda *_: ir.Constant(ir.IntType(word.bitwidth), value)
+
+    return intrinsic(typed)
+
+
+zero = _constant(0)
+infinity = _constant(-1)
+
+
+@intrinsic
+def plus(_: Any, a: Any, b: Any) -> Any:
+    return a(a, a), lambda context, builder, signature, arguments: _saturating_add(builder, *arguments)
+
+
+@intrinsic
+def same(_: Any, a: Any, b: Any) -> Any:
+    return types.boolean(a, a), lambda context, builder, signature, pair: builder.icmp_unsigned("==", *pair)
+
+
+@intrinsic
+def relax(_: Any, near: Any, near_at: Any, far: Any, far_at: Any, weight: Any) -> Any:
+    """Lower the row at `near[near_at]` to the row at `far[far_at]` plus `weight`. True if any word fell."""
+
+    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        word = arguments[4].type
+        lanes = _lanes_at_once(word.width)
+        vector = ir.VectorType(word, lanes)
+        target = _pointer(context, builder, near, arguments[:2], vector)
+        source = _pointer(context, builder, far, arguments[2:4], vector)
+        step = _broadcast(builder, arguments[4], lanes)
+        fell = cgutils.alloca_once_value(builder, ir.Constant(ir.IntType(lanes), 0))
+        with cgutils.for_range(builder, cgutils.intp_t(LANES // lanes)) as loop:
+            place = builder.gep(target, [loop.index])
+            old = builder.load(place, align=1)
+            new = _saturating_add(builder, builder.load(builder.gep(source, [loop.index]), align=1), step)
+            lower = builder.icmp_unsigned("<", new, old)
+            builder.store(builder.select(lower, new, old), place, align=1)
+            builder.store(builder.or_(builder.load(fell), builder.bitcast(lower, ir.IntType(lanes))), fell)
+        return cgutils.is_not_null(builder, builder.load(fell))
+
+    return types.boolean(near, types.intp, far, types.intp, _word_of(near)), build
+
+
+@intrinsic
+def finite_bits(_: Any, words: Any, start: Any, rows: Any) -> Any:
+    """The union of the bits of every finite word in `rows` rows from `words[start]`."""
+
+    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        word = ir.IntType(signature.return_type.bitwidth)
+        lanes = _lanes_at_once(word.width)
+        vector = ir.VectorType(word, lanes)
+        first = _pointer(context, builder, words, arguments[:2], vector)
+        nothing = ir.Constant(vector, None)
+        seen = cgutils.alloca_once_value(builder, nothing)
+        with cgutils.for_range(builder, builder.mul(arguments[2], cgutils.intp_t(LANES // lanes))) as loop:
+            value = builder.load(builder.gep(first, [loop.index]), align=1)
+            infinite = builder.icmp_unsigned("==", builder.not_(value), nothing)
+            builder.store(builder.or_(builder.load(seen), builder.select(infinite, nothing, value)), seen)
+        union, bits = builder.load(seen), word(0)
+        for lane in range(lanes):
+            bits = builder.or_(bits, builder.extract_element(union, cgutils.int32_t(lane)))
+        return bits
+
+    return _word_of(words)(words, types.intp, types.intp), build
