@@ -3,11 +3,13 @@
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import MISSING, fields
 from ipaddress import ip_interface
+from operator import attrgetter, itemgetter
 from typing import Any, TypeVar
 
 from pydantic import ValidationError
 
 from stackweave.errors import InputError, Location, unknown
+from stackweave.network.bulk import many
 from stackweave.network.functions import Cost, Function
 from stackweave.network.model import Host, Link, Network, Node
 from stackweave.network.schema import (
@@ -82,20 +84,17 @@ def assemble(
         )
         for name, entry in nodes.items()
     )
-    cables = tuple(
-        Link(
-            source,
-            target,
-            entry.cost,
-            entry.directed,
-            None if entry.functions is None else read(entry.functions, ("links", index)),
-            entry.ports,
-            entry.bandwidth,
-            entry.delay,
-            entry.reliability,
-            entry.mtu,
-        )
-        for index, (source, target, entry) in enumerate(links)
+    entries = [entry for _, _, entry in links]
+    cables = many(
+        Link,
+        len(links),
+        source=map(itemgetter(0), links),
+        target=map(itemgetter(1), links),
+        functions=[
+            None if entry.functions is None else read(entry.functions, ("links", index))
+            for index, entry in enumerate(entries)
+        ],
+        **{key: map(attrgetter(key), entries) for key, _ in _DEFAULTS[Link] if key != "functions"},
     )
     protocols = file.protocols or sorted(read.protocols) or ["ipv4"]
     hosts = tuple(_host(name, entry, protocols) for name, entry in file.hosts.items())

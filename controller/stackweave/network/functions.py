@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from enum import IntEnum
+from itertools import product
 
 from stackweave.errors import InputError, unknown
 
@@ -72,6 +74,22 @@ class Function:
         encap, decap = Function(Kind.ENCAP, x, y, cost), Function(Kind.DECAP, y, x, cost)
         swap = Function(Kind.FORWARD if x == y else Kind.CONVERT, x, y, cost)
         return {"encap": (encap,), "decap": (decap,), "tunnel": (encap, decap)}.get(verb, (swap,))
+
+
+def every_function(protocols: Sequence[str], costs: Mapping[Kind, Cost] | None = None) -> list[Function]:
+    """All 3n² functions on n protocols: forwards, conversions, then each encapsulation and its inverse."""
+    pairs = list(product(protocols, repeat=2))
+    shapes = [(Kind.FORWARD, x, x) for x in protocols] + [(Kind.CONVERT, x, y) for x, y in pairs if x != y]
+    shapes += [shape for x, y in pairs for shape in ((Kind.ENCAP, x, y), (Kind.DECAP, y, x))]
+    return [Function(kind, takes, gives, (costs or {}).get(kind, 0)) for kind, takes, gives in shapes]
+
+
+def kinds_named(name: str) -> tuple[Kind, ...]:
+    """The kind of function that a verb stands for. `tunnel` stands for two."""
+    verb = name.strip().lower()
+    if verb not in _USAGE:
+        raise InputError(unknown("kind of function", name, _USAGE))
+    return (Kind.ENCAP, Kind.DECAP) if verb == "tunnel" else (Kind[verb.upper()],)
 
 
 def protocol_name(text: str) -> str:

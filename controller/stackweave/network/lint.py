@@ -1,10 +1,10 @@
 """Warnings about networks that are valid, but probably not what their author meant."""
 
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 from stackweave.network.functions import Function, Kind
-from stackweave.network.model import Host, Network
+from stackweave.network.model import Host, Link, Network
 
 
 def warnings(network: Network) -> list[str]:
@@ -18,23 +18,28 @@ def some(names: list[str], most: int = 5) -> str:
     return ", ".join(names[:most]) + more
 
 
-def _topology(network: Network) -> Iterator[str]:
-    if loops := [link.source for link in network.links if link.source == link.target]:
-        yield f"links that join a node to itself: {some(loops)}"
+def parts(names: Iterable[str], links: Iterable[Link]) -> Iterator[list[str]]:
+    """The nodes of each connected part, whichever way its links go."""
     neighbours = defaultdict(list)
-    for link in network.links:
+    for link in links:
         neighbours[link.source].append(link.target)
         neighbours[link.target].append(link.source)
     seen: set[str] = set()
-    roots = []
-    for node in network.nodes:
-        if node.name not in seen:
-            roots.append(node.name)
-            pending = [node.name]
-            while pending:
-                if (name := pending.pop()) not in seen:
-                    seen.add(name)
-                    pending += neighbours[name]
+    for root in names:
+        part, pending = [], [root]
+        while pending:
+            if (name := pending.pop()) not in seen:
+                seen.add(name)
+                part.append(name)
+                pending += neighbours[name]
+        if part:
+            yield part
+
+
+def _topology(network: Network) -> Iterator[str]:
+    if loops := [link.source for link in network.links if link.source == link.target]:
+        yield f"links that join a node to itself: {some(loops)}"
+    roots = [part[0] for part in parts(network.node_index, network.links)]
     if len(roots) > 1:
         yield f"the network is in {len(roots)} parts with no link between them, around {some(roots)}"
 
@@ -42,7 +47,8 @@ def _topology(network: Network) -> Iterator[str]:
 def _functions(network: Network) -> Iterator[str]:
     if idle := [n.name for n in network.nodes if not (n.functions or n.accepts or network.sends(n.name))]:
         yield f"nodes with no function, which can neither send nor receive: {some(idle)}"
-    functions = {Function(f.kind, f.takes, f.gives) for f in network.functions()}
+    distinct = {id(function): function for function in network.functions()}
+    functions = {Function(f.kind, f.takes, f.gives) for f in distinct.values()}
     unwrapped = {f.gives for f in functions if f.kind is Kind.DECAP}
     wrapped = {f.takes for f in functions if f.kind is Kind.ENCAP}
     taken = {f.takes for f in functions} | {name for node in network.nodes for name in node.accepts or ()}

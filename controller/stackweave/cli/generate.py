@@ -1,0 +1,119 @@
+from typing import Annotated, Any
+
+import typer
+
+from stackweave.cli._options import NETWORKS, MaxStack
+from stackweave.cli._saving import Format, Output, Report, deliver, output_format
+
+PANEL = NETWORKS
+
+
+def _option(panel: str, metavar: str | None, help: str, *flags: str, default: str | bool = False) -> Any:
+    return typer.Option(*flags, metavar=metavar, help=help, rich_help_panel=panel, show_default=default)
+
+
+def _graph(metavar: str, help: str, *flags: str, default: str | bool = False) -> Any:
+    return _option("Graph", metavar, help, *flags, default=default)
+
+
+def _functions(metavar: str | None, help: str, *flags: str, default: str | bool = False) -> Any:
+    return _option("Functions", metavar, help, *flags, default=default)
+
+
+def command(
+    mode: Annotated[
+        str, typer.Argument(metavar="[MODE]", help="mono-random, multi-random or multi-real.")
+    ] = "mono-random",
+    model: Annotated[
+        str | None,
+        _graph(
+            "NAME",
+            "barabasi-albert, erdos-renyi, watts-strogatz, glp, power-law, unit-disk or grid.",
+            default="barabasi-albert",
+        ),
+    ] = None,
+    nodes: Annotated[int | None, _graph("N", "Nodes in each graph.", "--nodes", "-n", default="50")] = None,
+    graph: Annotated[
+        list[str] | None,
+        _graph("[PROTOCOL=]NET", "Load a graph instead; in the multi modes, one a protocol."),
+    ] = None,
+    shared: Annotated[
+        list[str] | None, _graph("[J:]N", "multi-random: make N nodes that are each in J layers, or in two.")
+    ] = None,
+    shared_file: Annotated[
+        str | None, _graph("FILE", "multi-real: the nodes to merge, one a row.", default="equal names")
+    ] = None,
+    attach: Annotated[float | None, _graph("M", "barabasi-albert, glp: links of each new node.")] = None,
+    degree: Annotated[
+        float | None, _graph("K", "erdos-renyi, watts-strogatz, power-law, unit-disk: the mean degree.")
+    ] = None,
+    density: Annotated[float | None, _graph("P", "erdos-renyi: each pair's chance of a link.")] = None,
+    rewire: Annotated[float | None, _graph("P", "watts-strogatz: each link's chance to move.")] = None,
+    densify: Annotated[float | None, _graph("P", "glp: a step's chance to link old nodes.")] = None,
+    beta: Annotated[float | None, _graph("B", "glp: how much more the well linked are preferred.")] = None,
+    exponent: Annotated[float | None, _graph("E", "power-law: the exponent of the degrees.")] = None,
+    radius: Annotated[float | None, _graph("R", "unit-disk: a node's range in the unit square.")] = None,
+    width: Annotated[int | None, _graph("N", "grid: nodes in a row.")] = None,
+    protocols: Annotated[
+        str | None, _functions("N|LIST", "A number, or names such as `ipv4,mpls`.", default="2")
+    ] = None,
+    probability: Annotated[
+        list[str] | None,
+        _functions(
+            "[KIND=]P",
+            "Each function's chance to be on a node. KIND is forward, convert, encap, decap or tunnel.",
+            "--probability",
+            "-p",
+            default="0.3",
+        ),
+    ] = None,
+    cost: Annotated[list[str] | None, _functions("[KIND=]COST", "A function's cost.", default="0")] = None,
+    dual_stack: Annotated[
+        bool, _functions(None, "multi-real: shared nodes also forward their protocols.", "--dual-stack")
+    ] = False,
+    prune: Annotated[
+        bool,
+        _functions(None, "Keep the largest connected part of the nodes that have a function.", "--prune"),
+    ] = False,
+    hosts: Annotated[int, typer.Option(metavar="N", help="Add hosts, where they reach one another.")] = 0,
+    host_protocols: Annotated[
+        str | None,
+        typer.Option(metavar="LIST", help="The hosts' protocols, in turn.", show_default="the first"),
+    ] = None,
+    max_stack: MaxStack = None,
+    seed: Annotated[int, typer.Option(metavar="N", help="The same seed gives the same network.")] = 1,
+    output: Output = None,
+    format: Format = None,
+    as_json: Report = False,
+) -> None:
+    """Make a random multilayer network.
+
+    mono-random deals functions at random over one graph. multi-random merges one graph a protocol at random
+    nodes. multi-real merges one real map a protocol, with forwarders inside each and gateways between them.
+
+    Example: `stackweave generate --model glp --nodes 30 -p 0.3 --hosts 4 -o net.yaml`
+    """
+    from stackweave.cli._generating import Recipe
+
+    format = output_format(output, format, as_json)
+    shape = {"attach": attach, "degree": degree, "density": density, "rewire": rewire, "densify": densify}
+    shape |= {"beta": beta, "exponent": exponent, "radius": radius, "width": width}
+    recipe = Recipe(
+        mode=mode,
+        model=model,
+        nodes=nodes,
+        shape={key: value for key, value in shape.items() if value is not None},
+        graph=graph or [],
+        shared=shared or [],
+        shared_file=shared_file,
+        protocols=protocols,
+        probability=probability or [],
+        cost=cost or [],
+        dual_stack=dual_stack,
+        prune=prune,
+        hosts=hosts,
+        host_protocols=host_protocols,
+        max_stack=max_stack,
+        seed=seed,
+    )
+    deliver(recipe.make(), output, format, as_json)

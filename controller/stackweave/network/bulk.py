@@ -1,0 +1,38 @@
+"""Building networks of hundreds of thousands of nodes and links."""
+
+import gc
+from collections import deque
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from dataclasses import MISSING, fields
+from itertools import repeat
+from typing import Any, TypeVar
+
+from stackweave.network.model import Link, Node
+
+_Part = TypeVar("_Part", Node, Link)
+
+
+@contextmanager
+def collector_paused() -> Iterator[None]:
+    """Otherwise the cycle collector visits each new node and link several times, and finds no garbage."""
+    was_on = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_on:
+            gc.enable()
+
+
+def many(kind: type[_Part], count: int, **columns: Iterable[Any]) -> tuple[_Part, ...]:
+    """`count` nodes or links, from one column of values for each field that is not to have its default.
+
+    A frozen dataclass sets each field by a slow call. Filling a slot of all of them at once runs in C.
+    """
+    parts = tuple(map(object.__new__, repeat(kind, count)))
+    for field in fields(kind):
+        given = field.name in columns or field.default is MISSING
+        values = columns[field.name] if given else repeat(field.default)
+        deque(map(getattr(kind, field.name).__set__, parts, values), maxlen=0)
+    return parts
