@@ -2,20 +2,52 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from stackweave.network.functions import Cost, Function, Kind
 from stackweave.network.model import Host, Network
 from stackweave.paths.weights import Scale
-from stackweave.paths.words import Indices
+from stackweave.paths.words import Indices, Words
 
 NONE = -1
 """No state; also the link of an arc that delivers to a host."""
 
 
 @dataclass(frozen=True)
-class StateGraph:
+class Graph:
+    """All that an engine needs: states that each have an outermost protocol, and arcs that each have a Kind."""
+
+    protocols: int
+    protocol: Indices
+    """Of each state, as a number below `protocols`."""
+    scale: Scale
+    tail: Indices
+    head: Indices
+    kind: Indices
+    price: Indices
+    """Each arc's index into `scale.units`."""
+
+    @property
+    def size(self) -> int:
+        return len(self.protocol)
+
+    def only(self, arcs: Indices) -> "Graph":
+        """The same states with only these arcs."""
+        columns = (column[arcs] for column in (self.tail, self.head, self.kind, self.price))
+        return Graph(self.protocols, self.protocol, self.scale, *columns)
+
+    @cached_property
+    def rise(self) -> Indices:
+        """What each arc adds to the stack's height."""
+        rise: Indices = (self.kind == Kind.ENCAP).astype(np.int64) - (self.kind == Kind.DECAP)
+        return rise
+
+
+@dataclass(frozen=True)
+class StateGraph(Graph):
     """Each arc is one function applied on one direction of one link. Arcs are in the file's order.
 
     `state[node, protocol]` is NONE where a packet could neither go on nor end. The hosts of one protocol on
@@ -25,24 +57,16 @@ class StateGraph:
     network: Network
     state: Indices
     sinks: dict[tuple[str, str], int]
-    protocol: Indices
-    """Of each state, as an index into `network.protocols`."""
     accepting: Indices
     """The states in which a path may end."""
     functions: tuple[Function, ...]
-    scale: Scale
-    tail: Indices
-    head: Indices
-    kind: Indices
     function: Indices
-    price: Indices
-    """Each arc's index into `scale.units`."""
     way: Indices
     """Twice the link's index, plus 1 if the arc runs from the link's target to its source; or NONE."""
 
-    @property
-    def size(self) -> int:
-        return len(self.protocol)
+    def nodes(self) -> Indices:
+        """Each state's node, or NONE for a sink."""
+        return np.concatenate([np.nonzero(self.state != NONE)[0], np.full(len(self.sinks), NONE)])
 
     def starts(self, name: str, protocols: Iterable[str]) -> list[int]:
         """The states in which a packet from this node or host meets its first function."""
@@ -67,6 +91,29 @@ def group(keys: Indices, count: int) -> tuple[Indices, Indices]:
     return offsets, np.argsort(keys.astype(np.uint16) if count <= 1 << 16 else keys, kind="stable")
 
 
+def members(offsets: Indices, keys: Indices) -> tuple[Indices, Indices]:
+    """One entry for each member of each of `keys`: the position in `keys`, and the member's among the groups."""
+    counts = offsets[keys + 1] - offsets[keys]
+    owner = np.repeat(np.arange(len(keys)), counts)
+    return owner, np.arange(len(owner)) + (offsets[keys + 1] - np.cumsum(counts))[owner]
+
+
+class Arcs(NamedTuple):
+    """Arcs grouped by one end: those of `k` are `offsets[k]` to `offsets[k + 1]`, and lead to `other`."""
+
+    offsets: Indices
+    other: Indices
+    weight: Words
+    arc: Indices
+
+    @staticmethod
+    def of(arcs: Indices, owner: Indices, owners: int, other: Indices, weight: Words) -> "Arcs":
+        """Group `arcs` by `owner`, which has an entry for each. `other` and `weight` are indexed by arc."""
+        offsets, order = group(owner, owners)
+        arcs = arcs[order]
+        return Arcs(offsets, other[arcs], weight[arcs], arcs)
+
+
 class _FunctionTable:
     """The distinct lists of functions, end to end. Nodes and links that share a list share its rows."""
 
@@ -76,18 +123,11 @@ class _FunctionTable:
         lists = {id(functions): functions for functions in owned}
         self.number = {key: number for number, key in enumerate(lists)}
         self.functions = tuple(function for functions in lists.values() for function in functions)
-        self._lengths = _indices(map(len, lists.values()))
+        self.offsets = np.cumsum([0, *map(len, lists.values())])
         protocol = {name: index for index, name in enumerate(network.protocols)}
         self.kind = _indices(function.kind for function in self.functions)
         self.takes = _indices(protocol[function.takes] for function in self.functions)
         self.gives = _indices(protocol[function.gives] for function in self.functions)
-
-    def expand(self, lists: Indices) -> tuple[Indices, Indices]:
-        """One entry for each function of each of `lists`: the position in `lists`, and the function's row."""
-        counts = self._lengths[lists]
-        owner = np.repeat(np.arange(len(lists)), counts)
-        shift = np.cumsum(self._lengths)[lists] - np.cumsum(counts)
-        return owner, np.arange(len(owner)) + shift[owner]
 
 
 def _indices(values: Iterable[int]) -> Indices:
@@ -100,7 +140,8 @@ def _distinct(costs: Iterable[Cost]) -> tuple[list[Cost], Indices]:
     return list(numbers), indices
 
 
-def build(network: Network) -> StateGraph:
+def build(network: Network, *, dead_ends: bool = False) -> StateGraph:
+    """With `dead_ends`, every node has a state for every protocol, even those that it can only drop."""
     table = _FunctionTable(network)
     index, links = network.node_index, network.links
     own = _indices([table.number[id(node.functions)] for node in network.nodes])
@@ -115,18 +156,18 @@ def build(network: Network) -> StateGraph:
     usable = np.ones(2 * len(links), bool)
     usable[1::2] = [not link.directed for link in links]
     ways = np.flatnonzero(usable)
-    owner, function = table.expand(np.where(special == NONE, own[sender], special)[ways])
+    owner, function = members(table.offsets, np.where(special == NONE, own[sender], special)[ways])
     way = ways[owner]
 
     sends = np.zeros((len(network.nodes), len(network.protocols)), bool)
-    node, row = table.expand(own)
+    node, row = members(table.offsets, own)
     sends[node, table.takes[row]] = True
     sends[sender[way], table.takes[function]] = True
     accepts = sends.copy()
     for number, each in enumerate(network.nodes):
         if each.accepts is not None:
             accepts[number] = [protocol in each.accepts for protocol in network.protocols]
-    live = sends | accepts
+    live = sends | accepts | dead_ends
     count = int(live.sum())
     state = np.full(live.shape, NONE)
     state[live] = np.arange(count)
@@ -134,7 +175,7 @@ def build(network: Network) -> StateGraph:
     sites = dict.fromkeys((host.at, host.protocol) for host in network.hosts)
     site_node = _indices(index[at] for at, _ in sites)
     site_protocol = _indices(network.protocols.index(protocol) for _, protocol in sites)
-    site, row = table.expand(own[site_node])
+    site, row = members(table.offsets, own[site_node])
     delivers = (table.gives[row] == site_protocol[site]) & (table.kind[row] != Kind.ENCAP)
     site, row = site[delivers], row[delivers]
 
@@ -153,6 +194,7 @@ def build(network: Network) -> StateGraph:
     pairs, price = np.unique(link_cost[way >> 1] * width + function_cost[function], return_inverse=True)
     return StateGraph(
         network=network,
+        protocols=len(network.protocols),
         state=state,
         sinks={key: count + number for number, key in enumerate(sites)},
         protocol=np.concatenate([np.nonzero(live)[1], site_protocol]),

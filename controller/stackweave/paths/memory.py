@@ -1,11 +1,18 @@
 """Refusing work that cannot fit, before the machine starts to swap."""
 
+import math
 import os
-from contextlib import suppress
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from contextvars import ContextVar
+from decimal import Decimal
 from functools import cache
 from pathlib import Path
 
 from stackweave.errors import StackweaveError
+
+_allowance: ContextVar[tuple[float, float, float]] = ContextVar("allowance", default=(math.inf,) * 3)
 
 
 class TooLarge(StackweaveError):
@@ -21,9 +28,26 @@ def capacity() -> int:
     return total
 
 
+@contextmanager
+def limited(size: int, seconds: float) -> Iterator[None]:
+    """Within this, refuse any step that needs more than `size` bytes or would start after `seconds`."""
+    token = _allowance.set((size, seconds, time.monotonic() + seconds))
+    try:
+        yield
+    finally:
+        _allowance.reset(token)
+
+
 def reserve(size: int, what: str, alternative: str) -> None:
-    if size > 0.8 * capacity():
-        have = f"{capacity() / 1e9:,.1f} GB"
-        raise TooLarge(
-            f"{what} would need about {size // 10**9:,} GB, and this machine has {have}; {alternative}"
-        )
+    """Call before each costly step. Raises TooLarge if the step must not start."""
+    most, seconds, deadline = _allowance.get()
+    if size > min(most, 0.8 * capacity()):
+        limit = f"a request may use {_gigabytes(int(most))}" if size > most else ""
+        limit = limit or f"this machine has {_gigabytes(capacity())}"
+        raise TooLarge(f"{what} would need about {_gigabytes(size)}, and {limit}; {alternative}")
+    if time.monotonic() > deadline:
+        raise TooLarge(f"the search has used the {seconds:g} seconds that a request may take; {alternative}")
+
+
+def _gigabytes(size: int) -> str:
+    return f"{Decimal(size) / 10**9:{',.1f' if size < 10**18 else '.1e'}} GB"

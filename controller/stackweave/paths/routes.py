@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from decimal import Decimal
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
@@ -10,12 +11,15 @@ from stackweave.errors import InputError, unknown
 from stackweave.network.functions import Cost, Function, Kind, Stack, protocol_name
 from stackweave.network.model import UNBOUNDED, Host, MaxStack
 from stackweave.paths.graph import NONE, StateGraph
-from stackweave.paths.memory import TooLarge
+from stackweave.paths.memory import TooLarge, reserve
 from stackweave.paths.path import Hop, Path
 from stackweave.paths.weights import Scale
 from stackweave.paths.words import Indices, Words, unpack
 
 MAX_HOPS = 1_000_000
+_BYTES_A_LAYER = 100
+"""A protocol in a hop's stack, with its share of the JSON that will be made from it."""
+_SHORTER = "lower the greatest stack height, or ask only for its cost, as `routes` does"
 
 
 class Solution(Protocol):
@@ -30,8 +34,8 @@ class Solution(Protocol):
     def arcs(self, start: int, end: int, hops: int) -> Indices:
         """A lightest path. Ties fall so that paths which meet at one height, bound for one exit, stay together."""
 
-    def shapes(self, starts: Indices, ends: Indices, longest: int) -> Indices:
-        """For each path that `arcs` would give, its greatest height and its number of segments."""
+    def shapes(self, starts: Indices, end: int, longest: int) -> Indices:
+        """The greatest height and the segments of each path that `arcs` would give, of at most `longest` hops."""
 
 
 class Route(NamedTuple):
@@ -55,8 +59,9 @@ class Routes:
         self.max_stack = max_stack
         self.graph = graph
         self.solution = solution
-        self._solved = np.zeros(graph.size, bool)
-        self._solved[targets] = True
+        self.solved = np.zeros(graph.size, bool)
+        self.solved[targets] = True
+        self._ends = np.where(np.append(self.solved, False)[graph.state], graph.state, NONE)
 
     def cost(
         self, source: str, destination: str, protocol: str | None = None, deliver: str | None = None
@@ -75,13 +80,11 @@ class Routes:
         weight, start, end = best
         if start == NONE:
             return Path(0, ())
-        stack: Stack = (self.network.protocols[self.graph.protocol[start]],)
-        hops = []
-        if isinstance(sender := self.network.endpoint(source), Host):
-            hops.append(Hop(source, sender.at, Function(Kind.FORWARD, stack[0], stack[0]), stack))
-        length = check_length(self.solution.scale.hops(weight))
-        hops += self._hops(self.solution.arcs(start, end, length), stack, destination)
-        return Path(self.solution.scale.cost(weight), tuple(hops))
+        stack = (self.network.protocols[self.graph.protocol[start]],)
+        arcs = self.solution.arcs(start, end, check_length(self.solution.scale.hops(weight)))
+        return Path(
+            self.solution.scale.cost(weight), hops_along(self.graph, arcs, source, destination, stack)
+        )
 
     def answer(
         self, source: str, destination: str, protocol: str | None = None, deliver: str | None = None
@@ -102,21 +105,26 @@ class Routes:
         """Each combination of two distinct nodes, a protocol in and a protocol out that has a path."""
         scale, names, protocols = self.solution.scale, list(self.network.node_index), self.network.protocols
         costs: dict[int, Cost] = {}
+        wanted = np.flatnonzero(self._ends.max(axis=1, initial=NONE) != NONE)
+        targets = [names[node] for node in wanted.tolist()]
         for source in range(len(names)):
-            weights = self.weights_from(source)
-            weights[source] = scale.infinity
+            weights = self._weights(source, wanted)
+            weights[wanted == source] = scale.infinity
             found = np.nonzero(weights != scale.infinity)
             for node, entry, out, weight in zip(*(a.tolist() for a in (*found, weights[found])), strict=True):
                 if weight not in costs:
                     costs[weight] = scale.cost(weight)
-                ends = names[source], names[node], protocols[entry], protocols[out]
+                ends = names[source], targets[node], protocols[entry], protocols[out]
                 yield Route(*ends, costs[weight], scale.hops(weight))
 
     def weights_from(self, source: int) -> Words:
         """A node's weights to every node, indexed by destination, protocol in and protocol out."""
-        state = self.graph.state
-        ends = np.where((state != NONE) & self._solved[state], state, NONE) if self.graph.size else state
-        starts, ends = np.broadcast_arrays(state[source][None, :, None], ends[:, None, :])
+        return self._weights(source, np.arange(len(self._ends)))
+
+    def _weights(self, source: int, nodes: Indices) -> Words:
+        starts, ends = np.broadcast_arrays(
+            self.graph.state[source][None, :, None], self._ends[nodes, None, :]
+        )
         known = (starts != NONE) & (ends != NONE)
         found = unpack(self.solution.weights(starts[known], ends[known]))
         weights = np.full(known.shape, self.solution.scale.infinity, found.dtype)
@@ -145,30 +153,39 @@ class Routes:
         if not pairs:
             return None
         starts, ends = np.array(pairs).T
-        if not self._solved[ends].all():
+        if not self.solved[ends].all():
             raise InputError(f"these routes were not solved for the destination {destination!r}")
         weights = unpack(self.solution.weights(starts, ends)).tolist()
         weight = min(weights)
         return None if weight == self.solution.scale.infinity else (weight, *pairs[weights.index(weight)])
 
-    def _hops(self, arcs: Indices, stack: Stack, destination: str) -> Iterator[Hop]:
-        graph, network = self.graph, self.network
-        for row, way in zip(graph.function[arcs].tolist(), graph.way[arcs].tolist(), strict=True):
-            function = graph.functions[row]
-            after = function.apply(stack)
-            assert after is not None, "the engine gave a path that is not valid"
-            stack = after
-            if way == NONE:
-                yield Hop(network.hosts_by_name[destination].at, destination, function, stack)
-            else:
-                link, backwards = network.links[way >> 1], bool(way & 1)
-                ends = (link.target, link.source) if backwards else (link.source, link.target)
-                yield Hop(*ends, function, stack, way >> 1, backwards)
+
+def hops_along(
+    graph: StateGraph, arcs: Indices, source: str, destination: str, stack: Stack
+) -> tuple[Hop, ...]:
+    """The hops of a packet that leaves `source` with `stack` and follows `arcs`."""
+    network, hops = graph.network, []
+    if len(arcs) > 1000:  # Every hop holds its whole stack, so a tall path is quadratic in size.
+        layers = int(np.cumsum(graph.rise[arcs]).sum()) + len(arcs) * len(stack)
+        reserve(_BYTES_A_LAYER * layers, f"the stacks of a path of {len(arcs):,} hops", _SHORTER)
+    if isinstance(sender := network.endpoint(source), Host):
+        hops.append(Hop(source, sender.at, Function(Kind.FORWARD, stack[0], stack[0]), stack))
+    for row, way in zip(graph.function[arcs].tolist(), graph.way[arcs].tolist(), strict=True):
+        function = graph.functions[row]
+        after = function.apply(stack)
+        assert after is not None, "the engine gave a path that is not valid"
+        stack = stack if function.kind is Kind.FORWARD else after
+        if way == NONE:
+            hops.append(Hop(network.hosts_by_name[destination].at, destination, function, stack))
+        else:
+            link, backwards = network.links[way >> 1], bool(way & 1)
+            ends = (link.target, link.source) if backwards else (link.source, link.target)
+            hops.append(Hop(*ends, function, stack, way >> 1, backwards))
+    return tuple(hops)
 
 
 def check_length(hops: int) -> int:
     if hops > MAX_HOPS:
-        raise TooLarge(
-            f"the path has {hops:,} hops, more than the {MAX_HOPS:,} that are listed; lower max_stack"
-        )
+        count = f"{hops:,}" if hops < 10**24 else f"about {Decimal(hops):.1e}"
+        raise TooLarge(f"the path has {count} hops, more than the {MAX_HOPS:,} that are listed; {_SHORTER}")
     return hops

@@ -7,12 +7,17 @@ import numpy as np
 from stackweave.errors import InputError, unknown
 from stackweave.network.model import MaxStack, Network
 from stackweave.network.validation import check_max_stack
-from stackweave.paths import tc
-from stackweave.paths.graph import StateGraph, build
+from stackweave.paths import fw, search, sv, tc
+from stackweave.paths.frames import height_of
+from stackweave.paths.graph import Graph, build
 from stackweave.paths.routes import Routes, Solution
 from stackweave.paths.words import Indices
 
-ENGINES: dict[str, Callable[[StateGraph, MaxStack, Indices], Solution]] = {"tc": tc.solve}
+ENGINES: dict[str, Callable[[Graph, int, Indices], Solution]] = {
+    "tc": tc.solve,
+    "sv": sv.solve,
+    "fw": fw.solve,
+}
 
 
 def solve(
@@ -24,15 +29,35 @@ def solve(
 ) -> Routes:
     """Find the cheapest feasible paths from every node and host to every other, or only to `destinations`.
 
-    `max_stack` is the greatest number of protocols on a link, by default the network's own.
+    `max_stack` is the greatest number of protocols on a link, by default the network's own. With `tc`, a few
+    destinations need memory only in proportion to the network's size.
     """
-    if algorithm not in ENGINES:
-        raise InputError(unknown("algorithm", algorithm, ENGINES))
+    check_algorithm(algorithm)
     height = network.max_stack if max_stack is None else max_stack
     check_max_stack(height, ("max_stack",))
     graph = build(network)
-    targets = graph.accepting
-    if destinations is not None:
-        states = [state for name in destinations for state in graph.ends(name, network.accepts(name))]
-        targets = np.array(states, np.int64)
-    return Routes(graph, height, ENGINES[algorithm](graph, height, targets), targets)
+    if destinations is None:
+        return Routes(
+            graph, height, ENGINES[algorithm](graph, height_of(height), graph.accepting), graph.accepting
+        )
+    names = [destinations] if isinstance(destinations, str) else destinations
+    targets = np.array(
+        [state for name in names for state in graph.ends(name, network.accepts(name))], np.int64
+    )
+    return Routes(
+        graph, height, solve_some(graph, algorithm, height, np.arange(graph.size), targets), targets
+    )
+
+
+def check_algorithm(algorithm: str) -> None:
+    if algorithm not in ENGINES:
+        raise InputError(unknown("algorithm", algorithm, ENGINES))
+
+
+def solve_some(
+    graph: Graph, algorithm: str, max_stack: MaxStack, starts: Indices, targets: Indices
+) -> Solution:
+    """A solution that is right at least from these starts to these targets."""
+    height = height_of(max_stack)
+    found = search.solve(graph, height, targets, starts) if algorithm == "tc" else None
+    return found or ENGINES[algorithm](graph, height, targets)

@@ -1,37 +1,40 @@
 """The measures of Mouhoub's thesis (2.4), over all ordered pairs of distinct nodes."""
 
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from dataclasses import replace
 from fractions import Fraction
 from typing import Any
 
 import numpy as np
 
 from stackweave.network.functions import Cost
+from stackweave.paths import tc
+from stackweave.paths.frames import height_of
+from stackweave.paths.graph import NONE
 from stackweave.paths.routes import Routes, check_length
+from stackweave.paths.weights import Scale
+from stackweave.paths.words import Indices, Words, unpack
 
 
 def statistics(routes: Routes) -> dict[str, Any]:
-    """A pair's path is its cheapest over protocols in and out. A node's table has one entry for each route."""
-    scale, state = routes.solution.scale, routes.graph.state
-    nodes, protocols = state.shape
+    """A pair's path is its cheapest over protocols in and out. A node's table has one entry for each route.
+
+    `diameter` is the feasible diameter: the most hops that any pair needs, whatever they cost.
+    """
+    scale, nodes = routes.solution.scale, len(routes.network.nodes)
     best: Counter[int] = Counter()
     heights: Counter[int] = Counter()
     segments: Counter[int] = Counter()
-    tables: Counter[int] = Counter()
-    for source in range(nodes if protocols else 0):
-        weights = routes.weights_from(source).reshape(nodes, -1)
-        weights[source] = scale.infinity
-        tables[int((weights != scale.infinity).sum())] += 1
-        reached = np.flatnonzero(weights.min(axis=1) != scale.infinity)
-        if not len(reached):
-            continue
-        choice = weights[reached].argmin(axis=1)
-        least = weights[reached, choice]
-        starts, ends = state[source, choice // protocols], state[reached, choice % protocols]
-        shapes = routes.solution.shapes(starts, ends, check_length(int(scale.hops(least).max())))
-        for counter, values in ((best, least), (heights, shapes[:, 0]), (segments, shapes[:, 1])):
-            counter.update(values.tolist())
+    tables = np.zeros(nodes, np.int64)
+    for sizes, starts, ends, least in _by_destination(routes):
+        tables += sizes
+        _tally(best, least)
+        longest = check_length(int(scale.hops(least).max(initial=0)))
+        for end in set(ends.tolist()):
+            shapes = routes.solution.shapes(starts[ends == end], end, longest)
+            _tally(heights, shapes[:, 0])
+            _tally(segments, shapes[:, 1])
     pairs = nodes * (nodes - 1)
     return {
         "max_stack": routes.max_stack,
@@ -39,13 +42,43 @@ def statistics(routes: Routes) -> dict[str, Any]:
         "pairs": pairs,
         "feasible_pairs": best.total(),
         "feasible_share": best.total() / pairs if pairs else None,
-        "routes": sum(size * count for size, count in tables.items()),
+        "routes": int(tables.sum()),
+        "diameter": _diameter(routes) if best and scale.hop_bits else max(best, default=None),
         "cost": _spread(best, lambda weight: (weight >> scale.hop_bits) * scale.unit, scale.number),
         "hops": _spread(best, scale.hops, scale.number),
         "height": _spread(heights, int, scale.number) | {"pairs": dict(sorted(heights.items()))},
         "segments": _spread(segments, int, scale.number),
-        "table": _spread(tables, int, scale.number),
+        "table": _spread(Counter(tables.tolist()), int, scale.number),
     }
+
+
+def _by_destination(routes: Routes) -> Iterator[tuple[Indices, Indices, Indices, Words]]:
+    """Each node's number of routes to a destination; then the start, end and weight of each pair's best."""
+    state, infinity = routes.graph.state, routes.solution.scale.infinity
+    known = state != NONE
+    for destination, ends in enumerate(state):
+        ends = ends[ends != NONE]
+        if not len(ends := ends[routes.solved[ends]]):
+            continue
+        weights = unpack(routes.solution.weights(np.where(known, state, 0)[:, :, None], ends))
+        weights[~known] = weights[destination] = infinity
+        weights = weights.reshape(len(state), -1)
+        sizes = (weights != infinity).sum(axis=1)
+        sources = np.flatnonzero(sizes)
+        choice = weights[sources].argmin(axis=1)
+        yield sizes, state[sources, choice // len(ends)], ends[choice % len(ends)], weights[sources, choice]
+
+
+def _diameter(routes: Routes) -> int:
+    graph = replace(routes.graph, scale=Scale.of([(1, 0)]), price=np.zeros_like(routes.graph.price))
+    targets = np.flatnonzero(routes.solved)
+    fewest = Routes(graph, routes.max_stack, tc.solve(graph, height_of(routes.max_stack), targets), targets)
+    return max(int(least.max(initial=0)) for *_, least in _by_destination(fewest))
+
+
+def _tally(counter: Counter[int], values: Words) -> None:
+    distinct, counts = np.unique(values, return_counts=True)
+    counter.update(dict(zip(distinct.tolist(), counts.tolist(), strict=True)))
 
 
 def _spread(

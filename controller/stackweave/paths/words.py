@@ -49,6 +49,24 @@ def uninitialised(count: int, dtype: np.dtype[Any]) -> Words:
     return raw[start : start + count * dtype.itemsize].view(dtype)
 
 
+def unreached(count: int, dtype: np.dtype[Any]) -> Words:
+    """`count` words, all infinite."""
+    words = uninitialised(count, dtype)
+    words.view(np.uint8).fill(0xFF)
+    return words
+
+
+def finite(words: Words) -> NDArray[np.bool_]:
+    """Which words of a flat table are finite. A table that has passed `Scale.check` shows it in one byte."""
+    highest = words.itemsize - 1 if sys.byteorder == "little" else 0
+    found: NDArray[np.bool_] = words.view(np.uint8)[highest :: words.itemsize] != 0xFF
+    return found
+
+
+def blocks(columns: int) -> int:
+    return -(-columns // LANES)
+
+
 def _word_of(array: Any) -> Any:
     bits = array.dtype.bitwidth if isinstance(array.dtype, types.Integer) else array.dtype.count * 8
     return types.Integer(f"uint{bits}", bits, False)
@@ -119,6 +137,39 @@ def plus(_: Any, a: Any, b: Any) -> Any:
 @intrinsic
 def same(_: Any, a: Any, b: Any) -> Any:
     return types.boolean(a, a), lambda context, builder, signature, pair: builder.icmp_unsigned("==", *pair)
+
+
+@intrinsic
+def less(_: Any, a: Any, b: Any) -> Any:
+    return types.boolean(a, a), lambda context, builder, signature, pair: builder.icmp_unsigned("<", *pair)
+
+
+@intrinsic
+def min_plus(_: Any, near: Any, near_at: Any, weights: Any, weights_at: Any, tile: Any) -> Any:
+    """Lower the row at `near[near_at]` to each of the LANES rows of `tile` plus its word of a row of weights.
+
+    The running least stays in registers, which LANES calls of `relax` would load and store each time.
+    """
+
+    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        word = ir.IntType(_word_of(near).bitwidth)
+        lanes = _lanes_at_once(word.width)
+        vector, parts = ir.VectorType(word, lanes), cgutils.intp_t(LANES // lanes)
+        target = _pointer(context, builder, near, arguments[:2], vector)
+        steps = _pointer(context, builder, weights, arguments[2:4], word)
+        source = _pointer(context, builder, tile, (arguments[4], cgutils.intp_t(0)), vector)
+        least = cgutils.alloca_once(builder, vector)
+        with cgutils.for_range(builder, parts) as part:
+            place = builder.gep(target, [part.index])
+            builder.store(builder.load(place, align=1), least)
+            with cgutils.for_range(builder, cgutils.intp_t(LANES)) as row:
+                step = _broadcast(builder, builder.load(builder.gep(steps, [row.index]), align=1), lanes)
+                far = builder.gep(source, [builder.add(builder.mul(row.index, parts), part.index)])
+                old, new = builder.load(least), _saturating_add(builder, builder.load(far, align=1), step)
+                builder.store(builder.select(builder.icmp_unsigned("<", new, old), new, old), least)
+            builder.store(builder.load(least), place, align=1)
+
+    return types.void(near, types.intp, weights, types.intp, tile), build
 
 
 @intrinsic

@@ -1,0 +1,158 @@
+"""The inner loops that `tc` and `fw` share: entering tunnels, and walking along a path.
+
+A table is blocks of rows of LANES words: one row a state, one lane a destination.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from stackweave.paths.graph import Arcs
+from stackweave.paths.jit import helper, kernel
+from stackweave.paths.words import LANES, Indices, Words, finite_bits, less, load, plus, relax, same, store
+
+
+class Layout(NamedTuple):
+    """The graph that every level shares.
+
+    A gate is a state that can encapsulate. An exit is a place where a tunnel can end: a state, and the
+    protocol that it can decapsulate. Exits have the rows from `first_exit`, and their arcs are the
+    decapsulations. Gates and exits are sorted by the protocol that the tunnel carries.
+    """
+
+    rows: int
+    first_exit: int
+    inward: Arcs
+    outward: Arcs
+    encaps: Arcs
+    protocol: Indices
+    gate_state: Indices
+    gate_of: Indices
+    gates_by_protocol: Indices
+    exits_by_protocol: Indices
+    exit_column: Indices
+    column_state: Indices
+
+
+@helper
+def place(rows: int, row: Any, column: Any) -> Any:
+    """Where a table holds the distance from a row to a column. Outside kernels, both may be arrays."""
+    return ((column >> 6) * rows + row) * LANES + (column & 63)
+
+
+@kernel
+def enter(layout: Layout, table: Words, entries: Words, seen: Words) -> None:
+    """For each gate, the distance to each of the table's columns by way of one of its encapsulations."""
+    offsets, heads, weights, _ = layout.encaps
+    gates = len(layout.gate_state)
+    for block in range(len(table) // (layout.rows * LANES)):
+        for gate in range(gates):
+            for arc in range(offsets[gate], offsets[gate + 1]):
+                inside = (block * layout.rows + heads[arc]) * LANES
+                relax(entries, (block * gates + gate) * LANES, table, inside, load(weights, arc))
+    store(seen, 0, finite_bits(entries, 0, len(entries) // LANES))
+
+
+class Levels(NamedTuple):
+    """Every level's table and entries, end to end. Level `top` has all the columns, and may serve below."""
+
+    tables: Words
+    table_size: int
+    entries: Words
+    entries_size: int
+    top: int
+    max_stack: int
+
+
+@helper
+def tight(arcs: Arcs, owner: int, tables: Words, column_at: int, distance: Any) -> int:
+    """The first of `owner`'s arcs that lies on a path of this weight, or -1."""
+    for arc in range(arcs.offsets[owner], arcs.offsets[owner + 1]):
+        if same(plus(load(arcs.weight, arc), load(tables, column_at + arcs.other[arc] * LANES)), distance):
+            return arc
+    return -1
+
+
+@helper
+def _segment(layout: Layout, levels: Levels, state: int, column: int, arcs: Indices, beneath: Indices) -> int:
+    """Fill `arcs` with a lightest path's first segment, and give its length. `beneath` holds the open tunnels.
+
+    Each step depends only on the state, the column and the height, which is what lets paths share labels.
+    """
+    tables, rows, gates = levels.tables, layout.rows, len(layout.gate_state)
+    count = depth = 0
+    while depth or not count:
+        if state == layout.column_state[column]:
+            depth -= 1
+            state, column = beneath[2 * depth], beneath[2 * depth + 1]
+        level = min(levels.top, levels.max_stack - 1 - depth)
+        here = level * levels.table_size + place(rows, 0, column)
+        distance = load(tables, here + state * LANES)
+        taken = layout.outward
+        arc = tight(taken, state, tables, here, distance)
+        if arc < 0:
+            gate, protocol = layout.gate_of[state], layout.protocol[state]
+            for exit_ in range(layout.exits_by_protocol[protocol], layout.exits_by_protocol[protocol + 1]):
+                onward = load(tables, here + (layout.first_exit + exit_) * LANES)
+                if not less(onward, distance):
+                    continue
+                inner = layout.exit_column[exit_]
+                inside = load(levels.entries, (level - 1) * levels.entries_size + place(gates, gate, inner))
+                if same(plus(inside, onward), distance):
+                    beneath[2 * depth], beneath[2 * depth + 1] = layout.first_exit + exit_, column
+                    depth += 1
+                    column = inner
+                    level = min(levels.top, levels.max_stack - 1 - depth)
+                    taken = layout.encaps
+                    arc = tight(
+                        taken, gate, tables, level * levels.table_size + place(rows, 0, column), inside
+                    )
+                    break
+        arcs[count] = taken.arc[arc]
+        count += 1
+        state = taken.other[arc]
+    return count
+
+
+@kernel
+def walk(layout: Layout, levels: Levels, head: Indices, state: int, column: int, arcs: Indices) -> None:
+    beneath = np.empty(len(arcs), np.int64)
+    count = 0
+    while count < len(arcs):
+        count += _segment(layout, levels, state, column, arcs[count:], beneath)
+        state = head[arcs[count - 1]]
+
+
+@kernel
+def measure(
+    layout: Layout,
+    levels: Levels,
+    head: Indices,
+    rise: Indices,
+    starts: Indices,
+    column: int,
+    longest: int,
+    shapes: Indices,
+) -> None:
+    """Fill the rows of `shapes`, which are zero, with the height and the segments of each start's path.
+
+    A path is its first segment and then another state's path, so each state's segment is walked once.
+    """
+    arcs, beneath = np.empty(longest, np.int64), np.empty(longest, np.int64)
+    trail, peaks = np.empty(longest, np.int64), np.empty(longest, np.int64)
+    shapes[layout.column_state[column], 0] = 1
+    for state in starts:
+        count = 0
+        while not shapes[state, 0]:
+            length = _segment(layout, levels, state, column, arcs, beneath)
+            height = peak = 1
+            for hop in range(length):
+                height += rise[arcs[hop]]
+                peak = max(peak, height)
+            trail[count], peaks[count] = state, peak
+            count += 1
+            state = head[arcs[length - 1]]
+        for at in range(count - 1, -1, -1):
+            shapes[trail[at], 0] = max(peaks[at], shapes[state, 0])
+            shapes[trail[at], 1] = shapes[state, 1] + 1
+            state = trail[at]

@@ -1,0 +1,141 @@
+"""Nesting levels, which `tc` and `fw` each close in their own way.
+
+What happens inside a tunnel does not depend on what lies beneath it. So level 0 is the graph of forwards and
+conversions, and level k + 1 adds an edge for each tunnel whose inside is a path of level k. Lower levels keep
+distances only to the states that can decapsulate. The work grows with the height, not with protocols ^ height.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from stackweave.network.functions import Kind
+from stackweave.paths import level_kernels as kernels
+from stackweave.paths.frames import NO_LIMIT
+from stackweave.paths.graph import NONE, Arcs, Graph
+from stackweave.paths.level_kernels import Layout, Levels
+from stackweave.paths.memory import reserve
+from stackweave.paths.weights import Scale
+from stackweave.paths.words import LANES, Indices, Words, blocks, uninitialised, unreached
+
+Close = Callable[[int, Words, Words | None, Sequence[Words]], None]
+"""Fills a level's table, given its number, the table below it, and the entries of the levels below it."""
+
+
+@dataclass(frozen=True)
+class Closure:
+    """The distances from every state to the targets, and the tables that lead along the paths."""
+
+    graph: Graph
+    scale: Scale
+    layout: Layout
+    levels: Levels
+    column: Indices
+
+    def weights(self, starts: Indices, ends: Indices) -> Words:
+        table = self.levels.tables[self.levels.top * self.levels.table_size :]
+        words: Words = table[kernels.place(self.layout.rows, starts, self.column[ends])]
+        return words
+
+    def arcs(self, start: int, end: int, hops: int) -> Indices:
+        arcs = np.empty(hops, np.int64)
+        kernels.walk(self.layout, self.levels, self.graph.head, start, self.column[end], arcs)
+        return arcs
+
+    def shapes(self, starts: Indices, end: int, longest: int) -> Indices:
+        shapes = np.zeros((self.graph.size, 2), np.int64)
+        column = self.column[end]
+        kernels.measure(
+            self.layout, self.levels, self.graph.head, self.graph.rise, starts, column, longest, shapes
+        )
+        return shapes[starts]
+
+
+def most_tunnels(layout: Layout) -> int:
+    return int(np.diff(layout.gates_by_protocol) @ np.diff(layout.exits_by_protocol))
+
+
+def climb(graph: Graph, layout: Layout, scale: Scale, height: int, close: Close, scratch: int = 0) -> Closure:
+    """Close level after level, up to `height` or until one changes nothing. `close` needs `scratch` bytes."""
+    dtype = layout.inward.weight.dtype
+    inner_blocks = blocks(int(layout.exit_column.max(initial=NONE)) + 1)
+    table_size = inner_blocks * layout.rows * LANES
+    entries_size = inner_blocks * len(layout.gate_state) * LANES
+    top_size = blocks(len(layout.column_state)) * layout.rows * LANES
+
+    def make_room(levels: int) -> None:
+        words = (levels + 1) * table_size + 2 * levels * entries_size + top_size
+        alternative = "lower the greatest stack height, or ask for one path or one destination with tc"
+        reserve(words * dtype.itemsize + scratch, f"routes between {graph.size:,} states", alternative)
+
+    tables: list[Words] = []
+    entries: list[Words] = []
+    level, settled = 0, not most_tunnels(layout)
+    make_room(0)
+    while not settled and level < height - 1:
+        make_room(len(tables) + 1)
+        table = uninitialised(table_size, dtype)
+        close(level, table, tables[-1] if tables else None, entries)
+        tables.append(table)
+        entries.append(unreached(entries_size, dtype))
+        seen = uninitialised(1, dtype)
+        kernels.enter(layout, table, entries[-1], seen)
+        scale.check(seen)
+        settled = level > 0 and np.array_equal(entries[-1].view(np.uint64), entries[-2].view(np.uint64))
+        level += 1
+        if height == NO_LIMIT:
+            del tables[:-1], entries[:-2]  # With no limit, every tunnel is walked on the last level.
+
+    top = len(tables)
+    everything = uninitialised(top * table_size + top_size, dtype)
+    while tables:  # One at a time, so that the levels are never held twice.
+        everything[(len(tables) - 1) * table_size : len(tables) * table_size] = tables[-1]
+        del tables[-1]
+    lower = everything[(top - 1) * table_size : top * table_size] if top else None
+    close(level, everything[top * table_size :], lower, entries)
+    joined = np.concatenate(entries[-top:]) if top else uninitialised(0, dtype)
+    column = np.full(graph.size, NONE)
+    column[layout.column_state] = np.arange(len(layout.column_state))
+    return Closure(
+        graph, scale, layout, Levels(everything, table_size, joined, entries_size, top, height), column
+    )
+
+
+def lay_out(graph: Graph, targets: Indices, scale: Scale) -> Layout:
+    weight = scale.words()[graph.price]
+    size, protocols = graph.size, np.arange(graph.protocols + 1)
+    encaps, decaps = np.flatnonzero(graph.kind == Kind.ENCAP), np.flatnonzero(graph.kind == Kind.DECAP)
+    others = np.flatnonzero(graph.kind != Kind.ENCAP)
+
+    gates, gate = np.unique(
+        graph.protocol[graph.tail[encaps]] * size + graph.tail[encaps], return_inverse=True
+    )
+    exits, exit_ = np.unique(
+        graph.protocol[graph.head[decaps]] * size + graph.tail[decaps], return_inverse=True
+    )
+    gate_of = np.full(size, NONE)
+    gate_of[gates % size] = np.arange(len(gates))
+    tail = graph.tail.copy()
+    tail[decaps] = size + exit_
+    rows = size + len(exits)
+
+    inner, exit_column = np.unique(exits % size, return_inverse=True)
+    wanted = np.zeros(size, bool)
+    wanted[targets] = True
+    wanted[inner] = False
+
+    return Layout(
+        rows=rows,
+        first_exit=size,
+        inward=Arcs.of(others, graph.head[others], rows, tail, weight),
+        outward=Arcs.of(others, tail[others], rows, graph.head, weight),
+        encaps=Arcs.of(encaps, gate, len(gates), graph.head, weight),
+        protocol=graph.protocol,
+        gate_state=gates % size,
+        gate_of=gate_of,
+        gates_by_protocol=np.searchsorted(gates, protocols * size),
+        exits_by_protocol=np.searchsorted(exits, protocols * size),
+        exit_column=exit_column,
+        column_state=np.concatenate([inner, np.flatnonzero(wanted)]),
+    )

@@ -1,0 +1,186 @@
+"""`sv`: Stack-Vector (Mouhoub's thesis, 2.3.2), which is Bellman-Ford over every (node, stack).
+
+A row is a node and a whole stack, so the work grows as protocols ^ height. Stacks that no packet can have at
+a node, or can never be rid of from there, get no row.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from stackweave.errors import InputError
+from stackweave.paths.frames import NO_LIMIT, Nesting, Steps
+from stackweave.paths.graph import NONE, Arcs, Graph
+from stackweave.paths.jit import kernel, spread
+from stackweave.paths.level_kernels import place, tight
+from stackweave.paths.memory import reserve
+from stackweave.paths.weights import Scale, widening
+from stackweave.paths.words import (
+    LANES,
+    Indices,
+    Words,
+    blocks,
+    finite_bits,
+    load,
+    relax,
+    store,
+    uninitialised,
+    zero,
+)
+
+_QUICKLY_PRUNED = 20_000_000
+_BYTES_AN_ARC = 80
+_ALTERNATIVE = "use the algorithm tc, whose tables do not multiply with each layer of the stack"
+
+
+@dataclass(frozen=True)
+class Unrolled:
+    """A graph with a row for each node and stack. The first rows are the states, with nothing beneath them."""
+
+    outward: Arcs
+    inward: Arcs
+    height: Indices
+
+
+@dataclass(frozen=True)
+class Vectors:
+    """The distances from every node and stack to the targets."""
+
+    scale: Scale
+    unrolled: Unrolled
+    table: Words
+    column: Indices
+
+    def weights(self, starts: Indices, ends: Indices) -> Words:
+        words: Words = self.table[place(len(self.unrolled.height), starts, self.column[ends])]
+        return words
+
+    def arcs(self, start: int, end: int, hops: int) -> Indices:
+        arcs = np.empty(hops, np.int64)
+        _walk(self.unrolled.outward, self.table, start, self.column[end], arcs)
+        return arcs
+
+    def shapes(self, starts: Indices, end: int, longest: int) -> Indices:
+        shapes = np.empty((len(starts), 2), np.int64)
+        _measure(
+            self.unrolled.outward, self.unrolled.height, self.table, starts, end, self.column[end], shapes
+        )
+        return shapes
+
+
+def solve(graph: Graph, height: int, targets: Indices) -> Vectors:
+    if height == NO_LIMIT and Nesting.of(graph).count(height) >= height // 2:
+        raise InputError(
+            "sv lists every stack, and these tunnels can nest without end; use the algorithm tc or fw"
+        )
+    targets = np.unique(targets)
+    column = np.full(graph.size, NONE)
+    column[targets] = np.arange(len(targets))
+    columns = blocks(len(targets)) * LANES
+
+    def attempt(scale: Scale) -> Vectors:
+        unrolled = unroll(graph, height, scale, columns)
+        table = uninitialised(columns * len(unrolled.height), unrolled.inward.weight.dtype)
+        fill(unrolled, targets, table, scale)
+        return Vectors(scale, unrolled, table, column)
+
+    return widening(attempt, graph.scale)
+
+
+def unroll(graph: Graph, height: int, scale: Scale, columns: int) -> Unrolled:
+    """Refused if it would not fit in memory with a table of so many columns."""
+
+    def make_room(rows: int) -> None:
+        size = rows * (
+            columns * scale.bits // 8 + _BYTES_AN_ARC * (1 + len(graph.tail) // max(1, graph.size))
+        )
+        reserve(size, f"sv with {graph.protocols} protocols and a stack of {height:,}", _ALTERNATIVE)
+
+    nesting, states = Nesting.of(graph), np.arange(graph.size)
+    if (cells := nesting.count(height) * max(graph.size, graph.protocols)) > _QUICKLY_PRUNED:
+        make_room(cells)
+    frames = nesting.frames(height)
+    onward = Steps.of(graph, frames)
+    live = (onward.reach(states) & Steps.of(graph, frames, backwards=True).reach(states)).ravel()
+    kept = np.flatnonzero(live)
+    make_room(len(kept))
+    tail, at, cell = onward.leaving(kept)
+    tail, at, cell = (array[live[cell]] for array in (tail, at, cell))
+    head, arc = (np.cumsum(live) - 1)[cell], onward.arcs.arc[at]
+    weight = scale.words()[graph.price[arc]]
+    return Unrolled(
+        outward=Arcs(np.searchsorted(tail, np.arange(len(kept) + 1)), head, weight, arc),
+        inward=Arcs.of(np.arange(len(arc)), head, len(kept), tail.astype(np.uint32), weight),
+        height=1 + frames.depth[kept // max(1, graph.size)],
+    )
+
+
+def fill(unrolled: Unrolled, targets: Indices, table: Words, scale: Scale) -> None:
+    """Put the distances to `targets` in `table`. Where its blocks are short, they get only the first rows."""
+    if not len(targets):
+        return
+    panels, size = table.reshape(blocks(len(targets)), -1), len(unrolled.height) * LANES
+    seen = uninitialised(len(panels), table.dtype)
+
+    def work(first: int, step: int) -> None:
+        spare = uninitialised(size, table.dtype) if panels.shape[1] < size else None
+        for block in range(first, len(panels), step):
+            panel = panels[block] if spare is None else spare
+            panel.view(np.uint8).fill(0xFF)
+            _converge(unrolled.inward, targets[block * LANES : (block + 1) * LANES], panel, seen[block:])
+            if spare is not None:
+                panels[block] = spare[: panels.shape[1]]
+
+    spread(work, len(panels))
+    scale.check(seen)
+
+
+@kernel
+def _converge(inward: Arcs, targets: Indices, panel: Words, seen: Words) -> None:
+    """Each row whose vector has changed tells the rows that lead to it, until none changes.
+
+    Rows speak in sweeps, up and then down. A sweep reads memory in order, and carries news many hops.
+    """
+    offsets, tails, weights, _ = inward
+    rows = len(offsets) - 1
+    changed = np.zeros(rows, np.bool_)
+    for lane in range(len(targets)):
+        store(panel, targets[lane] * LANES + lane, zero(panel))
+        changed[targets[lane]] = True
+    busy, upwards = True, True
+    while busy:
+        busy = False
+        for turn in range(rows):
+            head = np.uint64(turn if upwards else rows - 1 - turn)
+            if changed[head]:
+                changed[head], busy = False, True
+                for arc in range(np.uint64(offsets[head]), np.uint64(offsets[head + np.uint64(1)])):
+                    tail = tails[arc]
+                    changed[tail] |= relax(
+                        panel, tail * LANES, panel, np.int64(head) * LANES, load(weights, arc)
+                    )
+        upwards = not upwards
+    store(seen, 0, finite_bits(panel, 0, rows))
+
+
+@kernel
+def _walk(outward: Arcs, table: Words, row: int, column: int, arcs: Indices) -> None:
+    """Always the first lightest arc in the file's order, so that paths which meet stay together."""
+    here = place(len(outward.offsets) - 1, 0, column)
+    for hop in range(len(arcs)):
+        arc = tight(outward, row, table, here, load(table, here + row * LANES))
+        arcs[hop], row = outward.arc[arc], outward.other[arc]
+
+
+@kernel
+def _measure(
+    outward: Arcs, height: Indices, table: Words, starts: Indices, end: int, column: int, shapes: Indices
+) -> None:
+    here = place(len(height), 0, column)
+    for number in range(len(starts)):
+        row, peak, segments = starts[number], 1, 0
+        while row != end:
+            row = outward.other[tight(outward, row, table, here, load(table, here + row * LANES))]
+            peak = max(peak, height[row])
+            segments += height[row] == 1
+        shapes[number, 0], shapes[number, 1] = peak, segments
