@@ -1,0 +1,297 @@
+"""The schemes. Each picks landmarks, balls and colours, and says which route a manager stores."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from stackweave.compact.agmant import plan_agmant
+from stackweave.compact.arrays import NONE, Ints, Rows, ints, no_rows, rows_of
+from stackweave.compact.balls import by_member, colourful_balls, cover, nearest_managers, open_balls
+from stackweave.compact.dcr import plan_dcr
+from stackweave.compact.directory import Plan, blank_directory, lay_routes
+from stackweave.compact.domains import Domain
+from stackweave.compact.hashing import Hash, split_addresses
+from stackweave.compact.options import Options
+from stackweave.compact.tables import Tables, known
+from stackweave.compact.trees import Trees, grow_trees, nearest_roots, parents, preorder
+from stackweave.compact.vicinity import Vicinity
+from stackweave.network.model import Network
+from stackweave.paths.memory import reserve
+
+_BYTES_AN_ENTRY = 40
+
+
+@dataclass(frozen=True)
+class _Setting:
+    """`preference` has the nodes in the order in which they become landmarks."""
+
+    domain: Domain
+    options: Options
+    preference: Ints
+    random: np.random.Generator
+
+    def landmark_count(self, default: float | None = None) -> int:
+        size = self.domain.size
+        return min(self.options.landmarks or math.ceil(default or math.sqrt(size)), size)
+
+    def landmarks(self) -> Ints:
+        return ints(np.sort(self.preference[: self.landmark_count()]))
+
+    def hash(self, colours: int, most: int) -> Hash:
+        addresses = [destination.address for destination in self.domain.destinations]
+        return split_addresses(addresses, min(colours, most, len(addresses)))
+
+    def deal(self, nodes: Ints, colours: int) -> Ints:
+        """A colour for each of `nodes` in turn, so that every colour is used, and NONE for the others."""
+        colour = np.full(self.domain.size, NONE, np.int32)
+        dealt = self.random.permutation(nodes) if self.options.colouring == "random" else nodes
+        colour[dealt] = np.arange(len(nodes)) % colours
+        return colour
+
+
+def build_tables(network: Network, domain: Domain, options: Options) -> Tables:
+    random = np.random.default_rng([options.seed, domain.size])
+    nodes = [network.nodes[switch] for switch in domain.switch.tolist()]
+    preference = list(range(domain.size))
+    if options.landmark_choice == "random":
+        random.shuffle(preference)
+    elif options.landmark_choice == "capacity":
+        preference.sort(key=lambda u: -(nodes[u].max_flows or math.inf))
+    elif options.landmark_choice == "name":
+        # Shorter names first, so that numbers are in their own order.
+        preference.sort(key=lambda u: (len(nodes[u].name), nodes[u].name))
+    return _BUILDERS[options.scheme](_Setting(domain, options, ints(preference), random))
+
+
+def default_colours(size: int) -> int:
+    """Balls and directories balance near sqrt(n)/2, and address bits split most evenly in powers of two."""
+    return 1 << max(0, round(math.log2(math.sqrt(size) / 2)))
+
+
+def _coloured(setting: _Setting) -> Tables:
+    """DCR, DCR7 and AGMaNT: every node manages a colour, and every ball holds all colours and a landmark."""
+    domain, scheme = setting.domain, setting.options.scheme
+    graph, size = domain.graph, domain.size
+    hash_ = setting.hash(setting.options.colours or default_colours(size), size)
+    colours = len(hash_.patterns)
+    reserve(
+        _BYTES_AN_ENTRY * size * (colours + len(domain.home) // colours + setting.landmark_count()),
+        f"{scheme} with {colours:,} colours",
+        f"try about {default_colours(size):,} colours and as many landmarks",
+    )
+    colour = setting.deal(ints(np.arange(size)), colours)
+    if setting.options.landmarks:
+        landmarks = setting.landmarks()
+        balls = colourful_balls(graph, colour, np.isin(np.arange(size), landmarks))
+    else:
+        # Where the preferred nodes are bunched together, a few more landmarks cost less than larger balls.
+        balls = colourful_balls(graph, colour, np.ones(size, np.bool_))
+        count = setting.landmark_count(size / colours if scheme == "agmant" else None)
+        landmarks = cover(balls, setting.preference, count)
+    to_landmark = np.empty((size, len(landmarks)), np.int64)
+    trees = grow_trees(graph, landmarks, to_landmark)
+    near, near_distance = by_member(balls)
+    managers = nearest_managers(balls, colour)
+    around = Vicinity(
+        graph,
+        balls,
+        balls.rims(),
+        near,
+        near_distance,
+        managers,
+        trees,
+        to_landmark,
+        domain.home,
+        hash_.colour,
+    )
+    _, forest, nearest = nearest_roots(graph, landmarks)
+    plans: dict[str, Callable[[Rows], Plan]] = {
+        "dcr": lambda directory: plan_dcr(around, directory),
+        "dcr7": lambda directory: _through(nearest[domain.home[directory.keys()]]),
+        "agmant": lambda directory: plan_agmant(around, directory),
+    }
+    outline = _Outline(landmarks, colour, hash_, near, near, trees, managers.arc, forest)
+    tables = _finish(domain, outline, trees, plans[scheme])
+    if scheme != "agmant":
+        return tables
+    # AGMaNT keeps balls and landmarks in separate tables, so a landmark in the ball counts twice.
+    twice = np.bincount(near.node[trees.row[near.keys()] != NONE], minlength=size)
+    return replace(tables, entries=tables.entries + twice)
+
+
+def _lo(setting: _Setting) -> Tables:
+    """Landmarks know every destination, and every other node sends what it does not know to its landmark."""
+    domain, landmarks = setting.domain, setting.landmarks()
+    balls, forest, _ = _landmark_balls(domain, landmarks)
+    outline = _Outline(
+        landmarks,
+        setting.deal(landmarks, 1),
+        setting.hash(1, 1),
+        balls,
+        balls,
+        _no_trees(domain),
+        forest[None],
+        forest,
+    )
+    tables = _finish(domain, outline, grow_trees(domain.graph, landmarks), lambda rows: _through(rows.node))
+    # A landmark on the way looks the address up again, and needs no signpost.
+    return replace(tables, signposts=tables.signposts.only(tables.colour[tables.signposts.node] == NONE))
+
+
+def _hdlbr(setting: _Setting) -> Tables:
+    """The landmarks share the directory, and a node also knows those that have it in their ball."""
+    domain, landmarks = setting.domain, setting.landmarks()
+    balls, forest, nearest = _landmark_balls(domain, landmarks)
+    trees = grow_trees(domain.graph, landmarks)
+    hash_, colour, managers = _landmark_managers(setting, landmarks)
+    direct = _with_inverse(domain, balls)
+    outline = _Outline(
+        landmarks, colour, hash_, balls, direct, trees, trees.toward[trees.row[managers]], forest
+    )
+    return _finish(domain, outline, trees, lambda rows: _through(nearest[domain.home[rows.keys()]]))
+
+
+def _cluster(setting: _Setting) -> Tables:
+    """The landmarks are the nodes nearest to one centre. They share the directory, and use its tree alone."""
+    domain, graph = setting.domain, setting.domain.graph
+    # The thesis's centre is the node of highest degree, however it breaks ties around it.
+    centre = setting.preference[:1] if setting.options.landmark_choice == "capacity" else ints([0])
+    depth = np.empty((domain.size, 1), np.int64)
+    tree = grow_trees(graph, centre, depth)
+    by_depth = setting.preference[np.argsort(depth[setting.preference, 0], kind="stable")]
+    landmarks = ints(np.sort(by_depth[: setting.landmark_count()]))
+    balls, forest, _ = _landmark_balls(domain, landmarks)
+    hash_, colour, managers = _landmark_managers(setting, landmarks)
+    up = tree.toward[0]
+    to_manager = np.tile(np.where(forest == NONE, up, forest), (len(managers), 1))
+    parent = parents(graph, up)
+    for c, node in enumerate(managers.tolist()):
+        to_manager[c, node] = NONE
+        while parent[node] != NONE:
+            to_manager[c, parent[node]] = graph.back[up[node]]
+            node = parent[node]
+    outline = _Outline(landmarks, colour, hash_, balls, balls, _no_trees(domain), to_manager, up)
+    tables = _finish(domain, outline, tree, lambda rows: _through(np.full_like(rows.node, centre[0])))
+    # The thesis counts an entry for the parent in the tree and, at a landmark, one for every landmark.
+    return replace(tables, entries=tables.entries + 1 + len(landmarks) * (forest == NONE))
+
+
+def _shortest(setting: _Setting) -> Tables:
+    domain, size = setting.domain, setting.domain.size
+    trees = grow_trees(domain.graph, ints(np.unique(domain.home)))
+    itself, nowhere = ints(np.arange(size)), np.full(size, NONE, np.int32)
+    balls = rows_of(itself, itself, nowhere, size)
+    return Tables(
+        domain=domain,
+        landmarks=ints([]),
+        colour=nowhere,
+        hash=setting.hash(1, 1),
+        balls=balls,
+        trees=trees,
+        direct=balls,
+        signposts=no_rows(size),
+        approaches=no_rows(size),
+        directory=no_rows(len(domain.home)),
+        waypoint=ints([]),
+        to_manager=nowhere[None],
+        label_order=itself,
+        entries=known(trees, balls, domain.addresses),
+    )
+
+
+_BUILDERS = {
+    "dcr": _coloured,
+    "dcr7": _coloured,
+    "agmant": _coloured,
+    "lo": _lo,
+    "hdlbr": _hdlbr,
+    "cluster": _cluster,
+    "shortest": _shortest,
+}
+
+
+@dataclass(frozen=True, eq=False)
+class _Outline:
+    """Tables without their directory. Labels follow the subtrees of `forest`, an arc for each node."""
+
+    landmarks: Ints
+    colour: Ints
+    hash: Hash
+    balls: Rows
+    direct: Rows
+    trees: Trees
+    to_manager: Ints
+    forest: Ints
+
+
+def _finish(domain: Domain, outline: _Outline, branches: Trees, planner: Callable[[Rows], Plan]) -> Tables:
+    """Fill the directory with `planner`'s routes, which come down the trees in `branches`."""
+    blank = blank_directory(domain, outline.colour, outline.hash.colour, outline.trees, outline.direct)
+    plan = planner(blank)
+    directory, signposts, approaches = lay_routes(domain, blank, plan, branches, outline.direct)
+    # A node with no address is still an entry to the papers, whose destinations are nodes.
+    entries = known(outline.trees, outline.direct, np.maximum(domain.addresses, 1))
+    return Tables(
+        domain=domain,
+        landmarks=outline.landmarks,
+        colour=outline.colour,
+        hash=outline.hash,
+        balls=outline.balls,
+        trees=outline.trees,
+        direct=outline.direct,
+        signposts=signposts,
+        approaches=approaches,
+        directory=directory,
+        waypoint=plan.waypoint,
+        to_manager=outline.to_manager,
+        label_order=preorder(domain.graph, outline.forest),
+        entries=entries + np.bincount(directory.node, minlength=domain.size),
+    )
+
+
+def _through(landmarks: Ints) -> Plan:
+    return Plan(landmarks, landmarks)
+
+
+def _no_trees(domain: Domain) -> Trees:
+    return grow_trees(domain.graph, ints([]))
+
+
+def _landmark_balls(domain: Domain, landmarks: Ints) -> tuple[Rows, Ints, Ints]:
+    """Balls of a node's landmark and all that is strictly nearer; the arc to that landmark; the landmark."""
+    radius, forest, nearest = nearest_roots(domain.graph, landmarks)
+    inner = open_balls(domain.graph, radius)
+    others = ints(np.flatnonzero(forest != NONE))
+    keys = np.concatenate((inner.member, nearest[others]))
+    nodes, arcs = np.concatenate((inner.owners(), others)), np.concatenate((inner.arc, forest[others]))
+    return rows_of(keys, nodes, arcs, domain.size), forest, nearest
+
+
+def _landmark_managers(setting: _Setting, landmarks: Ints) -> tuple[Hash, Ints, Ints]:
+    """A colour of its own for each landmark, as far as colours go. Also gives the manager of each."""
+    hash_ = setting.hash(setting.options.colours or len(landmarks), len(landmarks))
+    managers = landmarks[: len(hash_.patterns)]
+    colour = setting.deal(managers, len(managers))
+    return hash_, colour, managers[np.argsort(colour[managers])]
+
+
+def _with_inverse(domain: Domain, balls: Rows) -> Rows:
+    """Add, at each member of a ball, an entry for the ball's owner: the last arc of the path, reversed."""
+    size, graph = domain.size, domain.graph
+    members, owners = balls.keys(), balls.node
+    codes = members.astype(np.int64) * size + owners
+    moving = np.flatnonzero(balls.arc != NONE)
+    last = balls.arc[moving]
+    walking = np.flatnonzero(graph.head[last] != members[moving])
+    while len(walking):
+        goal = members[moving[walking]]
+        last[walking] = balls.arc[
+            np.searchsorted(codes, goal.astype(np.int64) * size + graph.head[last[walking]])
+        ]
+        walking = walking[graph.head[last[walking]] != goal]
+    inverse = owners[moving].astype(np.int64) * size + members[moving]
+    codes, first = np.unique(np.concatenate((codes, inverse)), return_index=True)
+    arcs = np.concatenate((balls.arc, graph.back[last]))[first]
+    return rows_of(ints(codes // size), ints(codes % size), arcs, size)

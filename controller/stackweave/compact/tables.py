@@ -1,0 +1,53 @@
+"""The tables that every scheme fills, and that one forwarding function reads."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from stackweave.compact.arrays import NONE, Ints, Longs, Rows
+from stackweave.compact.domains import Domain
+from stackweave.compact.hashing import Hash
+from stackweave.compact.trees import Trees
+
+
+@dataclass(frozen=True, eq=False)
+class Tables:
+    """What the nodes of one domain hold.
+
+    A packet has its destination's address and, once a manager has written it, a header: the destination's
+    label and a waypoint. A node uses the first of these that has an entry for the packet:
+
+    1. `trees`, then `direct`, by the node that has the address: a shortest path.
+    2. `signposts`, by the node that the label names: down the branch that leads to it.
+    3. `approaches`, by the waypoint: toward the start of that branch.
+    4. `directory`, by the address. This is a manager's table: entry i writes the header, with `waypoint[i]`.
+    5. `to_manager[c, u]`, by the address's colour c: toward a manager.
+
+    `balls` are part of `direct`. `colour` is the colour that each node manages, or NONE. `label_order` has
+    the nodes in the order of their labels. `entries` is each node's table size as the papers count it: their
+    headers hold a whole tree label, so they have neither signposts nor approaches.
+    """
+
+    domain: Domain
+    landmarks: Ints
+    colour: Ints
+    hash: Hash
+    balls: Rows
+    trees: Trees
+    direct: Rows
+    signposts: Rows
+    approaches: Rows
+    directory: Rows
+    waypoint: Ints
+    to_manager: Ints
+    label_order: Ints
+    entries: Longs
+
+
+def known(trees: Trees, direct: Rows, worth: Longs) -> Longs:
+    """For each node, the total `worth` of the nodes that it knows a shortest path to, itself included."""
+    in_trees = np.where(trees.row != NONE, worth, 0)
+    rest = worth - in_trees
+    total = np.bincount(direct.node, np.repeat(rest, np.diff(direct.start)), len(worth)).astype(np.int64)
+    counted: Longs = total + in_trees.sum()
+    return counted
