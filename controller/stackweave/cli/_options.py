@@ -1,5 +1,6 @@
 """Arguments and options that several commands share."""
 
+from dataclasses import replace
 from typing import TYPE_CHECKING, Annotated
 
 import typer
@@ -8,7 +9,7 @@ from stackweave.cli._output import warn
 from stackweave.errors import InputError
 
 if TYPE_CHECKING:
-    from stackweave.network.model import Network
+    from stackweave.network import model
 
 NETWORKS = "Networks"
 PATHS = "Paths"
@@ -28,17 +29,20 @@ MaxStack = Annotated[
 ]
 
 
-def open_network(net: str, max_stack: str | None = None) -> "Network":
-    """Load NET, pass on the reader's warnings, and apply `--max-stack`."""
-    from dataclasses import replace
-
-    from stackweave.network.formats import load
+def parse_height(max_stack: str | None) -> "model.MaxStack | None":
     from stackweave.network.schema import stack_height
 
     try:
-        height = None if max_stack is None else stack_height(max_stack)
+        return None if max_stack is None else stack_height(max_stack)
     except InputError as error:
         raise InputError(error.cause, source="--max-stack") from None
+
+
+def open_network(net: str, max_stack: str | None = None) -> "model.Network":
+    """Load NET, pass on the reader's warnings, and apply `--max-stack`."""
+    from stackweave.network.formats import load
+
+    height = parse_height(max_stack)
     network = load(net)
     for note in network.notes:
         warn(note)

@@ -10,6 +10,14 @@ from stackweave.network.model import Address, Host, Network
 
 
 @dataclass(frozen=True, slots=True)
+class Plug:
+    """One port of one switch."""
+
+    switch: str
+    port: int
+
+
+@dataclass(frozen=True, slots=True)
 class Attachment:
     """Where a host is plugged in, and what it answers to."""
 
@@ -18,13 +26,9 @@ class Attachment:
     address: Address
     mac: str
 
-
-@dataclass(frozen=True, slots=True)
-class Plug:
-    """One port of one switch."""
-
-    switch: str
-    port: int
+    @property
+    def plug(self) -> Plug:
+        return Plug(self.host.at, self.port)
 
 
 @dataclass(frozen=True)
@@ -37,6 +41,11 @@ class Wiring:
 
     def hosts_at(self, switch: str) -> list[Attachment]:
         return [attachment for attachment in self.hosts.values() if attachment.host.at == switch]
+
+    def plugs(self, link: int, backwards: bool = False) -> tuple[Plug, Plug]:
+        """The plug by which a packet enters a link, and the one by which it leaves."""
+        source, target = self.cables[link]
+        return (target, source) if backwards else (source, target)
 
     def peers(self) -> dict[Plug, Plug]:
         """The far end of the cable in each plug."""

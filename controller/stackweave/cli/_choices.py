@@ -1,0 +1,63 @@
+"""The options of every command that computes rules, declared once."""
+
+import inspect
+from collections.abc import Callable
+from functools import wraps
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from stackweave.cli._compact_options import Colouring, Colours, LandmarkChoice, Landmarks, Seed
+from stackweave.cli._options import Algorithm, MaxStack, open_network, parse_height
+from stackweave.cli._output import warn
+from stackweave.flows.choices import Choices
+
+if TYPE_CHECKING:
+    from stackweave.flows.program import Program
+
+_OPTIONS = {
+    "mode": Annotated[str, typer.Option(metavar="NAME", help="multilayer, a compact scheme, or auto.")],
+    "wire": Annotated[str, typer.Option(metavar="labels", help="What the protocol layers are on a link.")],
+    "algorithm": Algorithm,
+    "max_stack": MaxStack,
+    "max_labels": Annotated[
+        int | None, typer.Option(min=1, metavar="N", help="Cap every switch's max_labels.")
+    ],
+    "colours": Colours,
+    "landmarks": Landmarks,
+    "seed": Seed,
+    "colouring": Colouring,
+    "landmark_choice": LandmarkChoice,
+}
+
+
+def with_choices(command: Callable[..., None]) -> Callable[..., None]:
+    """Show a command's keyword parameter `choices` as one option for each field."""
+
+    @wraps(command)
+    def expanded(**arguments: Any) -> None:
+        chosen = {name: arguments.pop(name) for name in _OPTIONS}
+        chosen["max_stack"] = parse_height(chosen["max_stack"])
+        command(**arguments, choices=Choices(**chosen))
+
+    parameters = [each for each in inspect.signature(command).parameters.values() if each.name != "choices"]
+    parameters += [
+        inspect.Parameter(
+            name, inspect.Parameter.KEYWORD_ONLY, default=getattr(Choices, name), annotation=kind
+        )
+        for name, kind in _OPTIONS.items()
+    ]
+    expanded.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+    expanded.__annotations__ = {each.name: each.annotation for each in parameters}
+    return expanded
+
+
+def open_program(net: str, choices: Choices) -> "Program":
+    network = open_network(net)
+
+    from stackweave.flows.modes import compile_network
+
+    program = compile_network(network, choices)
+    for note in program.notes:
+        warn(note)
+    return program

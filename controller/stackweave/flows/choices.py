@@ -1,0 +1,26 @@
+"""What a user can choose about a network's rules. Nothing here loads Numba."""
+
+from dataclasses import dataclass, fields
+
+from stackweave.network.model import MaxStack
+
+
+@dataclass(frozen=True)
+class Choices:
+    """Each field is the command-line option of the same name. Those from `colours` on are for compact modes."""
+
+    mode: str = "multilayer"
+    wire: str = "labels"
+    algorithm: str = "tc"
+    max_stack: MaxStack | None = None
+    max_labels: int | None = None
+    colours: int | None = None
+    landmarks: int | None = None
+    seed: int = 0
+    colouring: str = "degree"
+    landmark_choice: str = "degree"
+
+    def arguments(self) -> list[str]:
+        """The options that select these choices."""
+        chosen = [field.name for field in fields(self) if getattr(self, field.name) != field.default]
+        return [f"--{name.replace('_', '-')}={getattr(self, name)}" for name in chosen]

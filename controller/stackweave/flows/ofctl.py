@@ -1,0 +1,75 @@
+"""Rules in the syntax of `ovs-ofctl add-flows`."""
+
+from ipaddress import IPv4Address, IPv6Address
+from typing import Any
+
+from stackweave.flows.rules import (
+    CONTROLLER,
+    COOKIE,
+    IN_PORT,
+    MPLS,
+    Action,
+    Condition,
+    DecMplsTtl,
+    DecTtl,
+    Foreign,
+    Output,
+    PopMpls,
+    PushMpls,
+    Rule,
+    SetField,
+    SetMplsTtl,
+    mac_text,
+)
+
+_NAMES = {"ipv4_src": "ip_src", "ipv4_dst": "ip_dst"}
+_PORTS = {IN_PORT: "IN_PORT", CONTROLLER: "CONTROLLER:65535"}
+
+
+def spell(field: str, value: int) -> str | int:
+    """An address in its usual notation. Other fields stay numbers."""
+    if field in ("eth_src", "eth_dst"):
+        return mac_text(value)
+    if field.startswith("ipv"):
+        return str(IPv4Address(value) if field.startswith("ipv4") else IPv6Address(value))
+    return value
+
+
+def text(rule: Rule) -> str:
+    steps = [_action(action) for action in rule.actions]
+    if rule.metadata is not None:
+        steps.append(f"write_metadata:{rule.metadata:#x}")
+    if rule.goto is not None:
+        steps.append(f"goto_table:{rule.goto}")
+    head = [f"cookie={COOKIE:#x}", f"table={rule.table}", f"priority={rule.priority}"]
+    return ",".join([*head, *map(_condition, rule.match), f"actions={','.join(steps) or 'drop'}"])
+
+
+def to_json(rule: Rule) -> dict[str, Any]:
+    return {"table": rule.table, "priority": rule.priority, "rule": text(rule), "note": rule.note}
+
+
+def _condition(condition: Condition) -> str:
+    field, value, mask = condition
+    spelt = f"{value:#06x}" if field == "eth_type" else spell(field, value)
+    return f"{_NAMES.get(field, field)}={spelt}" + ("" if mask is None else f"/{spell(field, mask)}")
+
+
+def _action(action: Action) -> str:
+    match action:
+        case Output(port):
+            return _PORTS.get(port, f"output:{port}")
+        case SetField(field, value):
+            return f"set_field:{spell(field, value)}->{_NAMES.get(field, field)}"
+        case PushMpls():
+            return f"push_mpls:{MPLS:#06x}"
+        case PopMpls(eth_type):
+            return f"pop_mpls:{eth_type:#06x}"
+        case DecTtl():
+            return "dec_ttl"
+        case DecMplsTtl():
+            return "dec_mpls_ttl"
+        case SetMplsTtl(ttl):
+            return f"set_mpls_ttl({ttl})"
+        case Foreign(description):
+            return description

@@ -1,0 +1,48 @@
+"""What every routing mode gives: each switch's rules, and the paths that they carry."""
+
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass
+from typing import Any, Protocol
+
+from stackweave.flows.rules import Rule
+from stackweave.network.model import Host, Network
+from stackweave.network.wiring import Wiring
+from stackweave.paths.path import Path
+
+
+class Router(Protocol):
+    """Answers for any two nodes or hosts, as `Routes` does."""
+
+    def path(
+        self, source: str, destination: str, protocol: str | None = None, deliver: str | None = None
+    ) -> Path | None: ...
+
+    def answer(
+        self, source: str, destination: str, protocol: str | None = None, deliver: str | None = None
+    ) -> dict[str, Any]: ...
+
+
+def same_family(source: Host, destination: Host) -> bool:
+    return source.ip_version == destination.ip_version
+
+
+@dataclass(frozen=True)
+class Program:
+    """`carries` says whether the rules are meant to carry a pair of hosts that has a path.
+
+    `notes` is what the mode wants its user to know, such as a choice that it made.
+    """
+
+    network: Network
+    wiring: Wiring
+    rules: Mapping[str, tuple[Rule, ...]]
+    router: Router
+    notes: tuple[str, ...] = ()
+    carries: Callable[[Host, Host], bool] = same_family
+
+
+def in_order(rules: Mapping[str, Iterable[Rule]]) -> dict[str, tuple[Rule, ...]]:
+    """Each switch's rules as it would try them: by table, then by falling priority."""
+    return {
+        name: tuple(sorted(own, key=lambda rule: (rule.table, -rule.priority))) for name, own in rules.items()
+    }

@@ -1,0 +1,131 @@
+"""OpenFlow 1.3 rules as values. Two rules are equal exactly when a switch would not tell them apart."""
+
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+COOKIE = 0x5357_0000_0000_0000
+COOKIE_MASK = 0xFFFF_0000_0000_0000
+"""Marks our rules ("SW"), so that those of other applications are left alone."""
+
+IPV4, ARP, IPV6, MPLS = 0x0800, 0x0806, 0x86DD, 0x8847
+IN_PORT, CONTROLLER = 0xFFFF_FFF8, 0xFFFF_FFFD
+
+FIELD_BITS = {
+    "in_port": 32,
+    "metadata": 64,
+    "eth_dst": 48,
+    "eth_src": 48,
+    "eth_type": 16,
+    "ip_proto": 8,
+    "ipv4_src": 32,
+    "ipv4_dst": 32,
+    "ipv6_src": 128,
+    "ipv6_dst": 128,
+    "icmpv6_type": 8,
+    "mpls_label": 20,
+    "mpls_tc": 3,
+    "mpls_bos": 1,
+}
+"""The fields that rules use, by their names in the standard. A field comes after those that it depends on."""
+
+_ORDER = {name: position for position, name in enumerate(FIELD_BITS)}
+
+
+class Condition(NamedTuple):
+    """One field of a match. `mask` is None where all bits count."""
+
+    field: str
+    value: int
+    mask: int | None = None
+
+
+Match = tuple[Condition, ...]
+
+
+def match(**fields: int | tuple[int, int] | None) -> Match:
+    """A match in the one form that a switch reports it in. A pair is a value and a mask; None is any value."""
+    conditions = []
+    for name in sorted(fields, key=_ORDER.__getitem__):
+        wanted = fields[name]
+        if isinstance(wanted, int):
+            conditions.append(Condition(name, wanted))
+        elif wanted is not None and wanted[1]:
+            value, mask = wanted
+            conditions.append(
+                Condition(name, value & mask, None if mask + 1 == 1 << FIELD_BITS[name] else mask)
+            )
+    return tuple(conditions)
+
+
+@dataclass(frozen=True, slots=True)
+class Output:
+    port: int
+
+
+@dataclass(frozen=True, slots=True)
+class SetField:
+    field: str
+    value: int
+
+
+@dataclass(frozen=True, slots=True)
+class PushMpls:
+    pass
+
+
+@dataclass(frozen=True, slots=True)
+class PopMpls:
+    eth_type: int
+    """Of what lies beneath the label."""
+
+
+@dataclass(frozen=True, slots=True)
+class DecTtl:
+    pass
+
+
+@dataclass(frozen=True, slots=True)
+class DecMplsTtl:
+    pass
+
+
+@dataclass(frozen=True, slots=True)
+class SetMplsTtl:
+    ttl: int
+
+
+@dataclass(frozen=True, slots=True)
+class Foreign:
+    """Something that was read from a switch and that Stackweave never installs."""
+
+    text: str
+
+
+Action = Output | SetField | PushMpls | PopMpls | DecTtl | DecMplsTtl | SetMplsTtl | Foreign
+Key = tuple[int, int, Match]
+
+
+@dataclass(frozen=True, slots=True)
+class Rule:
+    """Applies `actions`, writes `metadata`, and goes on to table `goto`. With none of them, it drops."""
+
+    table: int
+    priority: int
+    match: Match = ()
+    actions: tuple[Action, ...] = ()
+    metadata: int | None = None
+    goto: int | None = None
+    note: str = field(default="", compare=False)
+
+    @property
+    def key(self) -> Key:
+        """A switch holds one rule for each key; adding a second replaces the first."""
+        return self.table, self.priority, self.match
+
+
+def mac_number(text: str) -> int:
+    return int(text.replace(":", ""), 16)
+
+
+def mac_text(number: int) -> str:
+    return number.to_bytes(6).hex(":")
