@@ -1,0 +1,36 @@
+"""The REST API. Its OpenAPI schema is generated from the models that the routes take and give."""
+
+from typing import Any
+
+from flask import Flask
+from flask_openapi3.models.info import Info
+from flask_openapi3.openapi import OpenAPI
+
+import stackweave
+from stackweave.api import paths, problems, status, switches, topology
+from stackweave.api.context import PREFIX, Context
+from stackweave.control.controller import Controller
+from stackweave.flows.choices import Choices
+
+
+def create_app(controller: Controller, choices: Choices, framework: str) -> Flask:
+    app = OpenAPI(
+        __name__,
+        info=Info(title="Stackweave", version=stackweave.__version__),
+        doc_ui=False,
+        validation_error_status=400,
+        validation_error_model=problems.Problem,
+        validation_error_callback=problems.invalid_request,
+    )
+    app.json.sort_keys = False  # type: ignore[attr-defined]
+    app.extensions["stackweave"] = Context(controller, choices, framework)
+    problems.install(app)
+    for module in (status, topology, switches, paths):
+        app.register_api(module.routes)
+    schema = problems.declare(app.api_doc)
+
+    def openapi() -> dict[str, Any]:
+        return schema
+
+    app.add_url_rule(f"{PREFIX}/openapi.json", view_func=openapi)
+    return app

@@ -1,0 +1,28 @@
+"""What the routes share."""
+
+from dataclasses import dataclass
+
+from flask import current_app
+from flask_openapi3.blueprint import APIBlueprint
+from flask_openapi3.models.tag import Tag
+
+from stackweave.control.controller import Controller
+from stackweave.flows.choices import Choices
+
+PREFIX = "/api/v1"
+
+
+@dataclass(frozen=True)
+class Context:
+    controller: Controller
+    choices: Choices
+    framework: str
+
+
+def context() -> Context:
+    found: Context = current_app.extensions["stackweave"]
+    return found
+
+
+def blueprint(name: str) -> APIBlueprint:
+    return APIBlueprint(name, __name__, url_prefix=PREFIX, abp_tags=[Tag(name=name)])

@@ -1,0 +1,59 @@
+"""Every error as an RFC 9457 problem document."""
+
+import json
+from http import HTTPStatus
+from typing import Any
+
+from flask import Flask, Response
+from pydantic import BaseModel, ValidationError
+from werkzeug.exceptions import HTTPException
+
+from stackweave.control.channel import Disconnected
+from stackweave.errors import InputError, StackweaveError
+from stackweave.network.document import first_error
+
+MEDIA_TYPE = "application/problem+json"
+
+
+class Problem(BaseModel):
+    type: str = "about:blank"
+    title: str
+    status: int
+    detail: str
+
+
+def problem(status: int, detail: str) -> Response:
+    document = Problem(title=HTTPStatus(status).phrase, status=status, detail=detail)
+    return Response(json.dumps(document.model_dump()), status, content_type=MEDIA_TYPE)
+
+
+def invalid_request(error: ValidationError) -> Response:
+    return problem(400, str(first_error(error)))
+
+
+def install(app: Flask) -> None:
+    def http_error(error: HTTPException) -> Response:
+        if isinstance(error.response, Response):
+            return error.response
+        response = problem(error.code or 500, error.description or "")
+        response.headers.extend(
+            (name, value) for name, value in error.get_headers() if name != "Content-Type"
+        )
+        return response
+
+    app.register_error_handler(HTTPException, http_error)
+    app.register_error_handler(InputError, lambda error: problem(400, str(error)))
+    app.register_error_handler(
+        Disconnected, lambda error: problem(504, f"the switch did not answer: {error}")
+    )
+    app.register_error_handler(StackweaveError, lambda error: problem(422, str(error)))
+
+
+def declare(schema: dict[str, Any]) -> dict[str, Any]:
+    """Say in the schema that every route's errors are problems. The generator takes them for lists."""
+    content = {MEDIA_TYPE: {"schema": {"$ref": "#/components/schemas/Problem"}}}
+    for operations in schema["paths"].values():
+        for operation in operations.values():
+            operation["responses"].pop("400", None)
+            operation["responses"]["default"] = {"description": "A problem document", "content": content}
+    return schema

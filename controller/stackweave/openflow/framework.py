@@ -1,0 +1,58 @@
+"""os-ken or Ryu under one set of names. Ryu is taken if it is already running, as it is in its own manager."""
+
+import os
+import socket
+import sys
+import threading
+from collections.abc import Callable
+from importlib import import_module
+from typing import Any
+
+GREEN = "ryu.lib.hub" in sys.modules
+NAME = "ryu" if GREEN else "os-ken"
+
+
+def _module(name: str) -> Any:
+    return import_module(f"{'ryu' if GREEN else 'os_ken'}.{name}")
+
+
+app_manager = _module("base.app_manager")
+App = app_manager.RyuApp if GREEN else app_manager.OSKenApp
+CONF = _module("cfg").CONF
+events = _module("controller.ofp_event")
+handler = _module("controller.handler")
+hub = _module("lib.hub")
+ofproto = _module("ofproto.ofproto_v1_3")
+parser = _module("ofproto.ofproto_v1_3_parser")
+_module("controller.controller")  # Declares the options for the listener.
+
+if GREEN:
+    # Green threads share one core, and a pool of them cannot be used from the real threads of `offload`.
+    os.environ["NUMBA_NUM_THREADS"] = "1"
+
+_one_at_a_time = threading.Lock()
+
+
+def offload(work: Callable[[], Any]) -> Any:
+    """Under eventlet a computation must run in a real thread, or the switches' echoes go unanswered."""
+    if not GREEN:
+        return work()
+    from eventlet import tpool
+
+    tpool.QUIET = True
+    with _one_at_a_time:  # The locks that libraries take are green, and do not work between real threads.
+        return tpool.execute(work)
+
+
+def serve_http(application: Any, listeners: list[socket.socket]) -> None:
+    """Serve a WSGI application in the background."""
+    for listener in listeners:
+        if GREEN:
+            from eventlet import wsgi
+
+            hub.spawn(wsgi.server, listener, application, log_output=False, debug=False)
+        else:
+            from waitress.server import create_server
+
+            server = create_server(application, sockets=[listener], threads=8, ident="stackweave")
+            threading.Thread(target=server.run, name="api", daemon=True).start()

@@ -1,0 +1,60 @@
+"""Addresses to listen on. Nothing here loads a framework."""
+
+import errno
+import re
+import socket
+from ipaddress import ip_address
+from typing import NamedTuple
+
+from stackweave.errors import InputError, StackweaveError
+
+LOOPBACK = "127.0.0.1"
+DEFAULT_LISTEN = f"{LOOPBACK}:6653"
+DEFAULT_API = f"{LOOPBACK}:8181"
+
+
+class Endpoint(NamedTuple):
+    """`option` is the flag or variable that gave the address, for messages."""
+
+    host: str
+    port: int
+    option: str = ""
+
+    @staticmethod
+    def parse(text: str, option: str) -> "Endpoint":
+        """HOST:PORT, [IPV6]:PORT, or a port on loopback."""
+        found = re.fullmatch(r"(?:tcp:)?(?:(\[.*\]|[^:]*):)?([0-9]{1,5})", text.strip())
+        if not found or int(found[2]) > 65535:
+            raise InputError(f"expected HOST:PORT, such as {DEFAULT_LISTEN}, not {text!r}", source=option)
+        host = LOOPBACK if found[1] in (None, "", "localhost") else found[1].strip("[]")
+        try:
+            return Endpoint(str(ip_address(host)), int(found[2]), option)
+        except ValueError:
+            raise InputError(f"expected an IP address, not {host!r}", source=option) from None
+
+    def __str__(self) -> str:
+        return f"[{self.host}]:{self.port}" if ":" in self.host else f"{self.host}:{self.port}"
+
+    def listen(self) -> socket.socket:
+        family = socket.AF_INET6 if ":" in self.host else socket.AF_INET
+        listener = socket.socket(family)
+        try:
+            listener.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+            listener.bind((self.host, self.port))
+            listener.listen(128)
+        except OSError as error:
+            listener.close()
+            cause = "the port is in use" if error.errno == errno.EADDRINUSE else error.strerror
+            raise StackweaveError(
+                f"cannot listen on {self}: {cause}; choose another with {self.option}"
+            ) from None
+        return listener
+
+    def claim(self) -> "Endpoint":
+        """Check that this address is free, and turn port 0 into a port that is."""
+        with self.listen() as listener:
+            return self._replace(port=listener.getsockname()[1])
+
+
+def address_of(listener: socket.socket) -> Endpoint:
+    return Endpoint(*listener.getsockname()[:2])
