@@ -1,0 +1,1 @@
+"""Networks of real Open vSwitch switches that touch nothing else on the machine."""

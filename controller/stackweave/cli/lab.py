@@ -1,0 +1,72 @@
+from dataclasses import replace
+from typing import Annotated
+
+import typer
+
+from stackweave.cli._choices import with_choices
+from stackweave.cli._options import SWITCHES, Net
+from stackweave.cli._output import complain, counted, warn
+from stackweave.cli._serving import Framework, FrameworkName, Listen
+from stackweave.flows.choices import Choices
+from stackweave.openflow.listeners import DEFAULT_API, DEFAULT_LISTEN, LOOPBACK, Endpoint, address_of
+
+PANEL = SWITCHES
+
+
+@with_choices
+def command(
+    net: Net,
+    words: Annotated[
+        list[str] | None, typer.Argument(metavar="[-- COMMAND...]", help="Run this in place of the prompt.")
+    ] = None,
+    framework: Framework = FrameworkName.OS_KEN,
+    listen: Listen = DEFAULT_LISTEN,
+    api: Annotated[
+        str | None, typer.Option(metavar="HOST:PORT", help="Serve the REST API here outside the lab too.")
+    ] = None,
+    *,
+    choices: Choices,
+) -> None:
+    """Start Mininet, a private Open vSwitch and the controller, and open Mininet's prompt. Needs root.
+
+    COMMAND runs once the switches are programmed, and its exit status becomes the lab's. It can use
+    `ip netns exec HOST ...`, `ovs-vsctl`, `ovs-ofctl`, `ip link` and `$STACKWEAVE_API`.
+
+    Example: `sudo stackweave lab 4in6 -- ip netns exec h1 ping -c 3 10.0.2.2`
+    """
+    from stackweave.lab import ovs
+    from stackweave.lab.controller import controlling
+    from stackweave.lab.isolation import isolated
+    from stackweave.lab.names import Names
+    from stackweave.lab.requirements import require_lab
+    from stackweave.network.formats import load
+    from stackweave.network.lint import some
+
+    network = load(net)
+    # The lab has no address but loopback, so only the ports carry over.
+    switches = Endpoint.parse(listen, "--listen")._replace(host=LOOPBACK)
+    rest = Endpoint.parse(api or DEFAULT_API, "--api")
+    require_lab()
+    if min(max(node.max_labels for node in network.nodes), choices.max_labels or 99) > ovs.MAX_LABELS:
+        warn(f"Open vSwitch carries {ovs.MAX_LABELS} labels, so the lab caps max_labels at that")
+        choices = replace(choices, max_labels=ovs.MAX_LABELS)
+    if renamed := Names(network).changed():
+        warn(f"in the lab, {some([f'{name} is {new}' for name, new in renamed.items()], 20)}")
+    outside = rest.listen() if api else None
+    inside = (address_of(outside) if outside else rest)._replace(host=LOOPBACK)
+
+    def work() -> int:
+        from stackweave.lab.emulation import emulating
+
+        options = [f"--framework={framework}", *choices.arguments()]
+        with (
+            controlling(net, options, switches, inside, outside) as controller,
+            emulating(network, controller) as lab,
+        ):
+            if words:
+                return lab.run(words)
+            programmed = counted(len(network.nodes), "switch", "switches")
+            complain(f"{programmed} programmed; try `pingall`, or `sh curl $STACKWEAVE_API/status`")
+            return lab.prompt()
+
+    raise typer.Exit(isolated(work))

@@ -1,0 +1,81 @@
+"""`stackweave run` as a child process, and a client for its API."""
+
+import json
+import socket
+import sys
+import urllib.parse
+import urllib.request
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from subprocess import Popen
+from typing import Any
+
+from stackweave.errors import InputError
+from stackweave.lab import processes
+from stackweave.lab.requirements import LabError
+from stackweave.openflow.listeners import LOOPBACK, Endpoint
+
+ANY_PORT = Endpoint(LOOPBACK, 0)
+
+_DIRECT = urllib.request.build_opener(urllib.request.ProxyHandler({}))
+
+
+@dataclass(frozen=True)
+class RunningController:
+    process: "Popen[bytes]"
+    listen: Endpoint
+    api: Endpoint
+
+    @property
+    def url(self) -> str:
+        return f"http://{self.api}/api/v1"
+
+    def get(self, route: str, **query: str) -> Any:
+        with _DIRECT.open(f"{self.url}/{route}?{urllib.parse.urlencode(query)}", timeout=600) as response:
+            return json.load(response)
+
+    def wait_until_listening(self) -> None:
+        """A switch that is refused waits a second or more before it tries again."""
+
+        def listening() -> bool:
+            self._check_alive()
+            with socket.socket(socket.AF_INET6 if ":" in self.listen.host else socket.AF_INET) as probe:
+                return probe.connect_ex(self.listen[:2]) == 0
+
+        processes.wait_for(listening, "the controller to start", 900)
+
+    def wait_until_converged(self, seconds: float = 300) -> None:
+        def converged() -> bool:
+            self._check_alive()
+            status = self.get("status")
+            if not status["converged"] and status["last_error"]:
+                raise LabError(f"the switches could not be programmed: {status['last_error']}")
+            return bool(status["converged"])
+
+        processes.wait_for(converged, "the switches to be programmed", seconds)
+
+    def _check_alive(self) -> None:
+        if (status := self.process.poll()) is not None:
+            failure = InputError if status == 2 else LabError
+            raise failure(f"the controller stopped with status {status}")
+
+
+@contextmanager
+def controlling(
+    net: str,
+    options: Sequence[str] = (),
+    listen: Endpoint = ANY_PORT,
+    api: Endpoint = ANY_PORT,
+    outside: socket.socket | None = None,
+) -> Iterator[RunningController]:
+    """Start the controller, which also serves its API on `outside`, a socket from beyond the lab."""
+    listen, api = listen.claim(), api.claim()
+    inherited = [outside.fileno()] if outside else []
+    command = [sys.executable, "-m", "stackweave", "run", "--quiet", f"--listen={listen}", f"--api={api}"]
+    command += [*options, *(f"--api-fd={number}" for number in inherited), "--", net]
+    process = processes.start(command, pass_fds=inherited)
+    try:
+        yield RunningController(process, listen, api)
+    finally:
+        processes.stop(process)

@@ -1,0 +1,128 @@
+"""A network on Open vSwitch's dummy datapath: the real switch's semantics, with no root and no interfaces.
+
+Links are Unix sockets between ports, not patch ports, so that each switch parses the frame anew, as on a cable.
+"""
+
+import socket
+import struct
+import tempfile
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+
+from stackweave.flows import ofctl
+from stackweave.flows.program import Program
+from stackweave.lab import ovs, processes
+from stackweave.lab.names import Names
+from stackweave.lab.requirements import SWITCH_PROGRAMS, require_programs
+from stackweave.network.model import Network
+from stackweave.network.wiring import Plug, wire
+from stackweave.openflow.listeners import Endpoint
+
+_PCAP_HEADER, _PCAP_RECORD = 24, struct.Struct("=8xI4x")
+
+
+class DummyNetwork:
+    """Frames go in and out at the hosts' ports, and every port records what it sends."""
+
+    def __init__(self, network: Network, switch: ovs.OpenVSwitch, cleanup: ExitStack) -> None:
+        self.ovs = switch
+        self.wiring = wire(network)
+        self.names = Names(network)
+        self._read_to = dict.fromkeys(
+            [*self.wiring.peers(), *(a.plug for a in self.wiring.hosts.values())], 0
+        )
+        self._build()
+        self._hosts = {}
+        for name, attachment in self.wiring.hosts.items():
+            self._hosts[name] = cleanup.enter_context(socket.socket(socket.AF_UNIX))
+            self._hosts[name].connect(str(self._file(attachment.plug, "port")))
+
+    def _file(self, plug: Plug, kind: str) -> Path:
+        return self.ovs.folder / f"{self.names.interface(plug)}.{kind}"
+
+    def _port(self, plug: Plug, stream: str) -> list[list[str]]:
+        name = self.names.interface(plug)
+        options = [f"options:{stream}", f"options:tx_pcap={self._file(plug, 'pcap')}", "mtu_request=9000"]
+        settings = ["set", "interface", name, "type=dummy", f"ofport_request={plug.port}", *options]
+        return [["add-port", self.names.bridge[plug.switch], name], settings]
+
+    def _build(self) -> None:
+        commands = []
+        for name, dpid in self.wiring.dpids.items():
+            bridge = self.names.bridge[name]
+            settings = ["datapath_type=dummy", "fail_mode=secure", "protocols=OpenFlow13"]
+            others = [f"other_config:datapath-id={dpid:016x}", "other_config:disable-in-band=true"]
+            commands += [["add-br", bridge], ["set", "bridge", bridge, *settings, *others]]
+        for plug in [
+            *(near for near, _ in self.wiring.cables),
+            *(a.plug for a in self.wiring.hosts.values()),
+        ]:
+            commands += self._port(plug, f"pstream=punix:{self._file(plug, 'port')}")
+        self._configure(commands)
+        # Only now that the near ends listen, or the far ends would wait a second to try again.
+        ports = (
+            self._port(far, f"stream=unix:{self._file(near, 'port')}") for near, far in self.wiring.cables
+        )
+        self._configure([command for port in ports for command in port])
+        processes.wait_for(
+            lambda: "disconnected" not in self.ovs.call("ovs-appctl", "netdev-dummy/conn-state"), "the links"
+        )
+
+    def _configure(self, commands: list[list[str]]) -> None:
+        for start in range(0, len(commands), 2000):  # A command line has a limited length.
+            self.ovs.vsctl(*commands[start : start + 2000])
+
+    def install(self, program: Program) -> None:
+        """Load the rules as `stackweave flows` prints them, with no controller."""
+        for name, rules in program.rules.items():
+            self.ovs.ofctl(
+                "replace-flows", self.names.bridge[name], "-", stdin="\n".join(map(ofctl.text, rules))
+            )
+
+    def connect(self, controller: Endpoint) -> None:
+        commands = []
+        for number, bridge in enumerate(self.names.bridge.values()):
+            record = ["create", "controller", f'target="tcp:{controller}"', "max_backoff=1000"]
+            commands += [[f"--id=@c{number}", *record], ["set", "bridge", bridge, f"controller=@c{number}"]]
+        self._configure(commands)
+
+    def send(self, host: str, frame: bytes) -> None:
+        self._hosts[host].sendall(len(frame).to_bytes(2) + frame)
+
+    def receive(self, host: str, seconds: float = 5) -> bytes | None:
+        """The next frame that reaches the host, or None if none comes in time."""
+        port = self._hosts[host]
+        port.settimeout(seconds)
+        try:
+            port.recv(1, socket.MSG_PEEK)
+        except (TimeoutError, BlockingIOError):
+            return None
+        finally:
+            port.settimeout(None)
+        return port.recv(int.from_bytes(port.recv(2, socket.MSG_WAITALL)), socket.MSG_WAITALL)
+
+    def captured(self) -> list[tuple[Plug, bytes]]:
+        """The frames that ports have sent since the last call."""
+        # The daemon answers between frames, so every record is then whole.
+        self.ovs.call("ovs-appctl", "version")
+        frames = []
+        for plug, start in self._read_to.items():
+            data, at = self._file(plug, "pcap").read_bytes(), max(start, _PCAP_HEADER)
+            while at + _PCAP_RECORD.size <= len(data):
+                first = at + _PCAP_RECORD.size
+                last = first + _PCAP_RECORD.unpack_from(data, at)[0]
+                if last > len(data):
+                    break
+                frames.append((plug, data[first:last]))
+                at = last
+            self._read_to[plug] = at
+        return frames
+
+
+@contextmanager
+def dummy_network(network: Network) -> Iterator[DummyNetwork]:
+    require_programs(SWITCH_PROGRAMS)
+    with ExitStack() as cleanup:
+        folder = cleanup.enter_context(tempfile.TemporaryDirectory(prefix="stackweave-"))
+        yield DummyNetwork(network, cleanup.enter_context(ovs.running(Path(folder), dummy=True)), cleanup)
