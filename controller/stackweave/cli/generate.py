@@ -94,6 +94,7 @@ def command(
     Example: `stackweave generate --model glp --nodes 30 -p 0.3 --hosts 4 -o net.yaml`
     """
     from stackweave.cli._generating import Recipe
+    from stackweave.network.bulk import collector_paused
 
     format = output_format(output, format, as_json)
     shape = {"attach": attach, "degree": degree, "density": density, "rewire": rewire, "densify": densify}
@@ -116,4 +117,5 @@ def command(
         max_stack=max_stack,
         seed=seed,
     )
-    deliver(recipe.make(), output, format, as_json)
+    with collector_paused():
+        deliver(recipe.make(), output, format, as_json)

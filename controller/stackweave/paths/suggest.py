@@ -155,6 +155,10 @@ class _Search:
         self._random = np.random.default_rng(0)
         self.ends = list(network.hosts_by_name if hosts else network.node_index)
         allowed = [function for function in every_function(network.protocols) if function.kind in kinds]
+        # Tunnels between all pairs of nodes are slow to close. Where nodes may forward and convert, paths
+        # need no new tunnel, since a conversion at each end does the same work with the same nodes.
+        skipped = Kind.ENCAP if {Kind.FORWARD, Kind.CONVERT} <= set(kinds) else None
+        self._priced = {f: replace(f, cost=1) for f in allowed if f.kind is not skipped}
         self.offers = {
             node.name: lacking
             for node in self._network.nodes
@@ -198,10 +202,10 @@ class _Search:
 
     def _requests(self, chosen: Upgrades, current: Network, reach: Reach) -> Iterator[tuple[str, ...]]:
         """For a sample of the pairs that upgrades could join, few nodes whose upgrade would join each."""
-        priced = {function: replace(function, cost=1) for function in every_function(current.protocols)}
-        routes = self._solve(
-            {name: [priced[f] for f in own] for name, own in self.offers.items()} | dict(chosen)
-        )
+        offers = {
+            name: [self._priced[f] for f in own if f in self._priced] for name, own in self.offers.items()
+        }
+        routes = self._solve(offers | dict(chosen))
         missing = np.flatnonzero(self._reach(routes) & ~reach)
         for pair in self._random.choice(missing, min(len(missing), _SAMPLED_PAIRS), replace=False).tolist():
             source, destination = (self.ends[index] for index in divmod(pair, len(self.ends)))

@@ -11,18 +11,21 @@ from stackweave.network.functions import Function, Kind, protocol_name
 from stackweave.network.model import Link, Network, Node
 from stackweave.network.schema import number
 
+_HEAD = 4096
 _HEADER = re.compile(r"^[ \t]*={3,}\s*\n[ \t]*(\d{1,9})[ \t]+(\d{1,9})[ \t]+\d+\s*\n[ \t]*={3,}[ \t]*$", re.M)
-_FUNCTION = re.compile(r"\(\s*(\S+?)\s*->\s*(\S+?)\s*\)\s*(\S+)\s+(\S+)\s+(\S+)\s+(\S+)")
+_FUNCTION = re.compile(
+    r"\(\s*+((?:(?!->)\S)++)\s*+->\s*+([^\s)]++)\s*+\)\s*+(\S++)\s++(\S++)\s++(\S++)\s++(\S++)"
+)
 _KINDS = {"0": Kind.CONVERT, "1": Kind.ENCAP, "2": Kind.DECAP}
 
 
 def recognises(text: str) -> bool:
-    return _HEADER.search(text, 0, 4096) is not None
+    return _HEADER.search(text, 0, _HEAD) is not None
 
 
 def read(text: str) -> Network:
     """Each link costs 0, because the file gives every function the cost of its whole hop."""
-    header = _HEADER.search(text)
+    header = _HEADER.search(text, 0, _HEAD)
     if header is None:
         raise InputError("expected 'nodes links protocols' between two rows of '='", line=1)
     nodes: dict[str, Node] = {}

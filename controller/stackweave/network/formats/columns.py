@@ -5,7 +5,9 @@ from dataclasses import dataclass
 
 from stackweave.errors import InputError, unknown
 from stackweave.network.formats.attributes import LINK_KEYS, fold
-from stackweave.network.formats.quantities import UNITS
+from stackweave.network.formats.limits import MAX_COLUMNS
+from stackweave.network.formats.options import remedy
+from stackweave.network.formats.quantities import UNITS, is_number
 
 _THING = "(?:node|router|switch|device|site|city|host|vertex|endpoint|end|point|pop|asn|as)"
 _ENDS = {
@@ -61,15 +63,15 @@ def _key(title: str) -> str | None:
 
 
 def is_header(cells: list[str]) -> bool:
-    """Whether these cells name both ends of a link, and are not just nodes such as `router1` and `router2`."""
-    columns = [titled(cell) for cell in cells[:256]]
-    return {"from", "to"} <= {column.key for column in columns} and not any(
-        cell[0] in "0123456789-" for cell in cells if cell
-    )
+    """Whether these cells are titles for both ends of a link, and none is a number."""
+    keys = {titled(cell).key for cell in cells[:256]}
+    return {"from", "to"} <= keys and not any(map(is_number, cells))
 
 
 def from_header(cells: list[str]) -> list[Column]:
     """Of two titles for one key, such as `weight` and `cost`, the key's own name wins, or else the first."""
+    if len(cells) > MAX_COLUMNS:
+        raise InputError(f"more columns than the limit of {MAX_COLUMNS:,}")
     seen = set()
     for cell in filter(None, cells):
         if cell.casefold() in seen:
@@ -77,8 +79,9 @@ def from_header(cells: list[str]) -> list[Column]:
         seen.add(cell.casefold())
     columns = [titled(cell) for cell in cells]
     if not {"from", "to"} <= {column.key for column in columns}:
-        if len(cells) < 2:
-            raise InputError("a header has at least two columns")
+        if len(cells) < 2 or any(column.key not in (None, "from", "to") for column in columns[:2]):
+            cause = "the header has no column for one end of the links; title them `from` and `to`, or"
+            raise InputError(f"{cause} {remedy('columns', 'from,to')}")
         columns[:2] = Column(cells[0], "from"), Column(cells[1], "to")
     chosen: dict[str | None, Column] = {}
     for column in columns:

@@ -30,7 +30,12 @@ def read(text: str, options: Options) -> Network:
     notes: list[str] = []
     delimiter = options.delimiter or find_delimiter(text)
     columns, rows = lay_out(text, delimiter, options, notes)
-    links = _links(rows, columns, delimiter, options)
+    try:
+        links = _links(rows, columns, delimiter, options)
+    except InputError as error:
+        if error.line == rows[0][0] and options.format is None and not any(c.title for c in columns):
+            error.cause += ". The file is read as an edge list because it is in no other known format"
+        raise
     plain = NodeEntry()
     nodes = {name: plain for link in links for name in link[:2]}
     lines = [line for line, _ in rows]
@@ -73,8 +78,10 @@ def _links(rows: list[Row], columns: list[Column], delimiter: str, options: Opti
             cells += [""] * (width - len(cells))
         source, target = ends(cells)
         if not (source and target):
-            cause = "expected a link's two nodes; if this is an edge list and its delimiter is misread"
-            raise InputError(f"{cause}, {remedy('delimiter', 'semicolon')}", line=line)
+            cause = f"a link has two nodes, but this row has nothing for `{'to' if source else 'from'}`"
+            if sum(map(bool, cells)) == 1:
+                cause += f"; if its delimiter is misread, {remedy('delimiter', 'semicolon')}"
+            raise InputError(cause, line=line)
         values = tuple([cells[index] for index in places]) if places else ()
         if values not in entries:
             try:

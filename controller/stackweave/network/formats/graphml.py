@@ -11,7 +11,7 @@ from stackweave.errors import InputError, unknown
 from stackweave.network.document import host_entries, settings
 from stackweave.network.formats.attributes import Record, fold
 from stackweave.network.formats.draft import Draft
-from stackweave.network.formats.limits import check_depth
+from stackweave.network.formats.limits import MAX_COLUMNS, check_depth
 from stackweave.network.formats.options import Options
 from stackweave.network.model import Network
 
@@ -42,7 +42,7 @@ class _Reader:
     def __init__(self, text: str) -> None:
         self.draft = Draft()
         self._keys: dict[str, str] = {}
-        self._defaults: list[tuple[str, str, str, int]] = []
+        self._defaults: dict[str, tuple[str, str, str, int]] = {}
         self._open: list[tuple[str, dict[str, str], int]] = []
         self._records: list[Record] = []
         self._directed: list[bool] = []
@@ -85,6 +85,8 @@ class _Reader:
             id_ = attributes.get("id", "")
             if id_ in self._keys:
                 raise InputError(f"the key {id_!r} is repeated", line=line)
+            if len(self._keys) == MAX_COLUMNS:
+                raise InputError(f"more keys than the limit of {MAX_COLUMNS:,}", line=line)
             self._keys[id_] = attributes.get("attr.name") or attributes.get("yfiles.type") or id_
         elif tag == "graph":
             self._start_graph(attributes, line)
@@ -125,12 +127,12 @@ class _Reader:
             owner = self._open[-1][1]
             name = self._keys[owner.get("id", "")]
             if value := "".join(self._text).strip():
-                self._defaults.append((owner.get("for", "all"), name, value, line))
+                self._defaults[owner.get("id", "")] = owner.get("for", "all"), name, value, line
         elif tag == "NodeLabel" and self._records and not self._records[-1].has("label"):  # yEd
             self._records[-1].put("label", "".join(self._text).strip() or None, line)
         elif tag in ("graph", "node", "edge", "hyperedge"):
             record = self._records.pop()
-            for scope, name, value, at in self._defaults:
+            for scope, name, value, at in self._defaults.values():
                 if scope in (tag, "all") and not record.has(fold(name)):
                     record.put(name, value, at)
             if tag == "graph":

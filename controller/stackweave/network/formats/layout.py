@@ -9,6 +9,7 @@ from stackweave.network.formats.quantities import is_number
 from stackweave.network.formats.table import HEAD, Row, split
 from stackweave.network.lint import some
 
+_SERIAL = re.compile(r"(\D{1,40}?)(?:\d+|[A-Z]|(?<=[\W_])[a-z])")
 _RELATIONSHIPS = {"-1": "1", "1": "-1", "0": "0", "2": "2"}
 """CAIDA's codes for customer, provider, peer and sibling, each with what the other end calls it."""
 
@@ -17,7 +18,8 @@ def lay_out(text: str, delimiter: str, options: Options, notes: list[str]) -> tu
     """The columns, and the rows that are links."""
     rows = split(text, delimiter)
     header, start = (None, 0) if options.header is False else _find_header(rows, options, notes)
-    rows = rows[start:]
+    # Exports that are pasted together repeat their header.
+    rows = [row for row in rows[start:] if row[1] != header[1]] if header else rows[start:]
     if not rows:
         raise InputError("the file lists no links", line=header[0] if header else 1)
     if options.columns is not None:
@@ -44,17 +46,21 @@ def lay_out(text: str, delimiter: str, options: Options, notes: list[str]) -> tu
 def _find_header(rows: list[Row], options: Options, notes: list[str]) -> tuple[Row | None, int]:
     """The header, if there is one, and the index of the first row after it and any title."""
     for index, (line, cells) in enumerate(rows[:HEAD]):
-        if is_header(cells) and not _are_nodes(cells, rows[:index] + rows[index + 1 :]):
-            if any(len(above) >= len(cells) for _, above in rows[:index]):
-                notes.append(f"the lines above the header on line {line} are dropped")
-            return rows[index], index + 1
-    start = next((index for index, (_, cells) in enumerate(rows[:HEAD]) if len(cells) > 1), 0)
+        if not is_header(cells):
+            continue
+        if not options.header and _may_be_link(cells, rows[:index] + rows[index + 1 :]):
+            notes.append(f"line {line} is taken as a link; if it is a header, {remedy('header', True)}")
+            break
+        if any(len(above) >= len(cells) for _, above in rows[:index]):
+            notes.append(f"the lines above the header on line {line} are dropped")
+        return rows[index], index + 1
+    start = next((i for i, (_, cells) in enumerate(rows[:HEAD]) if not _is_title(cells, rows[i + 1 :])), 0)
     if start:
         notes.append(f"the lines above line {rows[start][0]} are dropped as a title")
     if not rows or options.header:
         return (rows[start] if rows else None), start + 1
     (line, first), rest = rows[start], rows[start + 1 :]
-    if not rest or any(map(is_number, first)) or _are_nodes(first, rest):
+    if not rest or any(map(is_number, first)) or is_header(first) or _are_nodes(first, rest):
         return None, start
     below = [cells for _, cells in rest[:HEAD]]
     if any(all(i < len(cells) and is_number(cells[i]) for cells in below) for i in range(len(first))):
@@ -66,6 +72,22 @@ def _find_header(rows: list[Row], options: Options, notes: list[str]) -> tuple[R
             f"if it is a header, {remedy('header', True)}"
         )
     return None, start
+
+
+def _is_title(cells: list[str], below: list[Row]) -> bool:
+    """One cell, or words that are too few for the table below and name none of its nodes."""
+    narrow = len(below) > 1 and all(len(other) > len(cells) for _, other in below[:HEAD])
+    return len(cells) < 2 or (narrow and not any(map(is_number, cells)) and not _are_nodes(cells, below))
+
+
+def _may_be_link(cells: list[str], others: list[Row]) -> bool:
+    """`router1,router2` is a link if it stands alone, or if other rows name nodes such as `router3`."""
+    if len(cells) > 2:
+        return False
+    if not (serial := _SERIAL.fullmatch(cells[0])):
+        return _are_nodes(cells, others)
+    names = (_SERIAL.fullmatch(name) for _, other in others if other != cells for name in other[:2])
+    return not others or any(name and name[1] == serial[1] for name in names)
 
 
 def _are_nodes(cells: list[str], others: list[Row]) -> bool:

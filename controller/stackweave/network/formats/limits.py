@@ -9,6 +9,8 @@ MAX_ALIASED = 5_000_000
 """How many values a YAML file's aliases may stand for in all."""
 MAX_IMPLIED_NODES = 2_000_000
 """How many nodes a file may declare by a count alone."""
+MAX_COLUMNS = 1_000
+"""The columns of a table, and the keys of a GraphML file. Each costs time on every row or node."""
 
 
 def check_depth(depth: int, line: int) -> None:

@@ -62,6 +62,8 @@ def find_delimiter(text: str) -> str:
     sample = "\n".join(
         islice((line[:4096] for line in lines if line.strip() and not _COMMENT.match(line)), 200)
     )
+    # What stands in quotation marks delimits nothing.
+    sample = re.sub(r'"[^"]*"', lambda cell: re.sub(r"[\s,;|#%]", ".", cell[0]), sample).replace('"', "")
     scores = {delimiter: _score(sample, delimiter) for delimiter in DELIMITERS.values()}
     best = max(scores, key=scores.__getitem__)
     # `Site 1,Site 2` and `a b 1,5` are each two names and a cost one way, and two names the other.
@@ -76,10 +78,7 @@ def find_delimiter(text: str) -> str:
 
 def _score(sample: str, delimiter: str) -> tuple[bool, ...]:
     """In order of weight: a header, two cells a row, no stray delimiter, links that meet, numeric costs."""
-    try:
-        rows = [cells for _, cells in split(sample, delimiter)]
-    except InputError:
-        rows = [cells for _, cells in split(sample.replace('"', ""), delimiter)]
+    rows = [cells for _, cells in split(sample, delimiter)]
     body = [cells for cells in rows if len(cells) > 1]
     if not body:
         return ()

@@ -120,6 +120,12 @@ def _guess(data: bytes, notes: list[str]) -> str:
     if re.search(rb"[\xc2\xc3][\x80-\xbf]", data):
         cause = "this line is not UTF-8, but other text in the file is; save it all as UTF-8, or"
         raise InputError(f"{cause} {remedy('encoding', 'cp1252')}", line=line)
+    # Western words have accents here and there. Whole words of such bytes are in another script.
+    if foreign := re.search(rb"[\x80-\x9f\xa1-\xff]{4}|(?:[\x81-\x90][\x40-\xfc]){3}", data):
+        cause = (
+            f"this is neither UTF-8 nor Windows-1252; to name its encoding, {remedy('encoding', 'cp1251')}"
+        )
+        raise InputError(cause, line=data.count(b"\n", 0, foreign.start()) + 1)
     text = _decode(data, "windows-1252")
     notes.append(
         f"line {line} is not UTF-8, so the file is read as Windows-1252; "

@@ -49,13 +49,26 @@ def random_graph(
 
 
 def barabasi_albert(nodes: int, random: Random, attach: float | None = None) -> Drawn:
-    """Each new node links to `attach` older ones, 3 by default, chosen in proportion to their degree."""
+    """Each new node links to `attach` older ones, 3 by default, chosen in proportion to their degree.
+
+    This is networkx's model, from the same star, without the adjacency tables that take most of its time.
+    """
     if attach is None and nodes == 1:
         return Drawn([])
     attach = min(3, nodes - 1) if attach is None else attach
     _require("attach", attach, 1, nodes - 1, whole=True)
     _check_size(nodes * attach)
-    return _drawn(nx.barabasi_albert_graph(nodes, int(attach), random))
+    links, draw = int(attach), random.random
+    pairs = [(0, node) for node in range(1, links + 1)]
+    ends = [end for pair in pairs for end in pair]
+    for node in range(links + 1, nodes):
+        targets: dict[int, int] = {}
+        while len(targets) < links:
+            targets[ends[int(draw() * len(ends))]] = node
+        pairs += targets.items()
+        ends += targets
+        ends += targets.values()
+    return Drawn(pairs)
 
 
 def erdos_renyi(

@@ -1,0 +1,105 @@
+"""Encodings, line ends and compression are the same for every format."""
+
+import bz2
+import gzip
+import io
+import lzma
+import sys
+
+import pytest
+
+from stackweave import InputError, load
+from stackweave.network.formats import limits
+
+SAMPLES = {
+    "yaml": "nodes: [Tromsø, NO]\nlinks:\n  - {from: Tromsø, to: NO, cost: 2.5}\n",
+    "json": '{"nodes": ["Tromsø", "NO"],\n"links": [{"from": "Tromsø", "to": "NO", "cost": 2.5}]}\n',
+    "node-link": '{"nodes": [{"id": "Tromsø"}, {"id": "NO"}],\n'
+    '"edges": [{"source": "Tromsø", "target": "NO", "weight": 2.5}]}\n',
+    "gml": 'graph [\nnode [ id 0 label "Tromsø" ]\nnode [ id 1 label "NO" ]\n'
+    "edge [ source 0 target 1 weight 2.5 ]\n]\n",
+    "graphml": '<?xml version="1.0" encoding="UTF-8"?>\n<graphml><key id="w" attr.name="weight"/><graph>\n'
+    '<node id="Tromsø"/><node id="NO"/>\n'
+    '<edge source="Tromsø" target="NO"><data key="w">2.5</data></edge></graph></graphml>\n',
+    "pajek": '*Vertices 2\n1 "Tromsø"\n2 "NO"\n*Edges\n1 2 2.5\n',
+    "edges": "from,to,cost\nTromsø,NO,2.5\n",
+}
+SAVED = {
+    "plain": str.encode,
+    "byte-order mark": lambda text: text.encode("utf-8-sig"),
+    "utf-16": lambda text: text.replace("\n", "\r\n").encode("utf-16"),
+    "utf-16 without a mark": lambda text: text.encode("utf-16-be"),
+    "utf-32": lambda text: text.encode("utf-32"),
+    "windows-1252": lambda text: text.encode("cp1252"),
+    "carriage returns": lambda text: text.replace("\n", "\r").encode(),
+    "empty lines": lambda text: ("\n" + text.replace("\n", "  \n\n")).encode(),
+    "gzip": lambda text: gzip.compress(text.encode("utf-16")),
+    "bzip2": lambda text: bz2.compress(text.encode()),
+    "xz": lambda text: lzma.compress(text.encode()),
+}
+
+
+@pytest.mark.parametrize("saved", SAVED)
+@pytest.mark.parametrize("format", SAMPLES)
+def test_however_a_file_is_saved_it_is_the_same_network(links, format, saved):
+    assert links(SAVED[saved](SAMPLES[format])) == [("Tromsø", "NO", 2.5)]
+
+
+@pytest.mark.parametrize("format", SAMPLES)
+def test_a_format_can_be_named(read, format):
+    assert read(SAMPLES[format], format=format) == read(SAMPLES["yaml"])
+
+
+def test_a_guessed_code_page_is_a_warning_and_an_option_settles_it(read):
+    data = "Łódź,Kraków\n".encode("cp1250")
+    assert "--encoding" in read(data).notes[0]
+    assert list(read(data, encoding="cp1250").node_index) == ["Łódź", "Kraków"]
+
+
+def test_xml_declares_its_code_page(read):
+    text = '<?xml version="1.0" encoding="ISO-8859-2"?><graphml><graph><node id="Łódź"/></graph></graphml>'
+    assert list(read(text.encode("iso-8859-2")).node_index) == ["Łódź"]
+
+
+@pytest.mark.parametrize(
+    ("content", "line", "words"),
+    [
+        ("é,a\n".encode() + "è,b\n".encode("cp1252"), 2, "--encoding"),
+        ("a,b\nМосква,c\n".encode("cp1251"), 2, "--encoding"),  # noqa: RUF001
+        (b"a,b\n\x81,c\n", 2, "--encoding"),
+        (b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR", 1, "not a text file"),
+        (b"PK\x03\x04....", None, "save the sheet as CSV"),
+        (gzip.compress(b"a b\n" * 99)[:-9], None, "cut short"),
+        (b"digraph g {\n a -> b\n}\n", None, "DOT"),
+        (b"This is a letter to a friend\n", 1, "no other known format"),
+    ],
+    ids=range(8),
+)
+def test_what_is_not_a_topology_is_refused(assert_refused, content, line, words):
+    assert_refused(content, line, words)
+
+
+@pytest.mark.parametrize("pack", [bytes, gzip.compress, bz2.compress])
+def test_size_is_limited_after_decompression_too(assert_refused, monkeypatch, pack):
+    monkeypatch.setattr(limits, "MAX_BYTES", 2**20)
+    assert_refused(pack(b"a b\n" + b"\n" * 2**20), None, "limit of 1 MiB")
+
+
+def test_a_dash_is_standard_input(monkeypatch):
+    monkeypatch.setattr(sys, "stdin", io.TextIOWrapper(io.BytesIO(gzip.compress(b"a b\n"))))
+    assert list(load("-").node_index) == ["a", "b"]
+
+
+@pytest.mark.parametrize(
+    ("options", "words"),
+    [
+        ({"format": "gmll"}, "did you mean 'gml'"),
+        ({"encoding": "klingon"}, "unknown encoding"),
+        ({"encoding": "hex"}, "unknown encoding"),
+        ({"delimiter": "::"}, "one character"),
+        ({"delimiter": "comma"}, "is for the format edges, and this is gml"),
+    ],
+)
+def test_a_wrong_option_is_refused(read, options, words):
+    with pytest.raises(InputError, match=words):
+        read(SAMPLES["gml"], **options)
