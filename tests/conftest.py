@@ -1,12 +1,32 @@
+import os
 from functools import partial
+from importlib.util import find_spec
 
 import pytest
 from hypothesis import settings
 
 from helpers import run_cli
+from stackweave.lab.requirements import SWITCH_PROGRAMS, LabError, require_lab, require_programs
 
 settings.register_profile("repeatable", deadline=None, derandomize=True, database=None)
 settings.load_profile("repeatable")
+
+
+def _require_ryu():
+    if not find_spec("ryu"):
+        raise LabError("Ryu is not installed; run `make ryu`")
+
+
+_NEEDS = {"ovs": partial(require_programs, SWITCH_PROGRAMS), "lab": require_lab, "ryu": _require_ryu}
+
+
+def pytest_runtest_setup(item):
+    """A test that cannot run here is skipped, except in CI, where that would hide it."""
+    for marker in item.iter_markers():
+        try:
+            _NEEDS.get(marker.name, lambda: None)()
+        except LabError as error:
+            (pytest.fail if os.environ.get("CI") else pytest.skip)(str(error))
 
 
 @pytest.fixture

@@ -56,4 +56,6 @@ def declare(schema: dict[str, Any]) -> dict[str, Any]:
         for operation in operations.values():
             operation["responses"].pop("400", None)
             operation["responses"]["default"] = {"description": "A problem document", "content": content}
+    # It also leaves nulls here, which OpenAPI does not allow.
+    schema["components"] = {name: part for name, part in schema["components"].items() if part is not None}
     return schema

@@ -23,6 +23,7 @@ _OPTIONS = {
     "max_labels": Annotated[
         int | None, typer.Option(min=1, metavar="N", help="Cap every switch's max_labels.")
     ],
+    "protect": Annotated[bool, typer.Option(help="Install backups as fast-failover groups.")],
     "colours": Colours,
     "landmarks": Landmarks,
     "seed": Seed,

@@ -14,6 +14,7 @@ class Choices:
     algorithm: str = "tc"
     max_stack: MaxStack | None = None
     max_labels: int | None = None
+    protect: bool = True
     colours: int | None = None
     landmarks: int | None = None
     seed: int = 0
@@ -22,5 +23,7 @@ class Choices:
 
     def arguments(self) -> list[str]:
         """The options that select these choices."""
-        chosen = [field.name for field in fields(self) if getattr(self, field.name) != field.default]
-        return [f"--{name.replace('_', '-')}={getattr(self, name)}" for name in chosen]
+        chosen = {
+            f.name.replace("_", "-"): v for f in fields(self) if (v := getattr(self, f.name)) != f.default
+        }
+        return [f"--no-{name}" if value is False else f"--{name}={value}" for name, value in chosen.items()]

@@ -12,6 +12,7 @@ from stackweave.flows.rules import (
     CONTROLLER,
     IPV4,
     IPV6,
+    LLDP,
     MPLS,
     Action,
     DecTtl,
@@ -60,7 +61,9 @@ def edge_rules(
 ) -> dict[str, list[Rule]]:
     """Each switch's first and last table. Frames of `link_type`, or all, go from links on to `link_table`."""
     # Above priority 0, where another application's rule for a table miss would flood what we drop.
-    rules = {name: [Rule(CLASSIFY, 1, note="not admitted")] for name in wiring.dpids}
+    refused = Rule(CLASSIFY, 1, note="not admitted")
+    probes = Rule(CLASSIFY, 3 * ORDINARY, match(eth_type=LLDP), (Output(CONTROLLER),), note="link discovery")
+    rules = {name: [refused, probes] for name in wiring.dpids}
     for near, far in wiring.peers().items():
         arriving = match(in_port=near.port, eth_type=link_type)
         rules[near.switch].append(

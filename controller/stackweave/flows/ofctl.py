@@ -13,12 +13,14 @@ from stackweave.flows.rules import (
     DecMplsTtl,
     DecTtl,
     Foreign,
+    Group,
     Output,
     PopMpls,
     PushMpls,
     Rule,
     SetField,
     SetMplsTtl,
+    ToGroup,
     mac_text,
 )
 
@@ -43,6 +45,14 @@ def text(rule: Rule) -> str:
         steps.append(f"goto_table:{rule.goto}")
     head = [f"cookie={COOKIE:#x}", f"table={rule.table}", f"priority={rule.priority}"]
     return ",".join([*head, *map(_condition, rule.match), f"actions={','.join(steps) or 'drop'}"])
+
+
+def group_text(group: Group) -> str:
+    """As `ovs-ofctl add-groups` reads it."""
+    buckets = (
+        f"bucket=watch_port:{port},actions={','.join(map(_action, own))}" for port, own in group.buckets
+    )
+    return ",".join([f"group_id={group.number}", "type=ff", *buckets])
 
 
 def to_json(rule: Rule) -> dict[str, Any]:
@@ -71,5 +81,7 @@ def _action(action: Action) -> str:
             return "dec_mpls_ttl"
         case SetMplsTtl(ttl):
             return f"set_mpls_ttl({ttl})"
+        case ToGroup(group):
+            return f"group:{group}"
         case Foreign(description):
             return description

@@ -1,10 +1,11 @@
 """What every routing mode gives: each switch's rules, and the paths that they carry."""
 
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, Protocol
 
-from stackweave.flows.rules import Rule
+from stackweave.flows.policy import Placement
+from stackweave.flows.rules import Group, Rule
 from stackweave.network.model import Host, Network
 from stackweave.network.wiring import Wiring
 from stackweave.paths.path import Path
@@ -26,6 +27,16 @@ def same_family(source: Host, destination: Host) -> bool:
     return source.ip_version == destination.ip_version
 
 
+@dataclass(frozen=True, slots=True)
+class Unprotected:
+    """`traffic` that `switch` sends to `towards` on the network's link number `link` has no backup."""
+
+    switch: str
+    towards: str
+    link: int
+    traffic: str
+
+
 @dataclass(frozen=True)
 class Program:
     """`carries` says whether the rules are meant to carry a pair of hosts that has a path.
@@ -39,6 +50,11 @@ class Program:
     router: Router
     notes: tuple[str, ...] = ()
     carries: Callable[[Host, Host], bool] = same_family
+    groups: Mapping[str, tuple[Group, ...]] = field(default_factory=dict)
+    """Of the switches that have any."""
+    unprotected: tuple[Unprotected, ...] = ()
+    placements: Mapping[str, Placement] = field(default_factory=dict)
+    """By the name of the policy."""
 
 
 def in_order(rules: Mapping[str, Iterable[Rule]]) -> dict[str, tuple[Rule, ...]]:

@@ -7,7 +7,10 @@ COOKIE = 0x5357_0000_0000_0000
 COOKIE_MASK = 0xFFFF_0000_0000_0000
 """Marks our rules ("SW"), so that those of other applications are left alone."""
 
-IPV4, ARP, IPV6, MPLS = 0x0800, 0x0806, 0x86DD, 0x8847
+GROUP_IDS = range(0x5300_0000, 0x5400_0000)
+"""Groups have no cookie, so ours are known by their numbers."""
+
+IPV4, ARP, IPV6, MPLS, LLDP = 0x0800, 0x0806, 0x86DD, 0x8847, 0x88CC
 IN_PORT, CONTROLLER = 0xFFFF_FFF8, 0xFFFF_FFFD
 
 FIELD_BITS = {
@@ -21,6 +24,8 @@ FIELD_BITS = {
     "ipv4_dst": 32,
     "ipv6_src": 128,
     "ipv6_dst": 128,
+    "tcp_dst": 16,
+    "udp_dst": 16,
     "icmpv6_type": 8,
     "mpls_label": 20,
     "mpls_tc": 3,
@@ -95,19 +100,28 @@ class SetMplsTtl:
 
 
 @dataclass(frozen=True, slots=True)
+class ToGroup:
+    group: int
+
+
+@dataclass(frozen=True, slots=True)
 class Foreign:
     """Something that was read from a switch and that Stackweave never installs."""
 
     text: str
 
 
-Action = Output | SetField | PushMpls | PopMpls | DecTtl | DecMplsTtl | SetMplsTtl | Foreign
+Action = Output | SetField | PushMpls | PopMpls | DecTtl | DecMplsTtl | SetMplsTtl | ToGroup | Foreign
 Key = tuple[int, int, Match]
 
 
 @dataclass(frozen=True, slots=True)
 class Rule:
-    """Applies `actions`, writes `metadata`, and goes on to table `goto`. With none of them, it drops."""
+    """Applies `actions`, writes `metadata`, and goes on to table `goto`. With none of them, it drops.
+
+    Whatever a rule hands its packets to, here or further along their path, has a lower `stage`. Installing by
+    rising stage therefore works from the egress back, and moves a path without a loop or a loss.
+    """
 
     table: int
     priority: int
@@ -116,11 +130,28 @@ class Rule:
     metadata: int | None = None
     goto: int | None = None
     note: str = field(default="", compare=False)
+    stage: int = field(default=0, compare=False)
 
     @property
     def key(self) -> Key:
         """A switch holds one rule for each key; adding a second replaces the first."""
         return self.table, self.priority, self.match
+
+
+class Bucket(NamedTuple):
+    watch_port: int
+    actions: tuple[Action, ...]
+
+
+@dataclass(frozen=True, slots=True)
+class Group:
+    """A fast-failover group: the switch uses the first bucket whose port is up.
+
+    Its number is a hash of its buckets, so a changed group is a new one, which rules move to one by one.
+    """
+
+    number: int
+    buckets: tuple[Bucket, ...]
 
 
 def mac_number(text: str) -> int:

@@ -1,6 +1,7 @@
 """Where a packet goes, worked out from the rules alone, with the behaviour of a real switch."""
 
 from collections import defaultdict
+from collections.abc import Container
 from dataclasses import dataclass
 from enum import StrEnum
 from typing import NamedTuple
@@ -20,6 +21,7 @@ from stackweave.flows.rules import (
     Rule,
     SetField,
     SetMplsTtl,
+    ToGroup,
 )
 from stackweave.network.wiring import Plug
 
@@ -44,6 +46,8 @@ class Trace:
     crossings: tuple[Crossing, ...]
     fate: Fate
     detail: str
+    rules: tuple[tuple[str, Rule], ...]
+    """Each rule that the packet matched, with its switch."""
 
 
 class _Dropped(Exception):
@@ -78,34 +82,48 @@ class Walker:
     def __init__(self, program: Program) -> None:
         self._network = program.network
         self._tables = {switch: _Tables(rules) for switch, rules in program.rules.items()}
+        self._groups = {(name, group.number): group for name, own in program.groups.items() for group in own}
         self._peers = program.wiring.peers()
         self._hosts = {a.plug: name for name, a in program.wiring.hosts.items()}
 
-    def walk(self, plug: Plug, packet: Packet) -> Trace:
+    def walk(self, plug: Plug, packet: Packet, down: Container[Plug] = ()) -> Trace:
         """Follow a packet that enters at `plug` until it reaches a host, is dropped, or repeats itself."""
         crossings: list[Crossing] = []
+        matched: list[tuple[str, Rule]] = []
         seen = set()
+
+        def ending(fate: Fate, detail: str) -> Trace:
+            return Trace(tuple(crossings), fate, detail, tuple(matched))
+
         while True:
             ageless = plug, packet._replace(ttl=0, labels=()), tuple(shim.label for shim in packet.labels)
             if ageless in seen:
-                return Trace(tuple(crossings), Fate.LOOP, f"it returns unchanged to {plug.switch}")
+                return ending(Fate.LOOP, f"it returns unchanged to {plug.switch}")
             seen.add(ageless)
             try:
-                out, packet = self._visit(plug, packet)
+                out, packet = self._visit(plug, packet, down, matched)
             except _Dropped as dropped:
-                return Trace(tuple(crossings), Fate.DROPPED, f"at {plug.switch}: {dropped}")
+                return ending(Fate.DROPPED, f"at {plug.switch}: {dropped}")
+            if out in down:
+                return ending(Fate.DROPPED, f"at {plug.switch}: port {out.port} is down")
             crossings.append(Crossing(out, packet))
             if out in self._hosts:
-                return Trace(tuple(crossings), Fate.DELIVERED, self._hosts[out])
+                return ending(Fate.DELIVERED, self._hosts[out])
             plug = self._peers[out]
 
-    def _visit(self, plug: Plug, packet: Packet) -> Crossing:
+    def _visit(
+        self, plug: Plug, packet: Packet, down: Container[Plug], matched: list[tuple[str, Rule]]
+    ) -> Crossing:
         most = self._network.node(plug.switch).max_labels
         table: int | None = 0
         context = {"in_port": plug.port, "metadata": 0}
         while table is not None:
             rule = self._tables[plug.switch].look_up(table, packet.fields() | context)
-            for action in rule.actions:
+            matched.append((plug.switch, rule))
+            actions = rule.actions
+            if actions and isinstance(last := actions[-1], ToGroup):
+                actions = actions[:-1] + self._bucket(plug.switch, last.group, down)
+            for action in actions:
                 if len(packet.labels) > most:
                     raise _Dropped(f"{len(packet.labels)} labels are more than its max_labels of {most}")
                 if isinstance(action, Output):
@@ -115,6 +133,14 @@ class Walker:
                 context["metadata"] = rule.metadata
             table = rule.goto
         raise _Dropped(rule.note or f"a rule of table {rule.table} drops it")
+
+    def _bucket(self, switch: str, number: int, down: Container[Plug]) -> tuple[Action, ...]:
+        if (switch, number) not in self._groups:
+            raise _Dropped(f"there is no group {number}")
+        for port, actions in self._groups[switch, number].buckets:
+            if Plug(switch, port) not in down:
+                return actions
+        raise _Dropped("the link and its backup are both down")
 
     def _out(self, arrival: Plug, port: int) -> Plug:
         if port == CONTROLLER:

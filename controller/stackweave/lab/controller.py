@@ -21,6 +21,12 @@ ANY_PORT = Endpoint(LOOPBACK, 0)
 _DIRECT = urllib.request.build_opener(urllib.request.ProxyHandler({}))
 
 
+def fetch(url: str) -> Any:
+    """JSON from this machine, past any proxy that the environment names."""
+    with _DIRECT.open(url, timeout=600) as response:
+        return json.load(response)
+
+
 @dataclass(frozen=True)
 class RunningController:
     process: "Popen[bytes]"
@@ -32,8 +38,7 @@ class RunningController:
         return f"http://{self.api}/api/v1"
 
     def get(self, route: str, **query: str) -> Any:
-        with _DIRECT.open(f"{self.url}/{route}?{urllib.parse.urlencode(query)}", timeout=600) as response:
-            return json.load(response)
+        return fetch(f"{self.url}/{route}?{urllib.parse.urlencode(query)}")
 
     def wait_until_listening(self) -> None:
         """A switch that is refused waits a second or more before it tries again."""

@@ -75,6 +75,9 @@ class DummyNetwork:
 
     def install(self, program: Program) -> None:
         """Load the rules as `stackweave flows` prints them, with no controller."""
+        for name, groups in program.groups.items():
+            listed = "\n".join(map(ofctl.group_text, groups))
+            self.ovs.ofctl("--may-create", "mod-group", self.names.bridge[name], "-", stdin=listed)
         for name, rules in program.rules.items():
             self.ovs.ofctl(
                 "replace-flows", self.names.bridge[name], "-", stdin="\n".join(map(ofctl.text, rules))

@@ -9,6 +9,8 @@ from mininet.node import Host, OVSSwitch
 from mininet.topo import Topo
 
 from stackweave.control.neighbours import GATEWAYS
+from stackweave.flows.edge import GATEWAY_MAC
+from stackweave.flows.rules import mac_text
 from stackweave.lab.names import Names
 from stackweave.network.model import Address, Network
 from stackweave.network.wiring import Plug, wire
@@ -29,6 +31,8 @@ class RoutedHost(Host):
         self.cmd(
             f"ip address add {address} dev {interface} {check};"
             f"ip -{address.version} route add default via {GATEWAYS[address.version]} dev {interface} {reach};"
+            # So that traffic does not stop when the controller, which answers for the gateway, does.
+            f"ip neighbour add {GATEWAYS[address.version]} lladdr {mac_text(GATEWAY_MAC)} dev {interface};"
             # The userspace datapath does not finish offloaded checksums: ping would pass and TCP hang.
             f"ethtool -K {interface} tx off"
         )

@@ -1,0 +1,44 @@
+# Every target does its own set-up: a virtual environment in .venv, and Debian's packages where they are missing.
+PYTHON ?= python3
+BIN := .venv/bin
+INSTALLED := .venv/.installed
+RYU := .venv/.ryu
+
+.PHONY: demo test lint bench install ryu packages clean
+
+demo: install
+	$(BIN)/stackweave demo
+
+test: install lint
+	scripts/private $(BIN)/pytest $(TESTS)
+
+lint: $(INSTALLED)
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports --no-logo
+
+# Every benchmark runs, and the status says whether any missed a target.
+bench: install
+	@status=0; for each in $(filter-out benchmarks/measure.py benchmarks/_%,$(wildcard benchmarks/*.py)); do \
+		echo "== $$each"; scripts/private $(BIN)/python $$each || status=1; done; exit $$status
+
+install: packages $(INSTALLED)
+
+ryu: $(RYU)
+
+packages:
+	@PYTHON=$(PYTHON) scripts/install-packages
+
+$(INSTALLED): pyproject.toml setup.py | packages
+	$(PYTHON) -m venv .venv
+	$(BIN)/pip install --quiet --editable '.[lab,dev]'
+	touch $@
+
+$(RYU): $(INSTALLED)
+	scripts/install-ryu .venv
+	touch $@
+
+clean:
+	rm -rf .venv build dist controller/*.egg-info
+	find . -name __pycache__ -prune -exec rm -rf {} +

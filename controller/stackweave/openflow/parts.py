@@ -1,0 +1,78 @@
+"""Actions and matches, to and from the framework's classes."""
+
+from ipaddress import ip_address
+from typing import Any
+
+from stackweave.flows import rules
+from stackweave.flows.ofctl import spell
+from stackweave.flows.rules import FIELD_BITS, Action, Condition, Foreign, Match
+from stackweave.openflow.framework import ofproto, parser
+
+
+def write_action(action: Action) -> Any:
+    match action:
+        case rules.Output(port):
+            return parser.OFPActionOutput(port, ofproto.OFPCML_NO_BUFFER)
+        case rules.SetField(field, value):
+            return parser.OFPActionSetField(**{field: spell(field, value)})
+        case rules.PushMpls():
+            return parser.OFPActionPushMpls(rules.MPLS)
+        case rules.PopMpls(eth_type):
+            return parser.OFPActionPopMpls(eth_type)
+        case rules.DecTtl():
+            return parser.OFPActionDecNwTtl()
+        case rules.DecMplsTtl():
+            return parser.OFPActionDecMplsTtl()
+        case rules.SetMplsTtl(ttl):
+            return parser.OFPActionSetMplsTtl(ttl)
+        case rules.ToGroup(group):
+            return parser.OFPActionGroup(group)
+    raise ValueError(f"{action} cannot be installed")
+
+
+def read_action(action: Any) -> Action:
+    match action.type:
+        case ofproto.OFPAT_OUTPUT if (
+            action.port != rules.CONTROLLER or action.max_len == ofproto.OFPCML_NO_BUFFER
+        ):
+            return rules.Output(action.port)
+        case ofproto.OFPAT_SET_FIELD if action.key in FIELD_BITS and not isinstance(action.value, tuple):
+            return rules.SetField(action.key, _number(action.key, action.value))
+        case ofproto.OFPAT_PUSH_MPLS if action.ethertype == rules.MPLS:
+            return rules.PushMpls()
+        case ofproto.OFPAT_POP_MPLS:
+            return rules.PopMpls(action.ethertype)
+        case ofproto.OFPAT_DEC_NW_TTL:
+            return rules.DecTtl()
+        case ofproto.OFPAT_DEC_MPLS_TTL:
+            return rules.DecMplsTtl()
+        case ofproto.OFPAT_SET_MPLS_TTL:
+            return rules.SetMplsTtl(action.mpls_ttl)
+        case ofproto.OFPAT_GROUP:
+            return rules.ToGroup(action.group_id)
+    return Foreign(type(action).__name__)
+
+
+def write_match(match: Match) -> Any:
+    return parser.OFPMatch(
+        **{f: spell(f, v) if m is None else (spell(f, v), spell(f, m)) for f, v, m in match}
+    )
+
+
+def read_match(match: Any) -> Match:
+    known: dict[str, int | tuple[int, int]] = {}
+    others = []
+    for field, value in match.items():
+        if field not in FIELD_BITS:
+            others.append(Condition(field, value if isinstance(value, int) else 0))
+        elif isinstance(value, tuple):
+            known[field] = _number(field, value[0]), _number(field, value[1])
+        else:
+            known[field] = _number(field, value)
+    return (*rules.match(**known), *others)
+
+
+def _number(field: str, value: int | str) -> int:
+    if isinstance(value, int):
+        return value
+    return rules.mac_number(value) if field.startswith("eth_") else int(ip_address(value))
