@@ -14,6 +14,7 @@ from stackweave import Network
 from stackweave.network.functions import Stack
 
 NETWORKS = {"T1": "n_1000_topo_0", "T2": "n_1000_topo_2", "random": "n_1000_m_3_p_0.10_topo_0"}
+SPEEDUPS = {5: {"tc": 50, "sv": 15, "fw": 2}, 8: {"tc": 400}}
 
 
 class Baseline:
@@ -58,17 +59,25 @@ def load_and_solve(file: Path) -> None:
     stackweave.solve(stackweave.load(file), max_stack=5)
 
 
+def compare(targets: Targets, title: str, network: Network, height: int, engines: dict[str, int]) -> None:
+    baseline = Baseline(network, height)
+    theirs = best_time(baseline.run, 2 if height == 5 else 1)
+    for engine, target in engines.items():
+        solve = partial(stackweave.solve, network, engine, height)
+        baseline.check(solve())
+        ours = best_time(solve, 20)
+        print(f"{title}, height {height}: {engine} {ours * 1000:.1f} ms, SciPy {theirs:.2f} s")
+        targets.at_least(f"{title}, {engine} at height {height}, times faster", theirs / ours, target)
+
+
 def main() -> None:
     targets = Targets()
     for title, name in NETWORKS.items():
         file = data_file(f"multilayer/{name}.txt")
         network = stackweave.load(file)
-        baseline = Baseline(network, 5)
-        theirs = best_time(baseline.run, 2)
-        baseline.check(stackweave.solve(network, max_stack=5))
-        ours = best_time(partial(stackweave.solve, network, max_stack=5), 20)
-        print(f"{title}: tc {ours * 1000:.1f} ms, SciPy {theirs:.2f} s")
-        targets.at_least(f"{title}, tc at height 5, times faster", theirs / ours, 50)
+        for height, engines in SPEEDUPS.items():
+            if height == 5 or title != "random":
+                compare(targets, title, network, height, engines)
         targets.at_most(f"{title}, peak MB", peak_megabytes(load_and_solve, file), 500)
     command = [sys.executable, "-m", "stackweave", "path", "4in6", "h1", "h2"]
     start = best_time(partial(subprocess.check_output, command), 5)

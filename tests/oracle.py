@@ -118,3 +118,48 @@ def random_network(seed, costs="small", nodes=9, protocols=("ipv4", "ipv6", "mpl
         [Host(f"h{number}", rng.choice(names), rng.choice(protocols)) for number in range(hosts)],
         tuple(protocols),
     )
+
+
+def best_walk(network, source, destination, first, last, max_stack, weigh=None, **limits):
+    """The least total of `weigh(link, function)` from a stack in `first` to one in `last`; or None.
+
+    A Dijkstra over (node, stack, waypoints met, crossings of each link). `link` is None next to a host.
+    """
+    avoid, cut, via = (limits.get(key, ()) for key in ("avoid_nodes", "avoid_links", "via"))
+    bandwidth, mtu, overheads = (limits.get(key) for key in ("bandwidth", "mtu", "overheads"))
+    weigh = weigh or (lambda link, function: exact(link.cost if link else 0) + exact(function.cost))
+    own = {node.name: node.functions for node in network.nodes}
+    hops = {name: [] for name in [*own, *(host.name for host in network.hosts)]}
+    for number, link in enumerate(network.links):
+        for a, b in [(link.source, link.target), (link.target, link.source)][: 1 if link.directed else 2]:
+            if (a, b) not in cut and (b, a) not in cut:
+                channel = (number, a if limits.get("duplex") else "")
+                hops[a] += [
+                    (b, f, link, channel) for f in (own[a] if link.functions is None else link.functions)
+                ]
+    for host in network.hosts:
+        if host.name == source:
+            hops[source].append((host.at, Function.parse(f"forward {host.protocol}")[0], None, None))
+        if host.name == destination:
+            hops[host.at] += [(host.name, function, None, None) for function in own[host.at]]
+    seen, heap = {}, [(0, source, stack, 0, ()) for stack in sorted(first)]
+    while heap:
+        total, name, stack, met, used = heapq.heappop(heap)
+        while met < len(via) and via[met] == name:
+            met += 1
+        earlier = seen.setdefault((name, stack, met), [])
+        if name in avoid or len(stack) > max_stack or any(fewer.issubset(used) for fewer in earlier):
+            continue
+        earlier.append(set(used))
+        if name == destination and stack in last and met == len(via):
+            return total
+        for neighbour, function, link, channel in hops[name]:
+            new, counted = after(function, stack), bool(bandwidth and link and link.bandwidth is not None)
+            times = 1 + sum(crossed == channel for crossed, _ in used)
+            if not new or (counted and times * bandwidth > link.bandwidth):
+                continue
+            if mtu and link and link.mtu and link.mtu - sum(overheads[p] for p in new[1:]) < mtu:
+                continue
+            more = (*used, (channel, times)) if counted else used
+            heapq.heappush(heap, (total + weigh(link, function), neighbour, new, met, more))
+    return None

@@ -12,7 +12,12 @@ if TYPE_CHECKING:
     from stackweave.network.model import Link as Link
     from stackweave.network.model import Network as Network
     from stackweave.network.model import Node as Node
+    from stackweave.paths.explanation import explain as explain
+    from stackweave.paths.finder import find_path as find_path
     from stackweave.paths.path import Path as Path
+    from stackweave.paths.query import Answer as Answer
+    from stackweave.paths.query import Constraints as Constraints
+    from stackweave.paths.query import Query as Query
     from stackweave.paths.routes import Routes as Routes
     from stackweave.paths.solver import solve as solve
 
@@ -20,6 +25,8 @@ __version__ = "0.1.0"
 
 # Imported on first use, so that `stackweave --help` does not wait for Numba.
 _HOMES = {
+    "Answer": "paths.query",
+    "Constraints": "paths.query",
     "Function": "network.functions",
     "Host": "network.model",
     "InputError": "errors",
@@ -27,8 +34,11 @@ _HOMES = {
     "Network": "network.model",
     "Node": "network.model",
     "Path": "paths.path",
+    "Query": "paths.query",
     "Routes": "paths.routes",
     "StackweaveError": "errors",
+    "explain": "paths.explanation",
+    "find_path": "paths.finder",
     "load": "network.formats",
     "solve": "paths.solver",
 }

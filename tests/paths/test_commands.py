@@ -4,14 +4,11 @@ import csv
 import io
 import subprocess
 import sys
-from statistics import mean
 
 import pytest
 
-from oracle import random_network
 from stackweave import InputError, load, solve
 from stackweave.paths import memory
-from stackweave.paths.stats import statistics
 
 
 def test_a_path_lists_its_hops_tunnels_and_segments(cli):
@@ -20,6 +17,9 @@ def test_a_path_lists_its_hops_tunnels_and_segments(cli):
     assert result.json == {
         "feasible": True,
         "cost": 2,
+        "metric": "cost",
+        "value": 2,
+        "optimal": True,
         "hops": [
             {"from": "h1", "to": "paris", "function": "forward ipv4", "stack": ["ipv4"]},
             {"from": "paris", "to": "dijon", "function": "encap ipv4 in ipv6", "stack": ["ipv4", "ipv6"]},
@@ -72,10 +72,109 @@ def test_no_path_has_status_one_and_a_reason(cli, arguments, reason):
         (["h1", "h2", "--protocol", "ip4"], "did you mean 'ipv4'?"),
         (["h1", "h2", "--max-stack", "0"], "--max-stack: "),
         (["h1", "h2", "--algorithm", "bfs"], "unknown algorithm 'bfs'"),
+        (["h1", "h2", "--metric", "wide"], "did you mean 'widest'?"),
+        (["h1", "h2", "--protocol", "ipv4/"], "one word"),
+        (["h1", "h2", "--avoid-link", "paris"], "a comma between"),
+        (["h1", "h2", "--avoid-link", "paris,dijonn"], "did you mean 'dijon'?"),
+        (["h1", "h2", "--overhead", "ipv6"], "PROTOCOL=BYTES"),
+        (["h1", "h2", "--bandwidth", "-1"], "bandwidth: "),
+        (["h1", "h2", "--budget", "0"], "budget: "),
     ],
 )
 def test_bad_arguments_have_status_two(cli, arguments, message):
     result = cli("path", "4in6", *arguments)
+    assert (result.status, result.out) == (2, "")
+    assert message in result.err
+
+
+SQUARE = """
+nodes: [a, 'b,1', c, d]
+links:
+  - {from: a, to: 'b,1', bandwidth: 10, mtu: 1400, delay: 9, reliability: 0.5}
+  - ['b,1', d]
+  - {from: a, to: c, cost: 5, bandwidth: 100, delay: 0.1, reliability: 0.9}
+  - {from: c, to: d, delay: 0.2}
+"""
+
+
+@pytest.mark.parametrize(
+    ("options", "summary"),
+    [
+        ([], "cost 2,"),
+        (["--avoid", "b,1"], "cost 6,"),
+        (["--avoid-link", "d,b,1"], "cost 6,"),
+        (["--via", "c", "--via", "b,1"], "cost 6, 6 hops"),
+        (["--bandwidth", 50], "cost 6,"),
+        (["--mtu", 1500], "cost 6,"),
+        (["--metric", "delay"], "delay 0.3 ms"),
+        (["--metric", "widest"], "narrowest link 100 Mbit/s"),
+        (["--metric", "reliable"], "reliability 0.9"),
+    ],
+)
+def test_constraints_and_metrics(cli, tmp_path, options, summary):
+    (tmp_path / "net.yaml").write_text(SQUARE)
+    assert summary in cli("path", tmp_path / "net.yaml", "a", "d", *options).out
+
+
+def test_a_packet_that_starts_encapsulated(cli):
+    hops = cli("path", "4in6", "dijon", "h2", "--protocol", "ipv4/ipv6", "--json").json["hops"]
+    assert [hop["stack"] for hop in hops] == [["ipv4", "ipv6"], ["ipv4"]]
+
+
+def test_no_path_is_explained(cli):
+    out = cli("path", "nested", "h1", "h2", "--max-stack", 2).out
+    assert "gets as far as rim1, as ipv4/ipv6, 3 links short" in out
+    assert "--max-stack 3" in out
+    fixes = cli("path", "loop", "h1", "h2", "--avoid", "spur", "--json").json["fixes"]
+    assert {"node": "hub", "function": "encap ipv4 in ipv6"} in fixes
+
+
+def test_routes_to_one_destination(cli):
+    rows = cli("routes", "convert", "--json").json
+    assert cli("routes", "convert", "--to", "east", "--json").json == [
+        r for r in rows if r["destination"] == "east"
+    ]
+    assert cli("routes", "4in6", "--to", "h1").status == 2
+
+
+def test_stats_for_a_range_of_heights(cli):
+    reports = cli("stats", "nested", "--max-stack", "1-2,unbounded", "--json").json
+    assert reports == [cli("stats", "nested", "--max-stack", h, "--json").json for h in (1, 2, "unbounded")]
+    rows = list(
+        csv.DictReader(io.StringIO(cli("stats", "nested", "--max-stack", "1..2", "--format", "csv").out))
+    )
+    assert [(row["max_stack"], row["routes"]) for row in rows] == [
+        ("1", "0"),
+        ("2", str(reports[1]["routes"])),
+    ]
+    assert len(cli("stats", "nested", "--max-stack", "1-4").out.splitlines()) == 5
+
+
+def test_the_feasible_diameter_counts_the_fewest_hops(cli, tmp_path):
+    (tmp_path / "net.yaml").write_text(
+        "{nodes: [a, b, c], links: [[a, b], [b, c], {from: a, to: c, cost: 9}]}"
+    )
+    report = cli("stats", tmp_path / "net.yaml", "--json").json
+    assert (report["hops"]["max"], report["diameter"]) == (2, 1)
+
+
+def test_a_plot_keeps_the_name_as_text(cli, tmp_path):
+    (net := tmp_path / "$x^$.yaml").write_text(SQUARE)
+    assert cli("stats", net, "--max-stack", "1,unbounded", "--plot", tmp_path / "plot.svg").status == 0
+    assert "$x^$.yaml</text>" in (tmp_path / "plot.svg").read_text()
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        (["--max-stack", "5-2"], "a range rises"),
+        (["--max-stack", "0-2"], "--max-stack: "),
+        (["--plot", "plot.doc"], "png, svg, pdf"),
+        (["--plot", "nowhere/plot.png"], "does not exist"),
+    ],
+)
+def test_bad_options_of_stats(cli, options, message):
+    result = cli("stats", "4in6", *options)
     assert (result.status, result.out) == (2, "")
     assert message in result.err
 
@@ -94,22 +193,6 @@ def test_names_stay_text_in_csv(cli, tmp_path):
     (tmp_path / "net.yaml").write_text("""{nodes: ['=1+1', 'a,"b"'], links: [['=1+1', 'a,"b"']]}""")
     rows = list(csv.reader(io.StringIO(cli("routes", tmp_path / "net.yaml", "--format", "csv").out)))
     assert rows[1][:2] == ["'=1+1", 'a,"b"']
-
-
-@pytest.mark.parametrize("costs", ["small", "floats"])
-def test_statistics_describe_the_paths_that_are_given(costs):
-    routes = solve(random_network(2, costs, nodes=25))
-    names = routes.network.node_index
-    paths = [path for a in names for b in names if a != b and (path := routes.path(a, b))]
-    report = statistics(routes)
-    assert (report["feasible_pairs"], report["routes"]) == (len(paths), len(list(routes)))
-    for key, values in {
-        "cost": [path.cost for path in paths],
-        "hops": [len(path.hops) for path in paths],
-        "height": [path.height for path in paths],
-        "segments": [len(path.segments) for path in paths],
-    }.items():
-        assert (report[key]["mean"], report[key]["max"]) == (pytest.approx(mean(values)), max(values))
 
 
 def test_stats_prints_the_share_of_feasible_pairs(cli):

@@ -3,12 +3,14 @@ import subprocess
 import sys
 from dataclasses import replace
 from itertools import pairwise
+from statistics import mean
 
 import pytest
 
 from oracle import COSTS, assert_valid, dijkstra, random_network
 from stackweave import Function, Link, Network, Node, solve
 from stackweave.paths.solver import ENGINES
+from stackweave.paths.stats import statistics
 
 pytestmark = pytest.mark.parametrize("algorithm", ENGINES)
 
@@ -109,3 +111,37 @@ def test_the_answer_depends_on_neither_the_run_nor_the_cores(algorithm, monkeypa
         outputs.add(subprocess.check_output([sys.executable, "-c", program, *sys.path]))
     assert len(outputs) == 1
     assert b"encap" in outputs.pop()
+
+
+def test_paths_that_meet_and_share_an_exit_stay_together(algorithm):
+    """The rule compiler gives such paths one label."""
+    routes, choices, shared = solve(random_network(5, "unit", 30, density=0.25), algorithm, 4), {}, 0
+    for route in routes:
+        path = routes.path(*route[:4])
+        goals = [(route.destination, route.protocol_out)] * len(path.hops)
+        for tunnel in path.tunnels:
+            inside = slice(tunnel.first_hop + 1, tunnel.last_hop + 1)
+            leaving = path.hops[tunnel.last_hop].function
+            goals[inside] = [(tunnel.target, leaving.takes, leaving.gives)] * (inside.stop - inside.start)
+            goals[tunnel.last_hop] = None
+        for before, hop, goal in zip(path.hops, path.hops[1:], goals[1:], strict=False):
+            key, step = (hop.source, before.stack[-1], len(before.stack), goal), (hop.link, hop.function)
+            shared += key in choices and len(before.stack) > 1
+            assert goal is None or choices.setdefault(key, step) == step
+    assert shared > 100
+
+
+def test_statistics_describe_the_paths_that_are_given(algorithm):
+    for costs in ("small", "floats"):
+        routes = solve(random_network(2, costs, nodes=25), algorithm)
+        names = routes.network.node_index
+        paths = [path for a in names for b in names if a != b and (path := routes.path(a, b))]
+        report = statistics(routes)
+        assert (report["feasible_pairs"], report["routes"]) == (len(paths), len(list(routes)))
+        for key, values in {
+            "cost": [path.cost for path in paths],
+            "hops": [len(path.hops) for path in paths],
+            "height": [path.height for path in paths],
+            "segments": [len(path.segments) for path in paths],
+        }.items():
+            assert (report[key]["mean"], report[key]["max"]) == (pytest.approx(mean(values)), max(values))

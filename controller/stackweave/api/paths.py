@@ -1,19 +1,58 @@
-from typing import Any, Literal
+"""Path queries. One that needs a search is bounded in memory and time, and few run at once."""
+
+import threading
+from collections.abc import Callable
+from typing import Any, Literal, TypeVar
 
 from flask import abort
 from pydantic import BaseModel, ConfigDict, Field, RootModel
 
 from stackweave.api.context import blueprint, context
 from stackweave.errors import InputError
+from stackweave.flows.program import Program
+from stackweave.network.model import MaxStack
+from stackweave.network.schema import stack_height
+from stackweave.paths.explanation import describe, report
+from stackweave.paths.memory import TooLarge, limited
+from stackweave.paths.metrics import METRICS
+from stackweave.paths.query import DEFAULT_BUDGET, Constraints, Query, read_links, read_overheads
+from stackweave.paths.routes import Routes
+from stackweave.paths.solver import solve
+
+MOST_BYTES = 1_000_000_000
+MOST_SECONDS = 20
+MOST_BUDGET = 10_000
+MOST_WAYPOINTS = 32
+
+Result = TypeVar("Result")
 
 routes = blueprint("paths")
+_searching = threading.BoundedSemaphore(2)
 
 
-class Question(BaseModel):
+class Target(BaseModel):
+    destination: str = Field(description="A node.")
+    max_stack: str | None = Field(None, description="A number or `unbounded`. By default, the controller's.")
+
+
+class Question(Target):
     source: str = Field(description="A node or a host.")
     destination: str = Field(description="A node or a host.")
-    protocol: str | None = Field(None, description="What the packet starts as. By default, the cheapest.")
-    deliver: str | None = Field(None, description="What the packet arrives as. By default, the cheapest.")
+    protocol: str | None = Field(
+        None, description="The first stack, such as ipv4/ipv6. By default, the best protocol."
+    )
+    deliver: str | None = Field(None, description="The last stack. By default, the best protocol.")
+    metric: str = Field("cost", description=f"One of {', '.join(METRICS)}.")
+    avoid: list[str] = Field([], description="Nodes to keep off.")
+    avoid_link: list[str] = Field([], description="Links to keep off, each as A,B.")
+    via: list[str] = Field([], max_length=MOST_WAYPOINTS, description="Nodes to pass through, in order.")
+    bandwidth: float | None = Field(
+        None, description="Mbit/s, needed on a link each time that it is crossed."
+    )
+    duplex: bool = Field(False, description="Count each direction of a link apart.")
+    budget: int = Field(DEFAULT_BUDGET, ge=1, le=MOST_BUDGET, description="Further searches for a bandwidth.")
+    mtu: int | None = Field(None, description="Bytes that every link must have left after outer headers.")
+    overhead: list[str] = Field([], description="Header sizes for the MTU, each as PROTOCOL=BYTES.")
 
 
 class Piece(BaseModel):
@@ -45,28 +84,125 @@ class Path(BaseModel):
     hops: list[Hop]
     tunnels: list[Tunnel]
     segments: list[Segment]
+    metric: str = "cost"
+    value: int | float | None = Field(
+        None, description="In the metric. Null for a width that no link limits."
+    )
+    optimal: bool = Field(
+        True, description="False if the budget ran out before the path was proved the best."
+    )
+
+
+class Reached(BaseModel):
+    node: str
+    stack: list[str]
+    links_left: int | None = Field(description="Null if no links lead to the destination.")
+
+
+class Fix(BaseModel):
+    node: str
+    function: str
 
 
 class NoPath(BaseModel):
     feasible: Literal[False]
     reason: str
+    optimal: bool = Field(True, description="False if the budget ran out, so that a path may still exist.")
+    reached: Reached | None = Field(None, description="How far the packet gets.")
+    taller_stack: int | None = Field(None, description="The least max_stack that has a path.")
+    constraints: list[str] = Field([], description="There is a path without any one of these.")
+    fixes: list[Fix] = Field([], description="Each would make a path.")
+    complete: bool = Field(True, description="False if not every remedy was tried.")
 
 
 class Answer(RootModel[Path | NoPath]):
     pass
 
 
+class Route(BaseModel):
+    source: str
+    destination: str
+    protocol_in: str
+    protocol_out: str
+    cost: int | float
+    hops: int
+
+
+class Table(RootModel[list[Route]]):
+    pass
+
+
 @routes.get("/paths", responses={200: Answer})
 def paths(query: Question) -> dict[str, Any]:
-    """The path that the rules carry, or why there is none"""
-    controller = context().controller
-    program = controller.program
+    """The path that the rules carry, or the best under a metric or constraints; or why there is none"""
+    program = context().controller.program
+    network, router = program.network, program.router
+    _must_exist(network.endpoint, query.source, query.destination)
+    constraints = Constraints(
+        avoid_nodes=tuple(query.avoid),
+        avoid_links=read_links(network, query.avoid_link),
+        via=tuple(query.via),
+        max_stack=_height(program, query),
+        bandwidth=query.bandwidth,
+        duplex=query.duplex,
+        mtu=query.mtu,
+        overheads=read_overheads(query.overhead),
+    )
+    ends = query.source, query.destination, query.protocol, query.deliver
+    wanted = Query(*ends, query.metric, constraints, budget=query.budget)
+    stacked = "/" in f"{query.protocol}{query.deliver}"
+    if stacked or query.metric != "cost" or constraints != Constraints(max_stack=_height(program)):
+        return _bounded(lambda: report(network, wanted))
+    if not isinstance(router, Routes):
+        answer: dict[str, Any] = context().controller.offload(lambda: router.answer(*ends))
+        return answer
+    if path := context().controller.offload(lambda: router.path(*ends)):
+        return describe(path, "cost", path.cost, optimal=True)
     try:
-        for name in (query.source, query.destination):
-            program.network.endpoint(name)
+        return _bounded(lambda: report(network, wanted))
+    except TooLarge:  # That there is no path is known, even when there is no room to say why.
+        return router.answer(*ends) | {"complete": False}
+
+
+@routes.get("/routes", responses={200: Table})
+def routes_to(query: Target) -> list[dict[str, Any]]:
+    """Every node's cheapest feasible routes to one node"""
+    program = context().controller.program
+    _must_exist(program.network.node, query.destination)
+    network, height = program.network, _height(program, query)
+    return _bounded(
+        lambda: [r._asdict() for r in solve(network, "tc", height, destinations=[query.destination])]
+    )
+
+
+def _must_exist(find: Callable[[str], object], *names: str) -> None:
+    try:
+        for name in names:
+            find(name)
     except InputError as error:
         abort(404, error.cause)
-    answer: dict[str, Any] = controller.offload(
-        lambda: program.router.answer(query.source, query.destination, query.protocol, query.deliver)
-    )
-    return answer
+
+
+def _height(program: Program, query: Target | None = None) -> MaxStack:
+    if query is None or query.max_stack is None:
+        return program.router.max_stack if isinstance(program.router, Routes) else program.network.max_stack
+    try:
+        height: MaxStack = stack_height(query.max_stack)
+    except InputError as error:
+        raise InputError(error.cause, ("max_stack",)) from None
+    return height
+
+
+def _bounded(search: Callable[[], Result]) -> Result:
+    def work() -> Result:
+        # Taken in the worker's own thread: under eventlet, waiting in the server's would stop the controller.
+        if not _searching.acquire(timeout=MOST_SECONDS):
+            raise TooLarge("the controller is busy with other searches; ask again later")
+        try:
+            with limited(MOST_BYTES, MOST_SECONDS):
+                return search()
+        finally:
+            _searching.release()
+
+    result: Result = context().controller.offload(work)
+    return result

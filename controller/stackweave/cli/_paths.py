@@ -1,16 +1,77 @@
-"""A path as a table, one row a link."""
+"""A path as a table, one row a link; or why there is none."""
 
+from enum import StrEnum
 from typing import Any
 
 from stackweave.cli._output import counted, print_table
+
+_LISTED_FIXES = 10
+_VALUES = {
+    "delay": "delay {} ms",
+    "adaptations": "adaptations {}",
+    "widest": "narrowest link {} Mbit/s",
+    "reliable": "reliability {}",
+}
+_CONSTRAINTS = {
+    "avoid_nodes": "--avoid",
+    "avoid_links": "--avoid-link",
+    "via": "--via",
+    "bandwidth": "--bandwidth",
+    "mtu": "--mtu",
+}
+
+
+class Format(StrEnum):
+    TABLE = "table"
+    CSV = "csv"
+    JSON = "json"
 
 
 def print_path(source: str, destination: str, answer: dict[str, Any]) -> None:
     if not answer["feasible"]:
         print(f"no path: {answer['reason']}")
+        if "fixes" in answer:
+            _print_explanation(destination, answer)
         return
-    sizes = [counted(len(answer[f"{noun}s"]), noun) for noun in ("hop", "tunnel", "segment")]
-    print(f"{source} -> {destination}: cost {answer['cost']}, {', '.join(sizes)}")
+    facts = [
+        f"cost {answer['cost']}",
+        *(counted(len(answer[f"{n}s"]), n) for n in ("hop", "tunnel", "segment")),
+    ]
+    if phrase := _VALUES.get(answer.get("metric", "cost")):
+        facts.append(
+            "no link states a bandwidth" if answer["value"] is None else phrase.format(answer["value"])
+        )
+    if not answer.get("optimal", True):
+        facts.append("not proved optimal (raise --budget)")
+    print(f"{source} -> {destination}: {', '.join(facts)}")
     rows = [(hop["from"], hop["to"], hop["function"], "/".join(hop["stack"])) for hop in answer["hops"]]
     if rows:
         print_table(("from", "to", "function", "stack (outermost last)"), rows, indent=2)
+
+
+def _print_explanation(destination: str, answer: dict[str, Any]) -> None:
+    if not answer["optimal"]:
+        print("  Raise --budget to search further.")
+        return
+    if reached := answer["reached"]:
+        left = reached["links_left"]
+        gap = f", {counted(left, 'link')} short" if left else ""
+        gap = f"; no usable links lead to {destination}" if left is None else gap
+        print(f"  The packet gets as far as {reached['node']}, as {'/'.join(reached['stack'])}{gap}.")
+    if answer["taller_stack"]:
+        print(f"  A taller stack would do: --max-stack {answer['taller_stack']}.")
+    elif answer["complete"]:
+        print("  A taller stack would not help.")
+    for name in answer["constraints"]:
+        print(f"  There is a path without {_CONSTRAINTS[name]}.")
+    if fixes := answer["fixes"]:
+        print("  Any one of these functions would make a path:")
+        print_table(
+            ("node", "function"), [(f["node"], f["function"]) for f in fixes[:_LISTED_FIXES]], indent=4
+        )
+        if len(fixes) > _LISTED_FIXES:
+            print(f"    and {len(fixes) - _LISTED_FIXES:,} more, which --json lists")
+    elif answer["complete"]:
+        print("  No single function, added to one node, would make a path.")
+    if not answer["complete"]:
+        print("  Not every stack and function was tried, so there may be other remedies.")

@@ -1,7 +1,8 @@
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
+from stackweave.cli._compact_options import Colouring, Colours, LandmarkChoice, Landmarks, Seed
 from stackweave.cli._options import PATHS, Algorithm, Json, MaxStack, Net, open_network
 from stackweave.cli._output import print_json
 from stackweave.cli._paths import print_path
@@ -9,32 +10,92 @@ from stackweave.cli._paths import print_path
 PANEL = PATHS
 
 
+def _constraint(metavar: str, help: str) -> Any:
+    return typer.Option(metavar=metavar, help=help, rich_help_panel="Constraints")
+
+
+def _stack(help: str) -> Any:
+    return typer.Option(metavar="STACK", help=help, show_default="the best single protocol")
+
+
 def command(
     net: Net,
     source: Annotated[str, typer.Argument(metavar="SRC", help="A node or a host.")],
     destination: Annotated[str, typer.Argument(metavar="DST", help="A node or a host.")],
     protocol: Annotated[
-        str | None, typer.Option(help="What the packet starts as.", show_default="the cheapest")
+        str | None, _stack("What the packet starts as: ipv4, or ipv4/ipv6 for IPv4 in IPv6.")
     ] = None,
-    deliver: Annotated[
-        str | None, typer.Option(help="What the packet arrives as.", show_default="the cheapest")
-    ] = None,
+    deliver: Annotated[str | None, _stack("What the packet arrives as.")] = None,
+    metric: Annotated[
+        str, typer.Option(metavar="NAME", help="One of cost, hops, delay, adaptations, widest and reliable.")
+    ] = "cost",
     algorithm: Algorithm = "tc",
     max_stack: MaxStack = None,
+    avoid: Annotated[list[str] | None, _constraint("NODE", "Keep off this node. Repeat for more.")] = None,
+    avoid_link: Annotated[
+        list[str] | None, _constraint("A,B", "Keep off the links between two nodes.")
+    ] = None,
+    via: Annotated[list[str] | None, _constraint("NODE", "Pass through this node. Repeat, in order.")] = None,
+    bandwidth: Annotated[
+        float | None, _constraint("MBIT/S", "Needed on a link each time it is crossed.")
+    ] = None,
+    duplex: Annotated[
+        bool,
+        typer.Option("--duplex", help="Count each direction of a link apart.", rich_help_panel="Constraints"),
+    ] = False,
+    budget: Annotated[int, _constraint("N", "The most further searches that --bandwidth may cause.")] = 500,
+    mtu: Annotated[
+        int | None, _constraint("BYTES", "What every link must have left after outer headers.")
+    ] = None,
+    overhead: Annotated[
+        list[str] | None, _constraint("PROTOCOL=BYTES", "A header's size, for --mtu. Repeat for more.")
+    ] = None,
+    mode: Annotated[
+        str,
+        typer.Option(metavar="NAME", help="multilayer; or a compact scheme or auto, with each hop's reason."),
+    ] = "multilayer",
+    colours: Colours = None,
+    landmarks: Landmarks = None,
+    seed: Seed = 0,
+    colouring: Colouring = "degree",
+    landmark_choice: LandmarkChoice = "degree",
     as_json: Json = False,
 ) -> None:
-    """Find the cheapest feasible path, with the stack on each link.
+    """Find the best feasible path, with the stack on each link, or say why there is none.
 
-    Example: `stackweave path geant dublin ankara`
+    Example: `stackweave path nested h1 h2 --via core --metric hops`
     """
+    from stackweave.paths.query import Constraints, Query, read_links, read_overheads
+
     network = open_network(net, max_stack)
-    network.endpoint(source)
-
-    from stackweave.paths.solver import solve
-
-    answer = solve(network, algorithm, destinations=[destination]).answer(
-        source, destination, protocol, deliver
+    constraints = Constraints(
+        avoid_nodes=tuple(avoid or ()),
+        avoid_links=read_links(network, avoid_link or ()),
+        via=tuple(via or ()),
+        bandwidth=bandwidth,
+        duplex=duplex,
+        mtu=mtu,
+        overheads=read_overheads(overhead or ()),
     )
+    query = Query(source, destination, protocol, deliver, metric, constraints, algorithm, budget)
+    query.check(network)
+    if mode != "multilayer":
+        from stackweave.cli._compact import show_route
+        from stackweave.flows.choices import Choices
+
+        choices = Choices(
+            mode,
+            colours=colours,
+            landmarks=landmarks,
+            seed=seed,
+            colouring=colouring,
+            landmark_choice=landmark_choice,
+        )
+        raise typer.Exit(0 if show_route(net, network, query, choices, as_json) else 1)
+
+    from stackweave.paths.explanation import report
+
+    answer = report(network, query)
     if as_json:
         print_json(answer)
     else:

@@ -1,25 +1,24 @@
 import json
 import sys
-from enum import StrEnum
 from typing import Annotated
 
 import typer
 
 from stackweave.cli._options import PATHS, Algorithm, Json, MaxStack, Net, open_network
 from stackweave.cli._output import print_csv, print_table
+from stackweave.cli._paths import Format
+from stackweave.errors import InputError
 
 PANEL = PATHS
-
-
-class Format(StrEnum):
-    TABLE = "table"
-    CSV = "csv"
-    JSON = "json"
 
 
 def command(
     net: Net,
     form: Annotated[Format, typer.Option("--format", help="How to print the rows.")] = Format.TABLE,
+    to: Annotated[
+        list[str] | None,
+        typer.Option(metavar="NODE", help="Only the routes to this node, without solving all pairs."),
+    ] = None,
     algorithm: Algorithm = "tc",
     max_stack: MaxStack = None,
     as_json: Json = False,
@@ -29,11 +28,17 @@ def command(
     Example: `stackweave routes geant --format csv`
     """
     network = open_network(net, max_stack)
+    for name in to or ():
+        if name in network.hosts_by_name:
+            raise InputError(
+                f"routes join nodes, and {name!r} is a host; `path` reaches hosts", source="--to"
+            )
+        network.node(name)
 
     from stackweave.paths.routes import Route
     from stackweave.paths.solver import solve
 
-    routes = solve(network, algorithm)
+    routes = solve(network, algorithm, destinations=to or None)
     if as_json or form is Format.JSON:
         # Row by row, because there may be hundreds of millions.
         sys.stdout.write("[")

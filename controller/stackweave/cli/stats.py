@@ -1,35 +1,52 @@
-from stackweave.cli._options import PATHS, Algorithm, Json, MaxStack, Net, open_network
-from stackweave.cli._output import print_json, print_table
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from stackweave.cli._options import PATHS, Algorithm, Json, Net, open_network
+from stackweave.cli._output import print_csv, print_json
+from stackweave.cli._paths import Format
 
 PANEL = PATHS
 
-_MEASURES = {
-    "cost": "cost",
-    "hops": "hops",
-    "height": "stack height",
-    "segments": "segments",
-    "table": "routes a node",
-}
 
+def command(
+    net: Net,
+    max_stack: Annotated[
+        str | None,
+        typer.Option(
+            metavar="HEIGHTS",
+            help="One greatest stack height, or several: 3, unbounded, 1-8 or 2,4,unbounded.",
+            show_default="the network's",
+        ),
+    ] = None,
+    form: Annotated[Format, typer.Option("--format", help="How to print the measures.")] = Format.TABLE,
+    plot: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Also draw them: .png, .svg or .pdf.")
+    ] = None,
+    algorithm: Algorithm = "tc",
+    as_json: Json = False,
+) -> None:
+    """Measure all pairs: how many have a path, their lengths, stack heights, segments and table sizes.
 
-def command(net: Net, algorithm: Algorithm = "tc", max_stack: MaxStack = None, as_json: Json = False) -> None:
-    """Measure all pairs: how many have a path, and its length, stack height and segments.
-
-    Example: `stackweave stats geant --max-stack 2`
+    Example: `stackweave stats geant --max-stack 1-5 --plot heights.png`
     """
-    network = open_network(net, max_stack)
+    from stackweave.cli import _plots, _stats, _stats_plot
+
+    heights = None if max_stack is None else _stats.read_heights(max_stack)
+    if plot:
+        _plots.check_target(plot)
+    network = open_network(net)
 
     from stackweave.paths.solver import solve
     from stackweave.paths.stats import statistics
 
-    report = statistics(solve(network, algorithm))
-    if as_json:
-        print_json(report)
-        return
-    print(f"{report['feasible_pairs']:,} of {report['pairs']:,} pairs have a path", end="")
-    if not report["feasible_pairs"]:
-        print()
-        return
-    print(f" ({report['feasible_share']:.1%}), by {report['routes']:,} routes")
-    rows = [(title, round(report[key]["mean"], 3), report[key]["max"]) for key, title in _MEASURES.items()]
-    print_table(("", "mean", "greatest"), rows)
+    reports = [statistics(solve(network, algorithm, height)) for height in heights or [network.max_stack]]
+    if as_json or form is Format.JSON:
+        print_json(reports if len(reports) > 1 else reports[0])
+    elif form is Format.CSV:
+        print_csv(*_stats.flatten(reports))
+    else:
+        _stats.print_reports(reports)
+    if plot:
+        _stats_plot.save(reports, Path(net).name, plot)

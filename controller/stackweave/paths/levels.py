@@ -64,42 +64,41 @@ def climb(graph: Graph, layout: Layout, scale: Scale, height: int, close: Close,
     entries_size = inner_blocks * len(layout.gate_state) * LANES
     top_size = blocks(len(layout.column_state)) * layout.rows * LANES
 
-    def make_room(levels: int) -> None:
-        words = (levels + 1) * table_size + 2 * levels * entries_size + top_size
+    # With no limit, every tunnel is walked on the last level, so each level may overwrite the one below.
+    stride = 0 if height == NO_LIMIT else table_size
+    entries: list[Words] = []
+    tables = uninitialised(0, dtype)
+
+    def close_level(level: int, size: int) -> Words:
+        nonlocal tables
+        words = level * stride + top_size + 2 * len(entries) * entries_size
         alternative = "lower the greatest stack height, or ask for one path or one destination with tc"
         reserve(words * dtype.itemsize + scratch, f"routes between {graph.size:,} states", alternative)
+        if len(tables) < level * stride + top_size:  # Pages that are never written cost nothing.
+            below, tables = tables, uninitialised(min(height - 1, 2 * level + 4) * stride + top_size, dtype)
+            tables[: level * stride] = below[: level * stride]
+        table = tables[level * stride :][:size]
+        close(level, table, tables[(level - 1) * stride :][:table_size] if level else None, entries)
+        return table
 
-    tables: list[Words] = []
-    entries: list[Words] = []
     level, settled = 0, not most_tunnels(layout)
-    make_room(0)
     while not settled and level < height - 1:
-        make_room(len(tables) + 1)
-        table = uninitialised(table_size, dtype)
-        close(level, table, tables[-1] if tables else None, entries)
-        tables.append(table)
+        table = close_level(level, table_size)
         entries.append(unreached(entries_size, dtype))
         seen = uninitialised(1, dtype)
         kernels.enter(layout, table, entries[-1], seen)
         scale.check(seen)
         settled = level > 0 and np.array_equal(entries[-1].view(np.uint64), entries[-2].view(np.uint64))
         level += 1
-        if height == NO_LIMIT:
-            del tables[:-1], entries[:-2]  # With no limit, every tunnel is walked on the last level.
+        if not stride:
+            del entries[:-2]
+    close_level(level, top_size)
 
-    top = len(tables)
-    everything = uninitialised(top * table_size + top_size, dtype)
-    while tables:  # One at a time, so that the levels are never held twice.
-        everything[(len(tables) - 1) * table_size : len(tables) * table_size] = tables[-1]
-        del tables[-1]
-    lower = everything[(top - 1) * table_size : top * table_size] if top else None
-    close(level, everything[top * table_size :], lower, entries)
+    top = level if stride else min(level, 1)
     joined = np.concatenate(entries[-top:]) if top else uninitialised(0, dtype)
     column = np.full(graph.size, NONE)
     column[layout.column_state] = np.arange(len(layout.column_state))
-    return Closure(
-        graph, scale, layout, Levels(everything, table_size, joined, entries_size, top, height), column
-    )
+    return Closure(graph, scale, layout, Levels(tables, stride, joined, entries_size, top, height), column)
 
 
 def lay_out(graph: Graph, targets: Indices, scale: Scale) -> Layout:

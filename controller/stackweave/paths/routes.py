@@ -117,11 +117,8 @@ class Routes:
                 ends = names[source], targets[node], protocols[entry], protocols[out]
                 yield Route(*ends, costs[weight], scale.hops(weight))
 
-    def weights_from(self, source: int) -> Words:
-        """A node's weights to every node, indexed by destination, protocol in and protocol out."""
-        return self._weights(source, np.arange(len(self._ends)))
-
     def _weights(self, source: int, nodes: Indices) -> Words:
+        """A node's weights to these nodes, indexed by destination, protocol in and protocol out."""
         starts, ends = np.broadcast_arrays(
             self.graph.state[source][None, :, None], self._ends[nodes, None, :]
         )

@@ -81,7 +81,7 @@ def solve(graph: Graph, height: int, targets: Indices) -> Vectors:
     def attempt(scale: Scale) -> Vectors:
         unrolled = unroll(graph, height, scale, columns)
         table = uninitialised(columns * len(unrolled.height), unrolled.inward.weight.dtype)
-        fill(unrolled, targets, table, scale)
+        fill(unrolled.inward, targets, table, scale)
         return Vectors(scale, unrolled, table, column)
 
     return widening(attempt, graph.scale)
@@ -115,11 +115,11 @@ def unroll(graph: Graph, height: int, scale: Scale, columns: int) -> Unrolled:
     )
 
 
-def fill(unrolled: Unrolled, targets: Indices, table: Words, scale: Scale) -> None:
+def fill(inward: Arcs, targets: Indices, table: Words, scale: Scale) -> None:
     """Put the distances to `targets` in `table`. Where its blocks are short, they get only the first rows."""
     if not len(targets):
         return
-    panels, size = table.reshape(blocks(len(targets)), -1), len(unrolled.height) * LANES
+    panels, size = table.reshape(blocks(len(targets)), -1), (len(inward.offsets) - 1) * LANES
     seen = uninitialised(len(panels), table.dtype)
 
     def work(first: int, step: int) -> None:
@@ -127,7 +127,7 @@ def fill(unrolled: Unrolled, targets: Indices, table: Words, scale: Scale) -> No
         for block in range(first, len(panels), step):
             panel = panels[block] if spare is None else spare
             panel.view(np.uint8).fill(0xFF)
-            _converge(unrolled.inward, targets[block * LANES : (block + 1) * LANES], panel, seen[block:])
+            _converge(inward, targets[block * LANES : (block + 1) * LANES], panel, seen[block:])
             if spare is not None:
                 panels[block] = spare[: panels.shape[1]]
 

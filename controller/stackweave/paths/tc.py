@@ -10,11 +10,11 @@ from functools import partial
 import numpy as np
 
 from stackweave.network.functions import Kind
-from stackweave.paths import sv
+from stackweave.paths import sv, waves
 from stackweave.paths import tc_kernels as kernels
 from stackweave.paths.frames import Nesting
 from stackweave.paths.graph import Graph
-from stackweave.paths.jit import spread
+from stackweave.paths.jit import cores, spread
 from stackweave.paths.level_kernels import Layout
 from stackweave.paths.levels import Closure, climb, lay_out, most_tunnels
 from stackweave.paths.memory import reserve
@@ -22,8 +22,13 @@ from stackweave.paths.tc_kernels import Tunnels
 from stackweave.paths.weights import Scale, widening
 from stackweave.paths.words import LANES, Indices, Words, finite, uninitialised, unreached
 
-TUNNELS_AN_ARC = 4.0
+TUNNELS_AN_ARC = 10.0
 """So many tunnels take as long to relax as one (node, stack) arc, which is met more often and out of order."""
+QUICK = 20_000_000
+"""Relaxations of tunnels that take less time than a further kernel takes to load."""
+_WAVES_GAIN = 6
+_BLOCKS_TO_UNROLL = 2
+"""Listing the (node, stack) arcs takes as long as relaxing them for so many blocks."""
 
 
 def solve(graph: Graph, height: int, targets: Indices) -> Closure:
@@ -47,9 +52,10 @@ def _close(
     blocks, warm = len(table) // block_size, 0
     if not blocks:
         return
-    if level and _is_sparser_unrolled(graph, layout, level, entries[-1]):
-        unrolled = sv.unroll(_with_exits(graph, layout), level + 1, scale, LANES)
-        sv.fill(unrolled, layout.column_state[: blocks * LANES], table, scale)
+    if level and _is_faster_unrolled(graph, layout, scale, level, blocks, entries[-1]):
+        unrolled = sv.unroll(_with_exits(graph, layout), level + 1, scale, 3 * LANES * cores())
+        fill = waves.fill if waves.applies(scale) else sv.fill
+        fill(unrolled.inward, layout.column_state[: blocks * LANES], table, scale)
         return
     if lower is not None:
         table[: len(lower)] = lower
@@ -65,9 +71,12 @@ def _close(
     scale.check(seen)
 
 
-def _is_sparser_unrolled(graph: Graph, layout: Layout, level: int, entries: Words) -> bool:
-    affordable = most_tunnels(layout) / (TUNNELS_AN_ARC * len(graph.tail))
-    if affordable <= level:  # There are more frames than levels.
+def _is_faster_unrolled(
+    graph: Graph, layout: Layout, scale: Scale, level: int, blocks: int, entries: Words
+) -> bool:
+    passes = _BLOCKS_TO_UNROLL + blocks / (_WAVES_GAIN if waves.applies(scale) else 1)
+    affordable = blocks * most_tunnels(layout) / (TUNNELS_AN_ARC * passes * len(graph.tail))
+    if blocks * most_tunnels(layout) < QUICK or affordable <= level:  # There are more frames than levels.
         return False
     return bool(Nesting.of(graph).count(level + 1) < affordable * finite(entries).mean())
 

@@ -11,21 +11,16 @@ import math
 import sys
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from decimal import Decimal
 from fractions import Fraction
 from typing import Any, TypeVar
 
 import numpy as np
 
 from stackweave.network.functions import Cost
+from stackweave.paths.metrics import exact
 from stackweave.paths.words import Words, pack, unpack
 
 Result = TypeVar("Result")
-
-
-def exact(cost: Cost) -> int | Fraction:
-    """The number as it is written: 0.1 is a tenth, so 0.1 + 0.2 ties with 0.3."""
-    return cost if isinstance(cost, int) else Fraction(Decimal(str(cost)))
 
 
 @dataclass(frozen=True)

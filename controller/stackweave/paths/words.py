@@ -217,3 +217,32 @@ def finite_bits(_: Any, words: Any, start: Any, rows: Any) -> Any:
         return bits
 
     return _word_of(words)(words, types.intp, types.intp), build
+
+
+@intrinsic
+def stamp(_: Any, words: Any, start: Any, lanes: Any, value: Any) -> Any:
+    """In the row at `words[start]`, set to `value` the words that have their bit set in `lanes`."""
+
+    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        word = ir.IntType(_word_of(words).bitwidth)
+        row = _pointer(context, builder, words, arguments[:2], ir.VectorType(word, LANES))
+        chosen = builder.bitcast(arguments[2], ir.VectorType(ir.IntType(1), LANES))
+        values = _broadcast(builder, builder.trunc(arguments[3], word), LANES)
+        builder.store(builder.select(chosen, values, builder.load(row, align=1)), row, align=1)
+
+    return types.void(words, types.intp, types.uint64, types.int64), build
+
+
+@intrinsic
+def merge(_: Any, near: Any, near_at: Any, far: Any, far_at: Any) -> Any:
+    """Set in the cache line at `near[near_at]` the bits of that at `far[far_at]`."""
+
+    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        line = ir.VectorType(ir.IntType(64), _VECTOR_BITS // 64)
+        target = _pointer(context, builder, near, arguments[:2], line)
+        source = _pointer(context, builder, far, arguments[2:], line)
+        builder.store(
+            builder.or_(builder.load(target, align=1), builder.load(source, align=1)), target, align=1
+        )
+
+    return types.void(near, types.intp, far, types.intp), build

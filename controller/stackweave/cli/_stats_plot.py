@@ -1,0 +1,39 @@
+"""The measures of `stats` against the greatest stack height, as a picture."""
+
+import math
+import sys
+from pathlib import Path
+from typing import Any
+
+from stackweave.cli._plots import picture
+from stackweave.cli._stats import MEASURES, Report
+
+
+def save(reports: list[Report], title: str, path: Path) -> None:
+    with picture(path, (11, 6)) as figure:
+        from matplotlib.ticker import MaxNLocator
+
+        share, *others = panels = list(figure.subplots(2, 3, sharex=True).flat)
+        share.plot([100 * _point(report["feasible_share"]) for report in reports], "o-", color="C2")
+        share.set_ylabel("feasible pairs (%)")
+        for axes, (key, name) in zip(others, MEASURES.items(), strict=True):
+            for part, label, style in (("mean", "mean", "o-"), ("max", "greatest", "s--")):
+                axes.plot([_point(report[key][part]) for report in reports], style, label=label)
+            if key == "hops":
+                axes.plot(
+                    [_point(r["diameter"]) for r in reports], "x:", color="C3", label="feasible diameter"
+                )
+            axes.set_ylabel(name)
+            axes.legend()
+        labels = {at: str(report["max_stack"]).replace("unbounded", "∞") for at, report in enumerate(reports)}
+        for axes in panels:
+            axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
+            axes.xaxis.set_major_formatter(lambda at, _: labels.get(at, ""))
+            axes.set_ylim(0, 1.05 * axes.get_ylim()[1])
+            axes.grid(alpha=0.3)
+        figure.supxlabel("greatest stack height allowed")
+        figure.suptitle(title, parse_math=False)
+
+
+def _point(value: Any) -> float:
+    return math.nan if value is None or value > sys.float_info.max / 100 else float(value)

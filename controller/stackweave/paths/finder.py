@@ -1,0 +1,151 @@
+"""One best path under constraints, without solving all pairs."""
+
+import heapq
+import math
+from dataclasses import dataclass, replace
+from itertools import count
+
+import numpy as np
+
+from stackweave.network.model import Network
+from stackweave.paths import products
+from stackweave.paths.frames import height_of
+from stackweave.paths.graph import StateGraph, build
+from stackweave.paths.memory import TooLarge
+from stackweave.paths.metrics import METRICS, plain
+from stackweave.paths.path import Path
+from stackweave.paths.pose import Posed, Walk
+from stackweave.paths.products import Problem
+from stackweave.paths.query import Answer, Query
+from stackweave.paths.routes import hops_along
+from stackweave.paths.solver import check_algorithm
+
+
+def find_path(network: Network, query: Query) -> Answer:
+    """The best path in the query's metric that meets its constraints, and whether that is proved.
+
+    Only a bandwidth can leave an answer unproved. With no constraints, the path is the one that `solve` gives.
+    """
+    return find_in(build(network), query)
+
+
+def find_in(graph: StateGraph, query: Query) -> Answer:
+    """As `find_path`, for callers that ask many queries of one `graph.build(network)`."""
+    network, metric = graph.network, METRICS[query.metric]
+    query.check(network)
+    check_algorithm(query.algorithm)
+    posed = Posed(graph, query)
+    if {posed.switch(query.source), posed.switch(query.destination)} & set(query.constraints.avoid_nodes):
+        return Answer(None)
+    if _stays(posed):
+        return Answer(Path(0, ()), value=metric.empty)
+    search = _Search(posed, query.budget)
+    walk = search.widest() if query.metric == "widest" else search.best(posed.problem)
+    if walk is None:
+        return Answer(None, search.proved)
+    cost = graph.scale.number(
+        graph.scale.unit * sum(graph.scale.units[p] for p in graph.price[walk.arcs].tolist())
+    )
+    path = Path(cost, hops_along(graph, walk.arcs, query.source, query.destination, walk.stack))
+    return Answer(path, search.proved, cost if query.metric == "cost" else plain(metric.of(network, path)))
+
+
+def _stays(posed: Posed) -> bool:
+    """Whether the packet is already where and as it is wanted."""
+    query, network = posed.query, posed.network
+    if query.source != query.destination or set(query.constraints.via) - {query.source}:
+        return False
+    same = set(query.first_stacks(network)) & set(query.last_stacks(network))
+    height = height_of(query.max_stack(network))
+    return query.protocol is query.deliver is None or any(len(stack) <= height for stack in same)
+
+
+@dataclass(frozen=True)
+class _Branch:
+    """Some of the paths: those without the `banned` arcs that keep to the bandwidth of the `counted` arcs."""
+
+    banned: frozenset[int] = frozenset()
+    counted: tuple[int, ...] = ()
+
+
+@dataclass
+class _Search:
+    """Branch and bound on links that a path crosses too often. `budget` is the searches that remain."""
+
+    posed: Posed
+    budget: int
+    proved: bool = True
+
+    def widest(self) -> Walk | None:
+        """Halve the range of the narrowest link's bandwidth until the widest that still has a path is left."""
+        posed, problem = self.posed, self.posed.problem
+        widths = [math.inf if link.bandwidth is None else link.bandwidth for link in posed.network.links]
+        rank = {width: number for number, width in enumerate(sorted({*widths, math.inf}))}
+        ranks = posed.by_arc([rank[width] for width in widths], len(rank) - 1)
+        best, low, high, tried = None, 0, len(rank), 0
+        while low < high:
+            if walk := self.best(problem.only(problem.of_arcs(ranks, len(rank)) >= tried)):
+                best, low = walk, int(ranks[walk.arcs].min(initial=high)) + 1
+            else:
+                high = tried
+            tried = (low + high) // 2
+        return best
+
+    def best(self, problem: Problem) -> Walk | None:
+        """Branches are taken by their bound, but deepest first until some path is known to fall back on."""
+        root = self.posed.lightest(problem)
+        if root is None or self._overused(root) is None:
+            return root
+        best, order = None, count()
+        waiting = [(root.rank, next(order), branch) for branch in self._split(_Branch(), root)]
+        while waiting:
+            bound, _, branch = heapq.heappop(waiting) if best else waiting.pop()
+            if best and bound >= best.rank:
+                break
+            try:
+                walk = self._solve(problem, branch)
+            except TooLarge:
+                self.proved = False
+                continue
+            if walk is None or (best and walk.rank >= best.rank):
+                continue
+            if self._overused(walk) is None:
+                best = walk
+            else:
+                waiting += [(walk.rank, next(order), child) for child in self._split(branch, walk)]
+            if best:
+                heapq.heapify(waiting)
+        return best
+
+    def _solve(self, problem: Problem, branch: _Branch) -> Walk | None:
+        posed = self.posed
+        copies = math.prod(int(posed.crossings[arc]) + 1 for arc in branch.counted)
+        if copies > self.budget:
+            raise TooLarge("the budget is spent")
+        self.budget -= copies
+        problem = problem.only(~np.isin(problem.origin, list(branch.banned)))
+        for arc in branch.counted:
+            shared = problem.of_arcs(posed.channel, -2) == posed.channel[arc]
+            problem = products.at_most(problem, shared, int(posed.crossings[arc]))
+        return posed.lightest(problem)
+
+    def _overused(self, walk: Walk) -> int | None:
+        """The walk's first arc whose channel it crosses too often."""
+        _, channel, times = np.unique(self.posed.channel[walk.arcs], return_inverse=True, return_counts=True)
+        excess = walk.arcs[times[channel] > self.posed.crossings[walk.arcs]]
+        return int(excess[0]) if len(excess) else None
+
+    def _split(self, branch: _Branch, walk: Walk) -> list[_Branch]:
+        """Branches that leave out this walk, and between them hold every path that keeps to the bandwidth."""
+        arc = self._overused(walk)
+        assert arc is not None
+        channel, most = self.posed.channel, int(self.posed.crossings[arc])
+        taken = list(dict.fromkeys(walk.arcs[channel[walk.arcs] == channel[arc]].tolist()))
+        if len(taken) <= most:  # The walk repeats an arc, which no ban can tell from taking it once.
+            return [replace(branch, counted=(*branch.counted, arc))]
+        # A path either does without one of the first few arcs, or uses up the channel on them.
+        others = set(np.flatnonzero(channel == channel[arc]).tolist()) - set(taken[:most])
+        return [
+            replace(branch, banned=branch.banned | ban)
+            for ban in (*({each} for each in taken[:most]), others)
+        ]
