@@ -99,6 +99,13 @@ def test_an_output_that_cannot_be_written(cli, tmp_path, output, words):
     assert words in outcome.err
 
 
+def test_an_open_stream_is_written_to_and_not_replaced(write):
+    log = write("earlier\n")
+    with log.open("a") as stream:
+        save(load("4in6"), f"/dev/fd/{stream.fileno()}")
+    assert log.read_text().startswith("earlier\nversion: 1")
+
+
 def test_links_and_permissions_survive_a_rewrite(write, tmp_path):
     target = write("old", "real.yaml.gz")
     target.chmod(0o600)

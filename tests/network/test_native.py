@@ -130,6 +130,7 @@ def test_aliases_and_nesting_are_limited(assert_refused):
     levels = "".join(f"x{n + 1}: &x{n + 1} [{', '.join([f'*x{n}'] * 10)}]\n" for n in range(9))
     assert_refused(f"nodes: &x0 [a]\n{levels}", 8, "aliases expand to more than 5,000,000")
     assert_refused("links: []\nnodes: " + "[" * 40 + "]" * 40, 2, "nested more than 32")
+    assert_refused('{"nodes": ' + "[" * 32 + "]" * 32 + "}", 1, "nested more than 32")
     assert_refused('{"nodes": ' + "[" * 100_000, 1, "nest")
 
 

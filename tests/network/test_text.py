@@ -85,6 +85,10 @@ def test_size_is_limited_after_decompression_too(assert_refused, monkeypatch, pa
     assert_refused(pack(b"a b\n" + b"\n" * 2**20), None, "limit of 1 MiB")
 
 
+def test_lines_are_limited(assert_refused):
+    assert_refused(b"a b" + b"\n" * 10_000_001, None, "limit of 10,000,000")
+
+
 def test_a_dash_is_standard_input(monkeypatch):
     monkeypatch.setattr(sys, "stdin", io.TextIOWrapper(io.BytesIO(gzip.compress(b"a b\n"))))
     assert list(load("-").node_index) == ["a", "b"]

@@ -22,7 +22,7 @@ def _functions(metavar: str | None, help: str, *flags: str, default: str | bool 
 
 def command(
     mode: Annotated[
-        str, typer.Argument(metavar="[MODE]", help="mono-random, multi-random or multi-real.")
+        str, typer.Argument(metavar="MODE", help="mono-random, multi-random or multi-real.")
     ] = "mono-random",
     model: Annotated[
         str | None,

@@ -26,7 +26,7 @@ def number(value: Any) -> Cost:
             parsed = int(value) if re.fullmatch(r"\s*[-+]?[\d_]{1,308}\s*", value) else float(value)
         except ValueError:
             hint = "; write a decimal point" if re.fullmatch(r"\d+,\d+", value) else ""
-            raise InputError(f"expected a number, not {value!r}{hint}") from None
+            raise InputError(f"expected a number, not {value[:40]!r}{hint}") from None
     if isinstance(parsed, bool) or not isinstance(parsed, int | float):
         raise InputError(f"expected a number, not {value!r}")
     if not 0 <= parsed < math.inf:

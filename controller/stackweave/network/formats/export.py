@@ -4,6 +4,7 @@ import bz2
 import gzip
 import lzma
 import os
+import re
 import secrets
 import shutil
 from collections.abc import Callable, Iterable, Iterator
@@ -26,6 +27,7 @@ WRITERS: dict[str, Callable[[Network, list[str]], Iterator[str]]] = {
 _SUFFIXES = {"": "yaml", ".yml": "yaml", ".gv": "dot", ".xml": "graphml"} | {
     f".{name}": name for name in WRITERS
 }
+_STREAM = re.compile(r"/dev/std(out|err)|/(dev|proc/self)/fd/\d+")
 _COMPRESSORS: dict[str, Callable[[IO[bytes]], AbstractContextManager[Any]]] = {
     # With no name or time in it, the same network gives the same bytes.
     ".gz": lambda file: gzip.GzipFile("", "wb", 6, file, mtime=0),
@@ -68,13 +70,13 @@ def save(network: Network, path: str | os.PathLike[str], format: str | None = No
     format = format_for(path, format)
     compressor = _COMPRESSORS.get(Path(path).suffix.lower(), nullcontext)
     # A device or a pipe cannot be replaced, and a symbolic link should stay one.
-    in_place = os.path.exists(path) and not os.path.isfile(path)
+    in_place = bool(_STREAM.fullmatch(os.fspath(path))) or (os.path.exists(path) and not os.path.isfile(path))
     target = Path(os.path.realpath(path))
     draft = Path(path) if in_place else target.parent / f".stackweave-{secrets.token_hex(6)}.tmp"
     try:
         if target.is_file() and not os.access(target, os.W_OK):
             raise InputError("cannot be written: the file is read-only", source=os.fspath(path))
-        with draft.open("wb" if in_place else "xb") as file, compressor(file) as stream:
+        with draft.open("ab" if in_place else "xb") as file, compressor(file) as stream:
             notes = dump(network, stream, format)
         if not in_place:
             if target.exists():

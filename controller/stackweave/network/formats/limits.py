@@ -4,6 +4,7 @@ from stackweave.errors import InputError
 
 MAX_BYTES = 256 * 2**20
 """A file's size, both before and after decompression."""
+MAX_LINES = 10_000_000
 MAX_DEPTH = 32
 MAX_ALIASED = 5_000_000
 """How many values a YAML file's aliases may stand for in all."""

@@ -44,13 +44,13 @@ def read_text(name: str, encoding: str | None = None) -> tuple[str, list[str]]:
     text = _decode(data, encoding) if encoding else _guess(data, notes)
     # Ctrl-Z ends some files from Windows.
     text = text.lstrip("\ufeff").removesuffix("\x1a").replace("\r\n", "\n").replace("\r", "\n")
+    if text.count("\n") > limits.MAX_LINES:
+        raise InputError(f"the file has more lines than the limit of {limits.MAX_LINES:,}")
     if (position := text.find("\0")) >= 0:
-        raise InputError("this is not a text file: it holds a zero byte", line=line_at(text, position))
+        raise InputError(
+            "this is not a text file: it holds a zero byte", line=text.count("\n", 0, position) + 1
+        )
     return text, notes
-
-
-def line_at(text: str, position: int) -> int:
-    return text.count("\n", 0, position) + 1
 
 
 def _read(name: str) -> bytes:

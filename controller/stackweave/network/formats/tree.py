@@ -10,7 +10,7 @@ from typing import Any
 import yaml
 
 from stackweave.errors import InputError, Location
-from stackweave.network.formats.limits import MAX_ALIASED, check_depth
+from stackweave.network.formats.limits import MAX_ALIASED, MAX_DEPTH, check_depth
 
 _Loader = getattr(yaml, "CBaseLoader", yaml.BaseLoader)
 _NULLS = ("", "~", "null", "Null", "NULL")
@@ -20,9 +20,11 @@ _NAMING = ("from", "to", "at")
 def parse(text: str) -> Any:
     if text.lstrip().startswith("{"):
         try:
-            return json.loads(
+            document = json.loads(
                 text, parse_int=str, parse_float=str, parse_constant=str, object_pairs_hook=_once
             )
+            if _is_shallow(document):
+                return document
         except (ValueError, RecursionError):
             pass  # It may be YAML in flow style. If not, the YAML parser finds the line.
     events = _events(text)
@@ -57,6 +59,14 @@ def _once(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     if len(mapping) < len(pairs):
         raise ValueError("repeated key")
     return mapping
+
+
+def _is_shallow(document: Any) -> bool:
+    level = [document]
+    for _ in range(MAX_DEPTH):
+        inside = (item for value in level for item in (value.values() if isinstance(value, dict) else value))
+        level = [item for item in inside if isinstance(item, dict | list)]
+    return not level
 
 
 def _line(event: Any) -> int:
