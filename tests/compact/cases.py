@@ -1,7 +1,7 @@
 """Seeded networks for the compact schemes, and a plain solver to hold them against."""
 
 import random
-from dataclasses import replace
+from dataclasses import asdict, replace
 from ipaddress import ip_interface
 from itertools import permutations
 
@@ -9,6 +9,7 @@ import networkx as nx
 
 from stackweave import Function, Host, Link, Network, Node
 from stackweave.compact.options import COLOURINGS, LANDMARK_CHOICES, Options
+from stackweave.flows.choices import Choices
 
 COSTS = ([1], [1, 2, 3], [0, 1], [0], [0.1, 0.2, 0.3, 2.5], [1, 10, 100, 1000], [0, 0.25, 7])
 
@@ -64,6 +65,11 @@ def random_options(scheme, seed):
         colouring=rng.choice(COLOURINGS),
         landmark_choice=rng.choice(LANDMARK_CHOICES),
     )
+
+
+def random_choices(scheme, seed):
+    options = asdict(random_options(scheme, seed))
+    return Choices(scheme, **{name: value for name, value in options.items() if hasattr(Choices, name)})
 
 
 def scale_free(size, seed=1, **node_settings):

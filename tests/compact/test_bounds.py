@@ -51,14 +51,14 @@ def assert_routes_hold(network, options):
     stretches, load, pairs = [], Counter(), joined_pairs(network)
     for source, destination, least in pairs:
         route = trace(routing, source, destination)
-        hops = route.path.hops
+        hops = route.hops
         assert (hops[0].source, hops[-1].target) == (source, destination)
         assert all(a.target == b.source for a, b in pairwise(hops))
         links = [(hop, network.links[hop.link]) for hop in hops if hop.link is not None]
         assert all({hop.source, hop.target} == {link.source, link.target} for hop, link in links)
         cost = sum(link.cost for _, link in links)
         assert cost <= times * least + plus * spread[routing.places[destination][0]] + SLACK
-        assert abs(route.path.cost - cost) + abs(route.least - least) < SLACK
+        assert abs(route.cost - cost) + abs(route.least - least) < SLACK
         load.update(hop.link for hop, _ in links)
         if least or not cost:
             stretches.append(cost / least if least else 1)

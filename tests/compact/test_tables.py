@@ -77,7 +77,7 @@ def test_dcr_goes_back_through_a_source_in_the_destinations_ball():
             for s, t in zip(part.balls.keys(), part.balls.node, strict=True):
                 if part.balls.entry(t, s) is None:
                     route = trace(routing, *names(routing, part, (s, t)))
-                    worst[scheme] = max(worst[scheme], route.path.cost / route.least)
+                    worst[scheme] = max(worst[scheme], route.cost / route.least)
     assert worst["dcr"] <= 3 < worst["dcr7"]
 
 
@@ -102,7 +102,7 @@ def test_dcr_takes_the_best_landmark_and_every_shortcut_across_its_tree():
             )
             for row in np.flatnonzero(np.array(through) == min(through))
         )
-        assert trace(routing, name[w], name[t]).path.cost <= across
+        assert trace(routing, name[w], name[t]).cost <= across
         shortcuts += across < min(through)
     assert shortcuts > 100
 

@@ -9,7 +9,6 @@ from stackweave.compact.trace import NoRoute, Route, trace
 from stackweave.errors import InputError, unknown
 from stackweave.network.functions import protocol_name
 from stackweave.network.model import Host
-from stackweave.paths.path import Path
 
 
 class CompactRouter:
@@ -27,9 +26,9 @@ class CompactRouter:
 
     def path(
         self, source: str, destination: str, protocol: str | None = None, deliver: str | None = None
-    ) -> Path | None:
+    ) -> Route | None:
         try:
-            return self.route(source, destination, protocol, deliver).path
+            return self.route(source, destination, protocol, deliver)
         except NoRoute:
             return None
 

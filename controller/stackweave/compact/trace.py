@@ -25,18 +25,17 @@ class Why:
 
 
 @dataclass(frozen=True)
-class Route:
-    """`why` has an item for each of the path's hops. `least` is the cost of a shortest path."""
+class Route(Path):
+    """`why` has an item for each hop. `least` is the cost of a shortest path."""
 
-    path: Path
     why: tuple[Why, ...]
     least: Cost
 
     def to_json(self) -> dict[str, Any]:
-        answer = self.path.to_json()
+        answer = super().to_json()
         for hop, why in zip(answer["hops"], self.why, strict=True):
             hop.update(reason=why.reason, why=why.detail)
-        stretch = self.path.cost / self.least if self.least else None if self.path.cost else 1.0
+        stretch = self.cost / self.least if self.least else None if self.cost else 1.0
         return answer | {"shortest_cost": self.least, "stretch": stretch}
 
 
@@ -50,7 +49,7 @@ def trace(routing: CompactRouting, source: str, destination: str) -> Route:
     start, end = network.endpoint(source), network.endpoint(destination)
     tables, address, node = _ends(routing, source, destination)
     if source == destination:
-        return Route(Path(0, ()), (), 0)
+        return Route(0, (), (), 0)
     protocol, home = tables.domain.protocol, int(tables.domain.home[address])
     walker = _Walker(network, tables, address)
     steps = walker.walk(node)
@@ -70,7 +69,7 @@ def trace(routing: CompactRouting, source: str, destination: str) -> Route:
         hops.append(Hop(end.at, destination, Function(Kind.FORWARD, protocol, protocol, cost), (protocol,)))
         why.append(Why("host", f"{destination} is attached here"))
         best.append(hops[-1])
-    return Route(Path(_cost(network, hops), tuple(hops)), tuple(why), _cost(network, best))
+    return Route(_cost(network, hops), tuple(hops), tuple(why), _cost(network, best))
 
 
 def _ends(routing: CompactRouting, source: str, destination: str) -> tuple[Tables, int, int]:

@@ -1,0 +1,61 @@
+from dataclasses import replace
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from stackweave.cli._compact_options import Colouring, Colours, LandmarkChoice, Landmarks, Seed
+from stackweave.cli._options import PATHS, Json, Net, open_network
+from stackweave.cli._output import print_json
+from stackweave.flows.choices import Choices
+
+PANEL = PATHS
+
+
+def command(
+    net: Net,
+    scheme: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="NAME",
+            help="dcr, dcr7, agmant, lo, hdlbr, cluster, shortest, auto or all. "
+            "Repeat it, or list several with commas, to compare them.",
+            show_default="dcr",
+        ),
+    ] = None,
+    colours: Colours = None,
+    landmarks: Landmarks = None,
+    seed: Seed = 0,
+    colouring: Colouring = "degree",
+    landmark_choice: LandmarkChoice = "degree",
+    protocol: Annotated[
+        str | None, typer.Option(help="Route only this protocol.", show_default="the hosts'")
+    ] = None,
+    sample: Annotated[
+        int | None, typer.Option(metavar="N", min=1, help="Send N random pairs.", show_default="all pairs")
+    ] = None,
+    plot: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Plot table size against stretch: .png, .svg or .pdf.")
+    ] = None,
+    as_json: Json = False,
+) -> None:
+    """Build compact routing tables, forward packets through them, and report size against stretch.
+
+    Example: `stackweave compact topohub:topozoo/Geant2012 --scheme all --plot schemes.png`
+    """
+    from stackweave.cli import _compact, _compact_plot, _plots
+
+    common = Choices(
+        colours=colours, landmarks=landmarks, seed=seed, colouring=colouring, landmark_choice=landmark_choice
+    )
+    runs = [replace(common, mode=name) for name in _compact.scheme_names(scheme or ["dcr"])]
+    if plot is not None:
+        _plots.check_target(plot)
+    reports = _compact.measure(net, open_network(net), runs, protocol, sample)
+    if as_json:
+        print_json(reports[0] if len(runs) == 1 else {"schemes": reports})
+    else:
+        _compact.print_reports(reports)
+    if plot is not None:
+        _compact_plot.save(reports, net, plot)
+    raise typer.Exit(0 if all(report["delivered"] == report["pairs"] for report in reports) else 1)

@@ -1,0 +1,1 @@
+"""Compact routing tables as switch rules."""

@@ -1,0 +1,100 @@
+"""The compiled rules carry the computed routes, and are as many as `flows` says."""
+
+from dataclasses import replace
+
+import networkx as nx
+import pytest
+
+from compact.cases import joined_pairs, plain, random_choices, random_network, scale_free, with_hosts
+from stackweave import Host, Link
+from stackweave.compact.encoding import rule_counts
+from stackweave.compact.options import SCHEMES, Options
+from stackweave.compact.routing import build
+from stackweave.flows.choices import Choices
+from stackweave.flows.compact.program import fixed_rules
+from stackweave.flows.modes import compile_network
+from stackweave.flows.packet import Packet
+from stackweave.flows.rules import IN_PORT, DecTtl, Output
+from stackweave.flows.verify import verify
+from stackweave.flows.walker import Fate, Walker
+
+
+def compiled(network, scheme):
+    return compile_network(network, Choices(scheme))
+
+
+def assert_verified(program):
+    report = verify(program)
+    assert (report.problems, report.delivered) == ([], len(joined_pairs(program.network)))
+    counted = rule_counts(program.router.routing) + fixed_rules(program.network)
+    assert [len({rule.key for rule in rules}) for rules in program.rules.values()] == counted.tolist()
+    assert [len(rules) for rules in program.rules.values()] == counted.tolist()
+
+
+@pytest.mark.parametrize("scheme", SCHEMES)
+def test_rules_carry_the_computed_routes_and_are_counted_exactly(scheme):
+    for seed in range(400, 408):
+        network = with_hosts(random_network(seed, 40), 24, seed, ("ipv4", "ipv6") if seed % 2 else ("ipv4",))
+        assert_verified(compile_network(network, random_choices(scheme, seed)))
+
+
+@pytest.mark.parametrize("protocol", ["ipv4", "ipv6"])
+def test_a_network_with_no_hosts_is_counted_as_with_one_a_node(protocol):
+    bare = scale_free(50)
+    network = replace(bare, hosts=[Host(f"h{node.name}", node.name, protocol) for node in bare.nodes])
+    counted = rule_counts(build(bare, Options("lo", protocol=protocol))) + fixed_rules(bare, protocol)
+    assert [len(rules) for rules in compiled(network, "lo").rules.values()] == counted.tolist()
+    assert "no hosts" in compiled(bare, "lo").notes[0]
+
+
+@pytest.mark.parametrize("scheme", SCHEMES)
+def test_protocols_that_share_ipv4_addresses_stay_apart(scheme):
+    network = with_hosts(plain(nx.barabasi_albert_graph(20, 2, 1), ("red", "blue")), 20, 1, ("red", "blue"))
+    assert_verified(compiled(network, scheme))
+
+
+def test_opposite_one_way_links_have_their_own_ports():
+    network = with_hosts(scale_free(25), 20)
+    links = [
+        Link(*ends, directed=True)
+        for k in network.links
+        for ends in ((k.source, k.target), (k.target, k.source))
+    ]
+    assert_verified(compiled(replace(network, links=links), "dcr"))
+
+
+def test_packets_are_lost_without_the_rules_that_turn_them_back():
+    program = compiled(with_hosts(scale_free(40), 30), "dcr")
+    rules = {
+        name: tuple(r for r in own if Output(IN_PORT) not in r.actions) for name, own in program.rules.items()
+    }
+    assert {problem.kind for problem in verify(replace(program, rules=rules)).problems} == {"black hole"}
+
+
+@pytest.mark.parametrize("scheme", SCHEMES)
+def test_unknown_addresses_are_dropped_and_a_host_cannot_write_the_header(scheme):
+    program = compiled(with_hosts(scale_free(40), 20), scheme)
+    walker, (receiver, *senders) = Walker(program), program.wiring.hosts.values()
+    for number, sender in enumerate(senders):
+        packet = Packet.between(sender, receiver)
+        lost = walker.walk(sender.plug, packet._replace(destination=0xC6336400 + 13 * number))
+        assert lost.fate is Fate.DROPPED and lost.detail.split(": ")[1].startswith(
+            ("no such host", "no route")
+        )
+        forged = packet._replace(eth_dst=0x06_00000_00000 + number)
+        assert walker.walk(sender.plug, forged) == walker.walk(sender.plug, packet)
+
+
+@pytest.mark.parametrize(("switches", "ageing"), [(63, True), (64, False)])
+def test_every_hop_lowers_the_ttl_unless_a_route_would_not_survive_it(switches, ageing):
+    network = replace(plain(nx.path_graph(switches)), hosts=[Host("a", "s0"), Host("b", f"s{switches - 1}")])
+    program = compiled(network, "shortest")
+    assert_verified(program)
+    assert any(DecTtl() in rule.actions for rule in program.rules["s9"]) == ageing == (not program.notes)
+
+
+def test_tables_for_2000_addresses_on_200_switches_are_well_below_full_ones():
+    network = with_hosts(scale_free(200), 2000)
+    full = rule_counts(build(network, Options("shortest"))) + fixed_rules(network)
+    sizes = [len(rules) for rules in compiled(network, "dcr").rules.values()]
+    assert sum(sizes) < full.sum() / 3 and max(sizes) < full.min() / 2
