@@ -1,7 +1,11 @@
 """All pairs with `solve`, against SciPy's Dijkstra over the (node, stack) graph."""
 
+import os
 import subprocess
 import sys
+import time
+import timeit
+from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -40,19 +44,26 @@ class Baseline:
                     edges[edge] = min(cost, edges.get(edge, cost))
         self.graph = csr_matrix((list(edges.values()), np.array(list(edges)).T), (len(states),) * 2, float)
 
-    def run(self) -> None:
+    def run(self, every: int) -> None:
+        """From every so many starts."""
         from scipy.sparse.csgraph import dijkstra
 
         count = len(self.ends)
-        batches = np.array_split(np.arange(count), max(1, count // 64))
+        self.starts = np.arange(0, count, every)
+        batches = np.array_split(self.starts, max(1, len(self.starts) // 64))
         self.costs = np.vstack([dijkstra(self.graph, indices=batch)[:, :count].copy() for batch in batches])
 
     def check(self, routes: stackweave.Routes) -> None:
         """A fast answer counts only if it is right."""
-        for row, column in np.random.default_rng(0).integers(len(self.ends), size=(5000, 2)):
-            (source, protocol), (destination, deliver) = self.ends[row], self.ends[column]
+        for row, column in np.random.default_rng(0).integers(self.costs.shape, size=(5000, 2)):
+            (source, protocol), (destination, deliver) = self.ends[self.starts[row]], self.ends[column]
             if routes.cost(source, destination, protocol, deliver) != self.costs[row, column]:
                 sys.exit(f"the cost from {source} to {destination} differs from SciPy's")
+
+
+def processor_time(work: Callable[[], object], runs: int) -> float:
+    """The least of several runs, summed over threads. More cores earn nothing, and other programs cost little."""
+    return min(timeit.repeat(work, timer=time.process_time, repeat=runs, number=1))
 
 
 def load_and_solve(file: Path) -> None:
@@ -61,11 +72,13 @@ def load_and_solve(file: Path) -> None:
 
 def compare(targets: Targets, title: str, network: Network, height: int, engines: dict[str, int]) -> None:
     baseline = Baseline(network, height)
-    theirs = best_time(baseline.run, 2 if height == 5 else 1)
+    # At height 8 SciPy needs a minute. Its searches are independent, so a tenth of them is timed.
+    every = 1 if height == 5 else 10
+    theirs = processor_time(partial(baseline.run, every), 1) * len(baseline.ends) / len(baseline.starts)
     for engine, target in engines.items():
         solve = partial(stackweave.solve, network, engine, height)
         baseline.check(solve())
-        ours = best_time(solve, 20)
+        ours = processor_time(solve, 10)
         print(f"{title}, height {height}: {engine} {ours * 1000:.1f} ms, SciPy {theirs:.2f} s")
         targets.at_least(f"{title}, {engine} at height {height}, times faster", theirs / ours, target)
 
@@ -80,8 +93,11 @@ def main() -> None:
                 compare(targets, title, network, height, engines)
         targets.at_most(f"{title}, peak MB", peak_megabytes(load_and_solve, file), 500)
     command = [sys.executable, "-m", "stackweave", "path", "4in6", "h1", "h2"]
-    start = best_time(partial(subprocess.check_output, command), 5)
-    print(f"stackweave path on a small file: {start:.2f} s")
+    subprocess.check_output(command)
+    before = sum(os.times()[2:4])
+    start = best_time(partial(subprocess.check_output, command), 3)
+    busy = (sum(os.times()[2:4]) - before) / 3
+    print(f"stackweave path on a small file: {start:.2f} s, {busy:.2f} s of processor time")
     targets.exit()
 
 

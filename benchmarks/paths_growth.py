@@ -1,15 +1,17 @@
 """How `tc` grows with nodes and protocols, and single queries on a network the size of the Internet's ASes."""
 
 import random
-import time
+import sys
+from collections.abc import Callable
 from functools import cache, partial
 
 import networkx as nx
 import numpy as np
 
 import stackweave
-from measure import Targets, best_time, peak_megabytes
-from stackweave import Function, Link, Network, Node
+from measure import Targets, peak_megabytes
+from paths import processor_time
+from stackweave import Constraints, Function, Link, Network, Node, Query
 from stackweave.network.model import MaxStack
 from stackweave.paths.words import finite
 
@@ -54,10 +56,20 @@ def solve_random(nodes: int, protocols: int) -> None:
 
 
 def one_pair(max_stack: MaxStack) -> None:
+    query = Query("n50000", "n60000", deliver="ipv4", constraints=Constraints(max_stack=max_stack))
+    if not stackweave.find_path(internet(), query).path:
+        sys.exit("the pair has no path")
+
+
+def no_path() -> None:
+    """To a node that takes only IPv6, among neighbours that send only IPv4."""
     network = internet()
-    ipv6 = [node.name for node in network.nodes if network.sends(node.name) == ("ipv6",)]
-    query = stackweave.Query(ipv6[0], ipv6[1], constraints=stackweave.Constraints(max_stack=max_stack))
-    stackweave.find_path(network, query)
+    speaks = {node.name for node in network.nodes if "ipv6" in network.sends(node.name)}
+    near = {b for k in network.links for a, b in ((k.source, k.target), (k.target, k.source)) if a in speaks}
+    island = min(name for name in speaks - near if network.accepts(name) == ("ipv6",))
+    why = stackweave.explain(network, Query("n50000", island))
+    if not (why and why.fixes):
+        sys.exit("no remedy was found")
 
 
 def one_destination() -> None:
@@ -65,13 +77,13 @@ def one_destination() -> None:
 
 
 def measure(nodes: int, protocols: int, idle: float) -> tuple[int, float, float]:
-    """The routes in the answer, the seconds, and the megabytes above those of an `idle` process."""
+    """The routes in the answer, the processor time, and the megabytes above those of an `idle` process."""
     network = random_network(nodes, protocols)
     routes = stackweave.solve(network)
     states = np.arange(routes.graph.size)
     count = sum(int(finite(routes.solution.weights(states, end)).sum()) for end in routes.graph.accepting)
     del routes
-    seconds = best_time(partial(stackweave.solve, network), 10 if nodes * protocols <= 4000 else 2)
+    seconds = processor_time(partial(stackweave.solve, network), 10 if nodes * protocols <= 4000 else 2)
     size = peak_megabytes(solve_random, nodes, protocols) - idle
     print(
         f"{nodes:6,} nodes, {protocols} protocols: {count:11,} routes, {seconds:6.3f} s, {size:4.0f} MB more"
@@ -89,15 +101,14 @@ def main() -> None:
         answer, seconds, size = (after / before for before, after in zip(base, last, strict=True))
         targets.at_most(f"more {title}: growth of time over growth of the answer", seconds / answer, 1)
         targets.at_most(f"more {title}: growth of memory over growth of the answer", size / answer, 1)
-    for title, query in {
+    queries: dict[str, Callable[[], None]] = {
         "one pair": partial(one_pair, 5),
         "one pair, unbounded": partial(one_pair, "unbounded"),
         "one destination": one_destination,
-    }.items():
-        query()
-        start = time.perf_counter()
-        query()
-        print(f"{internet()!r}, {title}: {time.perf_counter() - start:.2f} s")
+        "no path, explained": no_path,
+    }
+    for title, query in queries.items():
+        print(f"{internet()!r}, {title}: {processor_time(query, 2):.2f} s", flush=True)
         targets.at_most(f"{title}, peak MB", peak_megabytes(query), 2000)
     targets.exit()
 

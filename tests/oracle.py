@@ -3,10 +3,12 @@
 import heapq
 import random
 from fractions import Fraction
+from functools import cache
 
 from stackweave import Function, Host, Link, Network, Node
 
 
+@cache
 def after(function, stack):
     """The stack that a function gives, worked out from its spelling; None if it does not apply."""
     verb, x, *rest = str(function).split()
@@ -19,7 +21,7 @@ def after(function, stack):
 
 
 def exact(cost):
-    return Fraction(str(cost))
+    return cost if isinstance(cost, int) else Fraction(str(cost))
 
 
 def moves(network):
@@ -60,9 +62,9 @@ def dijkstra(network, source, protocol, max_stack):
     return {(n, s[0]): found for (n, s), found in best.items() if len(s) == 1 and s[0] in accepted[n]}
 
 
-def assert_valid(network, path, source, destination, protocol, max_stack):
+def assert_valid(network, path, source, destination, protocol, max_stack, available=None):
     """Each hop is one that its node can make, the stacks follow, and the costs add up. Gives the exact cost."""
-    available = moves(network)
+    available = available or moves(network)
     name, stack, total = source, (protocol,), 0
     for hop in path.hops:
         stack = after(hop.function, stack)
@@ -153,7 +155,7 @@ def best_walk(network, source, destination, first, last, max_stack, weigh=None, 
         earlier.append(set(used))
         if name == destination and stack in last and met == len(via):
             return total
-        for neighbour, function, link, channel in hops[name]:
+        for neighbour, function, link, channel in (hop for hop in hops[name] if hop[1].takes == stack[-1]):
             new, counted = after(function, stack), bool(bandwidth and link and link.bandwidth is not None)
             times = 1 + sum(crossed == channel for crossed, _ in used)
             if not new or (counted and times * bandwidth > link.bandwidth):

@@ -144,7 +144,7 @@ def test_stats_for_a_range_of_heights(cli):
         csv.DictReader(io.StringIO(cli("stats", "nested", "--max-stack", "1..2", "--format", "csv").out))
     )
     assert [(row["max_stack"], row["routes"]) for row in rows] == [
-        ("1", "0"),
+        ("1", "2"),
         ("2", str(reports[1]["routes"])),
     ]
     assert len(cli("stats", "nested", "--max-stack", "1-4").out.splitlines()) == 5

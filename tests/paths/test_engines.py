@@ -7,7 +7,7 @@ from statistics import mean
 
 import pytest
 
-from oracle import COSTS, assert_valid, dijkstra, random_network
+from oracle import COSTS, assert_valid, dijkstra, moves, random_network
 from stackweave import Function, Link, Network, Node, solve
 from stackweave.paths.solver import ENGINES
 from stackweave.paths.stats import statistics
@@ -19,7 +19,7 @@ def assert_agrees_with_dijkstra(network, algorithm, max_stack):
     """Gives the tallest stack on any path, so that callers can check that tunnels were tried."""
     routes = solve(network, algorithm, max_stack)
     ends = [item.name for item in (*network.nodes, *network.hosts)]
-    tallest = 0
+    tallest, available = 0, moves(network)
     for source in ends:
         for protocol in network.sends(source):
             best = dijkstra(network, source, protocol, max_stack)
@@ -30,7 +30,7 @@ def assert_agrees_with_dijkstra(network, algorithm, max_stack):
                     if (destination, deliver) not in best:
                         assert (path, cost) == (None, math.inf)
                         continue
-                    total = assert_valid(network, path, source, destination, protocol, max_stack)
+                    total = assert_valid(network, path, source, destination, protocol, max_stack, available)
                     assert (total, len(path.hops)) == best[destination, deliver]
                     assert cost == path.cost
                     assert cost in (total, float(total))

@@ -45,7 +45,7 @@ def test_the_remedies_are_all_those_that_work(limits):
                     single_fixes(network, query)
                 )
                 least = next((h for h in range(1, 8) if has_path(network, query, max_stack=h)), None)
-                assert why.taller_stack == least
+                assert (why.taller_helps, why.taller_stack) == (least is not None, least)
                 fixed += bool(why.fixes)
     assert fixed >= 10
 

@@ -109,6 +109,7 @@ class NoPath(BaseModel):
     reason: str
     optimal: bool = Field(True, description="False if the budget ran out, so that a path may still exist.")
     reached: Reached | None = Field(None, description="How far the packet gets.")
+    taller_helps: bool | None = Field(None, description="Null if it is not known.")
     taller_stack: int | None = Field(None, description="The least max_stack that has a path.")
     constraints: list[str] = Field([], description="There is a path without any one of these.")
     fixes: list[Fix] = Field([], description="Each would make a path.")

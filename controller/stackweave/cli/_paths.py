@@ -60,7 +60,7 @@ def _print_explanation(destination: str, answer: dict[str, Any]) -> None:
         print(f"  The packet gets as far as {reached['node']}, as {'/'.join(reached['stack'])}{gap}.")
     if answer["taller_stack"]:
         print(f"  A taller stack would do: --max-stack {answer['taller_stack']}.")
-    elif answer["complete"]:
+    elif answer["taller_helps"] is False:
         print("  A taller stack would not help.")
     for name in answer["constraints"]:
         print(f"  There is a path without {_CONSTRAINTS[name]}.")

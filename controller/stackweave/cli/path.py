@@ -6,6 +6,7 @@ from stackweave.cli._compact_options import Colouring, Colours, LandmarkChoice, 
 from stackweave.cli._options import PATHS, Algorithm, Json, MaxStack, Net, open_network
 from stackweave.cli._output import print_json
 from stackweave.cli._paths import print_path
+from stackweave.paths.query import DEFAULT_BUDGET, Constraints, Query, read_links, read_overheads
 
 PANEL = PATHS
 
@@ -43,7 +44,9 @@ def command(
         bool,
         typer.Option("--duplex", help="Count each direction of a link apart.", rich_help_panel="Constraints"),
     ] = False,
-    budget: Annotated[int, _constraint("N", "The most further searches that --bandwidth may cause.")] = 500,
+    budget: Annotated[
+        int, _constraint("N", "The most further searches that --bandwidth may cause.")
+    ] = DEFAULT_BUDGET,
     mtu: Annotated[
         int | None, _constraint("BYTES", "What every link must have left after outer headers.")
     ] = None,
@@ -65,8 +68,6 @@ def command(
 
     Example: `stackweave path nested h1 h2 --via core --metric hops`
     """
-    from stackweave.paths.query import Constraints, Query, read_links, read_overheads
-
     network = open_network(net, max_stack)
     constraints = Constraints(
         avoid_nodes=tuple(avoid or ()),

@@ -12,7 +12,7 @@ from stackweave.network.model import UNBOUNDED, Network
 from stackweave.paths.finder import find_in, find_path
 from stackweave.paths.frames import height_of
 from stackweave.paths.graph import StateGraph, build
-from stackweave.paths.memory import TooLarge
+from stackweave.paths.memory import TooLarge, limited
 from stackweave.paths.path import Path
 from stackweave.paths.pose import Posed
 from stackweave.paths.query import Query
@@ -22,6 +22,7 @@ MOST_TRIED = 200_000
 """Candidate functions are tried until the networks searched add up to so many nodes and links."""
 _LEAST_TRIAL = 200
 _TRIAL_BUDGET = 100
+_MOST_BYTES = 1_000_000_000
 _RELAXED: dict[str, Any] = {"avoid_nodes": (), "avoid_links": (), "via": (), "bandwidth": None, "mtu": None}
 
 
@@ -38,14 +39,16 @@ class Explanation:
     """Why a query has no path.
 
     The packet gets as far as the node `reached`, with `stack`, and `links_left` from the destination; that is
-    None if no links lead there. `taller_stack` is the least max_stack that has a path, if one has. Each of
-    `constraints` has a path without it. `complete` is False if the network was too large to try everything.
+    None if no links lead there. `taller_helps` is None if it is not known, and `taller_stack` is the least
+    max_stack that has a path. There is a path without any one of `constraints`. `complete` is False if the
+    network was too large to try everything.
     """
 
     reason: str
     reached: str | None = None
     stack: Stack = ()
     links_left: int | None = None
+    taller_helps: bool | None = None
     taller_stack: int | None = None
     constraints: tuple[str, ...] = ()
     fixes: tuple[Fix, ...] = ()
@@ -56,6 +59,7 @@ class Explanation:
         return {
             "reason": self.reason,
             "reached": None if self.reached is None else reached,
+            "taller_helps": self.taller_helps,
             "taller_stack": self.taller_stack,
             "constraints": list(self.constraints),
             "fixes": [{"node": fix.node, "function": str(fix.function)} for fix in self.fixes],
@@ -94,7 +98,8 @@ def _explain(network: Network, query: Query, proved: bool) -> Explanation:
         return Explanation(reason, complete=False)
     # Whether a path exists depends on neither the metric nor the engine.
     plain = replace(query, metric="hops", algorithm="tc", budget=min(query.budget, _TRIAL_BUDGET))
-    return _Inquiry(network, plain).explanation()
+    with limited(_MOST_BYTES, math.inf):
+        return _Inquiry(network, plain).explanation()
 
 
 @dataclass
@@ -104,10 +109,11 @@ class _Inquiry:
     complete: bool = True
 
     def explanation(self) -> Explanation:
-        limits = self.query.constraints
+        limits, taller = self.query.constraints, self._taller_stack()
+        helps = True if taller else False if self.complete else None
         given = [name for name in _RELAXED if getattr(limits, name)]
         blocking = tuple(name for name in given if self._path(**{name: _RELAXED[name]}))
-        farthest, fixes, taller = None, [], self._taller_stack()
+        farthest, fixes = None, list[Fix]()
         try:
             reach = Reach(Posed(build(self.network, dead_ends=True), self.query))
             farthest = reach.farthest()
@@ -119,7 +125,15 @@ class _Inquiry:
         order = self.network.node_index
         fixes.sort(key=lambda fix: (order[fix.node], fix.function.kind))
         return Explanation(
-            self._reason(bool(given)), node, stack, links, taller, blocking, tuple(fixes), self.complete
+            self._reason(bool(given)),
+            node,
+            stack,
+            links,
+            helps,
+            taller,
+            blocking,
+            tuple(fixes),
+            self.complete,
         )
 
     def _reason(self, constrained: bool) -> str:

@@ -31,7 +31,10 @@ def capacity() -> int:
 @contextmanager
 def limited(size: int, seconds: float) -> Iterator[None]:
     """Within this, refuse any step that needs more than `size` bytes or would start after `seconds`."""
-    token = _allowance.set((size, seconds, time.monotonic() + seconds))
+    most, allowed, deadline = _allowance.get()
+    token = _allowance.set(
+        (min(most, size), min(allowed, seconds), min(deadline, time.monotonic() + seconds))
+    )
     try:
         yield
     finally:
