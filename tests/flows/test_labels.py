@@ -9,7 +9,6 @@ from oracle import random_network
 from stackweave import Function, Host, Link, Network, Node, load
 from stackweave.flows.choices import Choices
 from stackweave.flows.edge import TRANSIT
-from stackweave.flows.labels import Goal, Label, Labeller, Layer
 from stackweave.flows.modes import compile_network
 from stackweave.flows.packet import Packet
 from stackweave.flows.rules import SetField
@@ -29,7 +28,10 @@ def labels(program, source, destination):
 
 def transit(program):
     return {
-        (name, rule.match) for name, rules in program.rules.items() for rule in rules if rule.table == TRANSIT
+        (name, rule.priority, rule.match[-2:])
+        for name, rules in program.rules.items()
+        for rule in rules
+        if rule.table == TRANSIT
     }
 
 
@@ -86,14 +88,17 @@ def test_adding_a_node_and_links_renumbers_no_label():
         assert labels(before, "dublin", host) == labels(after, "dublin", host)
 
 
-def test_of_two_labels_whose_hashes_collide_the_older_keeps_its_number():
-    nodes = [Node(f"n{number}") for number in range(4000)]
-    every = [Label((Layer("ipv4", Goal(node.name, "ipv4")),), 1, 1) for node in nodes]
-    labeller = Labeller(Network(nodes, []))
-    numbers = labeller.number(every)
-    assert any(labeller.number([label])[label] != numbers[label] for label in every), "no collision was tried"
-    assert len(set(numbers.values())) == len(every)
-    assert labeller.number(every[:3000]).items() <= numbers.items()
+def test_of_two_labels_whose_hashes_collide_the_older_keeps_its_number(monkeypatch):
+    monkeypatch.setattr("stackweave.flows.labels._TO_NODES", range(16, 46))
+
+    def star(leaves):
+        nodes = [Node(f"n{number}", Function.parse("forward ipv4")) for number in range(leaves + 1)]
+        hosts = [Host(f"h{number}", f"n{number}") for number in range(1, leaves + 1)]
+        program = compile_network(Network(nodes, [Link("n0", host.at) for host in hosts], hosts))
+        assert verify(program).problems == []
+        return [labels(program, "h1", host.name)[0] for host in hosts[1:]]
+
+    assert star(30)[:19] == star(20)
 
 
 def test_a_path_longer_than_a_hosts_ttl_is_carried():

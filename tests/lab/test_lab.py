@@ -21,6 +21,7 @@ pytestmark = pytest.mark.lab
 
 @pytest.mark.parametrize("framework", FRAMEWORKS)
 def test_ipv4_and_ipv6_cross_nested_tunnels(framework):
+    fetching = "import sys, urllib.request as u; print(u.urlopen(sys.argv[1]).read().decode())"
     script = f"""
         # With no fixed neighbours, the controller must answer ARP and neighbour discovery.
         for host in h1 h2 h3 h4; do ip -n $host neighbour flush nud permanent; done
@@ -29,7 +30,7 @@ def test_ipv4_and_ipv6_cross_nested_tunnels(framework):
         ovs-vsctl br-exists core
         ovs-ofctl -O OpenFlow13 dump-flows core | grep -q mpls_label
         ip link show core-eth1 >&2
-        {sys.executable} -c 'import urllib.request as u; print(u.urlopen("'$STACKWEAVE_API'/status").read().decode())'
+        {sys.executable} -c "{fetching}" $STACKWEAVE_API/status
     """
     status = json.loads(in_lab("nested", script, "--framework", framework))
     assert (status["converged"], status["framework"]) == (True, framework)
@@ -69,7 +70,7 @@ def machine_state():
 
 def test_labs_run_side_by_side_and_leave_nothing_however_they_end():
     before, mark, api = machine_state(), uuid.uuid4().hex, ANY_PORT.claim()
-    script = "setsid sleep 500 & ip netns exec h1 ping -c1 -W5 10.0.2.2 > /dev/null && echo ready; read word; exit 7"
+    script = "setsid sleep 500 & ip netns exec h1 ping -c1 -W5 10.0.2.2 >&2 && echo ready; read word; exit 7"
     labs = [
         subprocess.Popen(
             [*STACKWEAVE, "lab", "4in6", *options, "--", "sh", "-c", script],

@@ -52,7 +52,8 @@ def work():
     # `mn` would raise these limits for the whole machine.
     for place in ("kernel", "fs", "net/core"):
         subprocess.run(["mount", "--bind", "-o", "ro", f"/proc/sys/{place}", f"/proc/sys/{place}"], check=True)
-    with ovs.running(Path("/run/openvswitch")), controlling("loop", listen=Endpoint("127.0.0.1", 6653)) as controller:
+    listen = Endpoint("127.0.0.1", 6653)
+    with ovs.running(Path("/run/openvswitch")), controlling("loop", listen=listen) as controller:
         controller.wait_until_listening()
         return subprocess.run(sys.argv[1:], input=b"sh sleep 3\\nh1 ping -c1 -w10 h2\\n").returncode
 

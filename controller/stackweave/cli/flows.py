@@ -4,7 +4,7 @@ import typer
 
 from stackweave.cli._choices import open_program, with_choices
 from stackweave.cli._options import SWITCHES, Json, Net
-from stackweave.cli._output import print_json
+from stackweave.cli._output import counted, print_json
 from stackweave.flows.choices import Choices
 
 PANEL = SWITCHES
@@ -14,6 +14,12 @@ PANEL = SWITCHES
 def command(
     net: Net,
     switch: Annotated[str | None, typer.Option(metavar="NAME", help="Only this switch's rules.")] = None,
+    groups: Annotated[
+        bool,
+        typer.Option(
+            "--groups", help="Print the failover groups instead, for `add-groups`. Load them first."
+        ),
+    ] = False,
     as_json: Json = False,
     *,
     choices: Choices,
@@ -26,10 +32,16 @@ def command(
 
     program = open_program(net, choices)
     names = list(program.rules) if switch is None else [program.network.node(switch).name]
+    grouped = {name: [ofctl.group_text(group) for group in program.groups.get(name, ())] for name in names}
     if as_json:
-        print_json({name: [ofctl.to_json(rule) for rule in program.rules[name]] for name in names})
+        print_json(
+            grouped if groups else {name: list(map(ofctl.to_json, program.rules[name])) for name in names}
+        )
         return
     for name in names:
-        print(f"# switch {name}, dpid {program.wiring.dpids[name]:016x}, {len(program.rules[name])} rules")
-        for rule in program.rules[name]:
-            print(ofctl.text(rule) + (f"  # {rule.note}" if rule.note else ""))
+        sizes = f"{counted(len(program.rules[name]), 'rule')}, {counted(len(grouped[name]), 'group')}"
+        hint = " (see --groups)" if grouped[name] and not groups else ""
+        print(f"# switch {name}, dpid {program.wiring.dpids[name]:016x}: {sizes}{hint}")
+        rules = (ofctl.text(rule) + (f"  # {rule.note}" if rule.note else "") for rule in program.rules[name])
+        for line in grouped[name] if groups else rules:
+            print(line)

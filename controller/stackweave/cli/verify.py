@@ -1,4 +1,5 @@
 from dataclasses import asdict
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -6,32 +7,85 @@ from stackweave.cli._choices import open_program, with_choices
 from stackweave.cli._options import SWITCHES, Json, Net
 from stackweave.cli._output import counted, print_json, warn
 from stackweave.flows.choices import Choices
+from stackweave.network.lint import some
+
+if TYPE_CHECKING:
+    from stackweave.flows.failures import Failure
+    from stackweave.flows.verify import Report
 
 PANEL = SWITCHES
 
 
 @with_choices
-def command(net: Net, as_json: Json = False, *, choices: Choices) -> None:
+def command(
+    net: Net,
+    failures: Annotated[
+        int,
+        typer.Option(min=0, max=1, metavar="0|1", help="With 1, also fail each link and each node in turn."),
+    ] = 0,
+    as_json: Json = False,
+    *,
+    choices: Choices,
+) -> None:
     """Walk every pair of hosts through the rules, and report loops, black holes and departures.
 
-    Example: `stackweave verify geant`
+    With `--failures 1` the check also fails if one failure leaves two surviving hosts without a path.
+
+    Example: `stackweave verify geant --failures 1`
     """
+    from stackweave.flows.failures import single_failures
+    from stackweave.flows.modes import router_for
     from stackweave.flows.verify import verify
 
-    report = verify(open_program(net, choices))
+    program = open_program(net, choices)
+    report = verify(program)
     if not report.pairs:
         warn("the network has fewer than two hosts, so there is nothing to walk")
+    tried = list(single_failures(program, lambda rest: router_for(rest, choices))) if failures else []
+    ok = not report.problems and not any(failure.lost or failure.loops for failure in tried)
     if as_json:
-        print_json({"ok": not report.problems, **asdict(report)})
+        document: dict[str, Any] = {"ok": ok, **asdict(report)}
+        if failures:
+            document |= {
+                "failures": list(map(asdict, tried)),
+                "unprotected": list(map(asdict, program.unprotected)),
+            }
+        print_json(document)
     else:
-        for problem in report.problems:
-            ends = " -> ".join(filter(None, (problem.source, problem.destination)))
-            print(f"{problem.kind}: {ends}: {problem.detail}")
-        print(
-            f"{counted(report.pairs, 'host pair')}: {report.delivered:,} delivered on their paths, "
-            f"{report.no_path:,} without a path, {counted(len(report.problems), 'problem')}; "
-            f"at most {counted(report.most_labels, 'label')}"
-        )
-        if report.not_carried:
-            print(f"{counted(report.not_carried, 'pair')} with a path need a translation that the wire lacks")
-    raise typer.Exit(1 if report.problems else 0)
+        _tell(report)
+        if failures:
+            _tell_failures(tried)
+    raise typer.Exit(0 if ok else 1)
+
+
+def _tell(report: "Report") -> None:
+    for problem in report.problems:
+        ends = " -> ".join(filter(None, (problem.source, problem.destination)))
+        print(f"{problem.kind}: {ends}: {problem.detail}")
+    print(
+        f"{counted(report.pairs, 'host pair')}: {report.delivered:,} delivered on their paths, "
+        f"{report.no_path:,} without a path, {counted(len(report.problems), 'problem')}; "
+        f"at most {counted(report.most_labels, 'label')}"
+    )
+    if report.not_carried:
+        print(f"{counted(report.not_carried, 'pair')} with a path need a translation that the wire lacks")
+
+
+def _tell_failures(tried: "list[Failure]") -> None:
+    for failure in tried:
+        place = f"{failure.kind} {' - '.join(failure.at)}"
+        if failure.hosts:
+            print(f"{place}: takes down {some(failure.hosts)}")
+        for what, pairs, most in (
+            ("loop", failure.loops, len(failure.loops)),
+            ("no path", failure.lost, len(failure.lost)),
+            ("no backup, so the controller reroutes", failure.interrupted, 3),
+        ):
+            if pairs:
+                print(f"{place}: {what}: {some([f'{a} -> {b}' for a, b in pairs], most)}")
+    losing = sum(bool(failure.lost) for failure in tried)
+    waiting = sum(bool(failure.interrupted) and not failure.lost for failure in tried)
+    print(
+        f"{counted(len(tried), 'single failure')}: {losing:,} leave a pair without a path, {waiting:,} need the "
+        f"controller, and the switches ride out {len(tried) - losing - waiting:,}"
+    )

@@ -1,125 +1,169 @@
-"""What the labels on a path's links mean, and their numbers.
+"""The `labels` wire: a plan as SR-MPLS label stacks, in standard OpenFlow 1.3."""
 
-Each protocol layer is one label, which names where that layer ends: the last switch for the host's own layer, a
-decapsulation for a tunnel. Where one more label would exceed a switch's `max_labels`, the top label is swapped
-for a binding label that stands for both layers, and the tunnel's exit swaps it back.
-"""
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Sequence
+from functools import cache
 
-import hashlib
-import json
-from collections import Counter
-from collections.abc import Iterable
-from typing import NamedTuple
-
-from stackweave.errors import InputError
-from stackweave.network.functions import Kind
+from stackweave.flows import edge
+from stackweave.flows.choices import Choices
+from stackweave.flows.edge import DELIVER, ORDINARY, TRANSIT
+from stackweave.flows.planning.entrance import Entrance
+from stackweave.flows.planning.numbering import hashed, number_labels
+from stackweave.flows.planning.planner import Leg, Plan, plan
+from stackweave.flows.planning.segments import Label, Move, Start, Step
+from stackweave.flows.planning.ways import Ways
+from stackweave.flows.policy import Policy
+from stackweave.flows.program import Program, in_order, same_family
+from stackweave.flows.rules import (
+    GROUP_IDS,
+    IN_PORT,
+    MPLS,
+    Action,
+    Bucket,
+    DecMplsTtl,
+    DecTtl,
+    Group,
+    Output,
+    PopMpls,
+    PushMpls,
+    Rule,
+    SetField,
+    SetMplsTtl,
+    ToGroup,
+    match,
+)
+from stackweave.network.functions import Stack
 from stackweave.network.model import Network
-from stackweave.paths.path import Hop, Path, Tunnel
 
-_FIRST, _MIDDLE, _END = 16, 1 << 19, 1 << 20
-"""MPLS reserves the labels below 16."""
+_USUAL_TTL = 64
+# Each kind has its own numbers, so that no new label displaces an old one of another kind. MPLS reserves 0 to 15.
+_TO_NODES, _TO_LINKS, _STEERED = range(16, 1 << 18), range(1 << 18, 1 << 19), range(1 << 19, 1 << 20)
 
-
-class Goal(NamedTuple):
-    """Where a layer ends: `switch` gives `protocol` to its hosts, or sends it on a link to `towards`.
-
-    `outer` is the protocol that it takes off, for a tunnel. `cable` tells parallel links apart.
-    """
-
-    switch: str
-    protocol: str
-    outer: str = ""
-    towards: str = ""
-    cable: int = 0
+Actions = tuple[Action, ...]
 
 
-class Layer(NamedTuple):
-    protocol: str
-    goal: Goal
+def compile_labels(network: Network, choices: Choices, policies: Iterable[Policy] = ()) -> Program:
+    planned = plan(network, _Labels(network), choices.algorithm, choices.protect, policies)
+    entrance, writer = Entrance(planned), _Writer(planned)
+    rules = edge.edge_rules(planned.wiring, entrance.admit, MPLS, TRANSIT)
+    for own in rules.values():
+        own.append(Rule(TRANSIT, 0, note="unknown label"))
+    for switch, rule in entrance.misses():
+        rules[switch].append(rule)
+    for start in planned.starts:
+        actions, goto = writer.first(start)
+        for receiver in start.receivers:
+            bare = entrance.rule(start, receiver)
+            rules[start.sender.host.at].append(Rule(*bare.key, actions, None, goto, bare.note, bare.stage))
+    for step in planned.steps:
+        rules[step.switch] += writer.transit(step)
+    return Program(
+        network,
+        planned.wiring,
+        in_order(rules),
+        planned.routes,
+        groups={switch: tuple(own.values()) for switch, own in writer.groups.items()},
+        unprotected=planned.unprotected,
+        placements=entrance.placements(),
+    )
 
 
-class Label(NamedTuple):
-    """A label's meaning, which is all that a switch's next step depends on.
+class _Labels:
+    """Every segment gets a label of its own where all the switches that will see it have room for one."""
 
-    It has several layers if it is a binding label. `height` counts the packet's layers, which limits the tunnels
-    that may follow; `depth` counts its labels, which decides whether they are pushed or folded.
-    """
+    carries = staticmethod(same_family)
 
-    layers: tuple[Layer, ...]
-    height: int
-    depth: int
-
-    def __str__(self) -> str:
-        return " in ".join(f"{layer.protocol} to {layer.goal.switch}" for layer in self.layers)
-
-
-class Labeller:
     def __init__(self, network: Network) -> None:
-        self._network = network
-        seen: Counter[tuple[str, str]] = Counter()
-        self._cables = []
-        self._age = {}
-        for index, link in enumerate(network.links):
-            ends = min(link.source, link.target), max(link.source, link.target)
-            self._cables.append(seen[ends])
-            self._age[ends, seen[ends]] = index
-            seen[ends] += 1
+        self._most = {node.name: node.max_labels for node in network.nodes}
+        self._uniform = len(set(self._most.values())) == 1
 
-    def stacks(self, path: Path) -> list[tuple[Label, ...]]:
-        """The labels on each link between switches of a path from host to host, outermost last."""
-        last = path.hops[-1]
-        stack: tuple[Label, ...] = (
-            Label((Layer(path.hops[0].stack[0], Goal(last.source, last.stack[0])),), 1, 1),
-        )
-        tunnels = {tunnel.first_hop: tunnel for tunnel in path.tunnels}
-        stacks = []
-        for index, hop in enumerate(path.hops[1:-1], 1):
-            beneath, (layers, height, depth) = stack[:-1], stack[-1]
-            if hop.function.kind is Kind.ENCAP:
-                layer = Layer(hop.stack[-1], self._exit(path.hops[tunnels[index].last_hop]))
-                if depth < self._room(path, tunnels[index]):
-                    stack = (*stack, Label((layer,), height + 1, depth + 1))
-                else:
-                    stack = (*beneath, Label((*layers, layer), height + 1, depth))
-            elif hop.function.kind is Kind.DECAP:
-                stack = (*beneath, Label(layers[:-1], height - 1, depth)) if layers[:-1] else beneath
-            elif hop.function.kind is Kind.CONVERT:
-                stack = (
-                    *beneath,
-                    Label((*layers[:-1], Layer(hop.stack[-1], layers[-1].goal)), height, depth),
-                )
-            stacks.append(stack)
-        return stacks
+    def recall(self, stack: Stack) -> Stack:
+        return ("",) * (len(stack) - 1) + stack[-1:]
 
-    def _exit(self, hop: Hop) -> Goal:
-        goal = Goal(hop.source, hop.function.gives, hop.function.takes)
-        return goal if hop.link is None else goal._replace(towards=hop.target, cable=self._cables[hop.link])
+    def barred(self, depth: int) -> frozenset[str]:
+        return frozenset(switch for switch, most in self._most.items() if most < depth)
 
-    def _room(self, path: Path, tunnel: Tunnel) -> int:
-        inside = path.hops[tunnel.first_hop : tunnel.last_hop + 1]
-        return min(self._network.node(hop.source).max_labels for hop in inside)
+    def unfold(self, ways: Ways, switch: str, legs: Sequence[Leg], depth: int) -> int:
+        # A step with a backup pushes inside a bucket, which can push only once.
+        count = min(len(legs) if legs[0].segment.steered else 1, self._most[switch] - depth)
+        for above, leg in enumerate(legs):
+            if above >= count or self._uniform:
+                break
+            way = ways.along(leg.state, len(leg.stack), leg.segment.target)
+            room = min(
+                self._most[ways.switch[state]] for state in (leg.state, *(ways.head[arc] for arc in way))
+            )
+            count = min(count, max(above, room - depth + above))
+        return count
 
-    def number(self, labels: Iterable[Label]) -> dict[Label, int]:
-        """A label's number is a hash of its meaning, so it does not depend on what else the network holds.
 
-        Where two hashes collide, the label whose link or node comes first in the file keeps its number. Labels
-        that name a link have a range of their own, so that neither kind of addition displaces the other's.
+def _numbers_for(label: Label) -> range:
+    if label.segments[-1].steered:
+        return _STEERED
+    return _TO_NODES if max(segment.age[0] for segment in label.segments) < 0 else _TO_LINKS
+
+
+class _Writer:
+    def __init__(self, planned: Plan) -> None:
+        self.groups: dict[str, dict[int, Group]] = defaultdict(dict)
+        self._numbers = number_labels(planned, _numbers_for)
+        self._setting = cache(lambda label: SetField("mpls_label", self._numbers[label]))
+        self._eth_type = {a.host.protocol: edge.eth_type(a) for a in planned.wiring.hosts.values()}
+        self._known: dict[tuple[str, tuple[Bucket, ...]], int] = {}
+
+    def first(self, start: Start) -> tuple[Actions, int | None]:
+        """The actions and the next table for hosts' packets."""
+        if (step := start.step) is None or step.move.port is None:
+            return (), DELIVER if step else None
+        # One class for all, because a cached swap would give every packet the first one's.
+        bottom: Actions = DecTtl(), PushMpls(), self._setting(step.move.top[0]), SetField("mpls_tc", 0)
+        if start.hops >= _USUAL_TTL:
+            bottom += (SetMplsTtl(255),)
+        return bottom + self._leave(step, step.move.top[0], None, ()), None
+
+    def transit(self, step: Step) -> Iterator[Rule]:
+        label, move = step.label, step.move
+        # Open vSwitch caches a rewritten label whole. Unless the rule reads the bottom-of-stack bit and the
+        # TTL, later packets inherit those of the first.
+        fields = {"eth_type": MPLS, "mpls_label": self._numbers[label], "mpls_bos": int(label.depth == 1)}
+        note = f"{label}: {move.function}"
+        if move.port is None:
+            pops = (*[PopMpls(MPLS)] * (label.depth - 1), PopMpls(self._eth_type[move.function.gives]))
+            yield Rule(TRANSIT, ORDINARY, match(**fields), pops, None, DELIVER, note, step.stage)
+            return
+        # A switch drops what is sent to the port that it came from, unless that is called IN_PORT.
+        turns = sorted(step.arrivals & {move.port, step.backup.port if step.backup else None})
+        for turn in (None, *turns):
+            actions = self._leave(step, label, turn, (DecMplsTtl(),))
+            priority = ORDINARY + (turn is not None)
+            yield Rule(TRANSIT, priority, match(in_port=turn, **fields), actions, note=note, stage=step.stage)
+
+    def _leave(self, step: Step, on_top: Label, turn: int | None, aging: Actions) -> Actions:
+        """The actions that send on a packet with `on_top` as its top label.
+
+        A bucket is an action set: at most a pop, a push, a fall of the TTL and a new label, in that order.
         """
-        numbers: dict[Label, int] = {}
-        taken: set[int] = set()
-        for (link, _), label in sorted((self._seniority(label), label) for label in set(labels)):
-            low, high = (_FIRST, _MIDDLE) if link < 0 else (_MIDDLE, _END)
-            if len(taken) >= _MIDDLE - _FIRST:
-                raise InputError(f"these paths need more than {len(taken):,} labels; lower max_stack")
-            number = int.from_bytes(hashlib.blake2b(json.dumps(label).encode(), digest_size=8).digest())
-            while low + number % (high - low) in taken:
-                number += 1
-            numbers[label] = low + number % (high - low)
-            taken.add(numbers[label])
-        return numbers
 
-    def _seniority(self, label: Label) -> tuple[int, int]:
-        goals = [layer.goal for layer in label.layers]
-        cables = [((min(g.switch, g.towards), max(g.switch, g.towards)), g.cable) for g in goals if g.towards]
-        link = max((self._age[cable] for cable in cables), default=-1)
-        return link, max(self._network.node_index[goal.switch] for goal in goals)
+        def rewrite(move: Move, present: Label | None) -> Actions:
+            output = Output(IN_PORT if move.port == turn or move.port is None else move.port)
+            if not move.top:
+                return PopMpls(MPLS), *aging, output
+            swap = () if move.top[0] == present else (self._setting(move.top[0]),)
+            pushes = (action for label in move.top[1:] for action in (PushMpls(), self._setting(label)))
+            return *aging, *swap, *pushes, output
+
+        move, backup = step.move, step.backup
+        if backup is None or move.port is None or backup.port is None:
+            return rewrite(move, on_top)
+        before: Actions = ()
+        if len(move.top) > 1:  # What must come before the push cannot be in its bucket.
+            before = rewrite(move._replace(top=move.top[:1]), on_top)[:-1]
+            on_top, aging = move.top[0], ()
+        buckets = Bucket(move.port, rewrite(move, on_top)), Bucket(backup.port, rewrite(backup, on_top))
+        return *before, ToGroup(self._group(step.switch, buckets))
+
+    def _group(self, switch: str, buckets: tuple[Bucket, ...]) -> int:
+        if (number := self._known.get((switch, buckets))) is None:
+            number = self._known[switch, buckets] = hashed(repr(buckets), GROUP_IDS, self.groups[switch])
+            self.groups[switch][number] = Group(number, buckets)
+        return number

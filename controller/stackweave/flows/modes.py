@@ -1,29 +1,54 @@
 """The routing modes. Each is a function from a Network to a Program, so the controller treats all alike."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
+from stackweave.compact.options import AUTO, SCHEMES
 from stackweave.errors import InputError, unknown
 from stackweave.flows.choices import Choices
-from stackweave.flows.multilayer import compile_multilayer
-from stackweave.flows.program import Program
+from stackweave.flows.compact.program import compile_compact
+from stackweave.flows.multilayer import WIRES, compile_multilayer
+from stackweave.flows.policy import Placement, Policy
+from stackweave.flows.program import Program, Router
 from stackweave.network.model import Network
+from stackweave.paths.solver import solve
 
-WIRES = ("labels",)
-MODES: dict[str, Callable[[Network, Choices], Program]] = {
-    "multilayer": lambda network, choices: compile_multilayer(network, choices.algorithm),
+MULTILAYER = "multilayer"
+
+
+def _compact(network: Network, choices: Choices, policies: Sequence[Policy]) -> Program:
+    refused = Placement(None, f"policies need the {MULTILAYER} mode")
+    return replace(
+        compile_compact(network, choices), placements={policy.name: refused for policy in policies}
+    )
+
+
+MODES: dict[str, Callable[[Network, Choices, Sequence[Policy]], Program]] = {
+    MULTILAYER: compile_multilayer,
+    **dict.fromkeys((*SCHEMES, AUTO), _compact),
 }
 
 
-def compile_network(network: Network, choices: Choices | None = None) -> Program:
-    """Each switch's rules. The same network and choices always give the same rules."""
+def compile_network(
+    network: Network, choices: Choices | None = None, policies: Sequence[Policy] = ()
+) -> Program:
+    """Each switch's rules. The same arguments always give the same rules."""
     choices = choices or Choices()
     for what, name, known in (("mode", choices.mode, MODES), ("wire", choices.wire, WIRES)):
         if name not in known:
             raise InputError(unknown(what, name, known))
+    if choices.mode != MULTILAYER and choices.wire != Choices.wire:
+        raise InputError(f"the compact modes build no tunnels, so they have no {choices.wire} wire")
     if choices.max_stack is not None:
         network = replace(network, max_stack=choices.max_stack)
     if most := choices.max_labels:
         nodes = tuple(replace(node, max_labels=min(node.max_labels, most)) for node in network.nodes)
         network = replace(network, nodes=nodes)
-    return MODES[choices.mode](network, choices)
+    return MODES[choices.mode](network, choices, policies)
+
+
+def router_for(network: Network, choices: Choices) -> Router:
+    """The paths between the hosts of a Program's network, or of what a failure leaves of it."""
+    if choices.mode == MULTILAYER:
+        return solve(network, choices.algorithm, destinations=network.hosts_by_name)
+    return compile_network(network, choices).router

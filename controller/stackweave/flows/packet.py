@@ -7,7 +7,8 @@ from stackweave.flows.edge import GATEWAY_MAC, eth_type
 from stackweave.flows.rules import IPV4, IPV6, MPLS, mac_number
 from stackweave.network.wiring import Attachment
 
-UDP = 17
+TCP, UDP = 6, 17
+_PORT_FIELDS = {TCP: "tcp_dst", UDP: "udp_dst"}
 
 
 class Shim(NamedTuple):
@@ -29,6 +30,8 @@ class Packet(NamedTuple):
     destination: int
     ip_proto: int = UDP
     ttl: int = 64
+    port: int = 0
+    """The destination port of TCP or UDP. On a link it is part of the payload."""
 
     @staticmethod
     def between(sender: Attachment, receiver: Attachment) -> "Packet":
@@ -45,6 +48,8 @@ class Packet(NamedTuple):
             return frame | {"eth_type": MPLS, "mpls_label": label, "mpls_tc": tc, "mpls_bos": bottom}
         ip = "ipv4" if self.ip_type == IPV4 else "ipv6"
         addresses = {f"{ip}_src": self.source, f"{ip}_dst": self.destination}
+        if self.ip_proto in _PORT_FIELDS:
+            addresses[_PORT_FIELDS[self.ip_proto]] = self.port
         return frame | addresses | {"eth_type": self.ip_type, "ip_proto": self.ip_proto}
 
     def encode(self, payload: bytes) -> bytes:
@@ -79,14 +84,15 @@ def decode(frame: bytes) -> tuple[Packet, bytes] | None:
     macs = int.from_bytes(frame[:6]), int.from_bytes(frame[6:12])
     if len(rest) >= 20 and rest[0] >> 4 == 4:
         length, ttl, protocol, source, destination = struct.unpack_from("!2xH4xBB2xII", rest)
-        return Packet(*macs, labels, IPV4, source, destination, protocol, ttl), rest[
-            (rest[0] & 15) * 4 : length
-        ]
-    if len(rest) >= 40 and rest[0] >> 4 == 6:
+        ip_type, payload = IPV4, rest[(rest[0] & 15) * 4 : length]
+    elif len(rest) >= 40 and rest[0] >> 4 == 6:
         length, protocol, ttl = struct.unpack_from("!4xHBB", rest)
         source, destination = int.from_bytes(rest[8:24]), int.from_bytes(rest[24:40])
-        return Packet(*macs, labels, IPV6, source, destination, protocol, ttl), rest[40 : 40 + length]
-    return None
+        ip_type, payload = IPV6, rest[40 : 40 + length]
+    else:
+        return None
+    port = int.from_bytes(payload[2:4]) if protocol in _PORT_FIELDS else 0
+    return Packet(*macs, labels, ip_type, source, destination, protocol, ttl, port), payload
 
 
 def ethernet(destination: int, source: int, kind: int) -> bytes:

@@ -1,6 +1,6 @@
 """Traffic between two hosts that is pinned to a constrained path. These are plain values, and load no kernel."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from stackweave.errors import InputError, unknown
 from stackweave.flows.rules import Key
@@ -38,16 +38,18 @@ class Policy:
         """No two policies can have the same."""
         return self.source, self.destination, self.ip_protocol, self.port
 
-    @property
-    def query(self) -> Query:
-        return Query(self.source, self.destination, metric=self.metric, constraints=self.constraints)
+    def query(self, network: Network) -> Query:
+        """The network's own `max_stack` binds a policy too."""
+        heights = [h for h in (self.constraints.max_stack, network.max_stack) if isinstance(h, int)]
+        limits = replace(self.constraints, max_stack=min(heights, default=None))
+        return Query(self.source, self.destination, metric=self.metric, constraints=limits)
 
     def check(self, network: Network) -> None:
         """Raise InputError if the policy names something that the network does not have."""
         for key, name in (("source", self.source), ("destination", self.destination)):
             if name not in network.hosts_by_name:
                 raise InputError(unknown("host", name, network.hosts_by_name), (key,))
-        self.query.check(network)
+        self.query(network).check(network)
 
 
 @dataclass(frozen=True)

@@ -56,6 +56,10 @@ class Program:
     placements: Mapping[str, Placement] = field(default_factory=dict)
     """By the name of the policy."""
 
+    def overfull(self) -> list[str]:
+        """The switches that have more rules than their `max_flows`."""
+        return [n.name for n in self.network.nodes if n.max_flows and len(self.rules[n.name]) > n.max_flows]
+
 
 def in_order(rules: Mapping[str, Iterable[Rule]]) -> dict[str, tuple[Rule, ...]]:
     """Each switch's rules as it would try them: by table, then by falling priority."""

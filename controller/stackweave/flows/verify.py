@@ -43,10 +43,10 @@ def exits(wiring: Wiring, path: Path) -> list[Plug]:
 
 def verify(program: Program) -> Report:
     report = Report()
-    for node in program.network.nodes:
-        if node.max_flows is not None and (count := len(program.rules[node.name])) > node.max_flows:
-            detail = f"{count:,} rules are more than its max_flows of {node.max_flows:,}"
-            report.problems.append(Problem("table full", node.name, None, detail))
+    for name in program.overfull():
+        most = program.network.node(name).max_flows
+        detail = f"{len(program.rules[name]):,} rules are more than its max_flows of {most:,}"
+        report.problems.append(Problem("table full", name, None, detail))
     walker = Walker(program)
     for sender, receiver in permutations(program.wiring.hosts.values(), 2):
         report.pairs += 1

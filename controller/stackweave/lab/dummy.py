@@ -90,6 +90,15 @@ class DummyNetwork:
             commands += [[f"--id=@c{number}", *record], ["set", "bridge", bridge, f"controller=@c{number}"]]
         self._configure(commands)
 
+    def set_link(self, link: int, up: bool) -> None:
+        """Both ends see it, as when a cable is pulled."""
+        for plug in self.wiring.cables[link]:
+            name = self.names.interface(plug)
+            self.ovs.call("ovs-appctl", "netdev-dummy/set-admin-state", name, "up" if up else "down")
+            self.ovs.vsctl(["wait-until", "interface", name, f"link_state={'up' if up else 'down'}"])
+        # Or flows that the datapath has cached would take the old bucket for a moment.
+        self.ovs.call("ovs-appctl", "revalidator/wait")
+
     def send(self, host: str, frame: bytes) -> None:
         self._hosts[host].sendall(len(frame).to_bytes(2) + frame)
 

@@ -1,0 +1,77 @@
+"""Backups: the cheapest feasible way to finish a segment without one link."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from stackweave.flows.planning.segments import Segment
+from stackweave.flows.planning.ways import Ways, lightest
+from stackweave.network.functions import Kind
+from stackweave.paths import tc
+from stackweave.paths.graph import Graph
+from stackweave.paths.words import Indices
+
+
+class Need(NamedTuple):
+    """A packet in `state`, of this `height`, cannot use `link` to finish `segment`: a tunnel, or the way to hosts.
+
+    It has too many labels for the switches in `barred`.
+    """
+
+    link: int
+    barred: frozenset[str]
+    state: int
+    height: int
+    segment: Segment
+
+    def allows(self, ways: Ways, arc: int) -> bool:
+        return ways.link[arc] != self.link and ways.switch[ways.tail[arc]] not in self.barred
+
+
+def detours(ways: Ways, needs: Iterable[Need]) -> Iterator[tuple[Need, list[int]]]:
+    """The arcs of each need's backup, if it has one. A tunnel's may leave it early, but ends where it lands."""
+    links = np.array(ways.link)
+    alike: dict[tuple[int, frozenset[str], int], list[Need]] = defaultdict(list)
+    for need in dict.fromkeys(needs):
+        alike[need.link, need.barred, ways.room(need.height - (need.segment.arc is not None))].append(need)
+    for (link, barred, room), group in alike.items():
+        kept = np.flatnonzero(
+            [group[0].allows(ways, a) for a in range(len(ways.link))] if barred else links != link
+        )
+        landings = [n.segment.target if n.segment.arc is None else ways.head[n.segment.arc] for n in group]
+        graph, starts = _with_starts(ways.graph.only(kept), group, landings)
+        solution = tc.solve(graph, room, np.unique(landings))
+        for need, start, landing in zip(group, starts, landings, strict=True):
+            if arcs := lightest(solution, start, landing):
+                yield need, kept[arcs[start != need.state :]].tolist()
+
+
+def _with_starts(rest: Graph, needs: list[Need], landings: list[int]) -> tuple[Graph, list[int]]:
+    """The graph with a first state for each need, and those states.
+
+    Engines start outside any tunnel. So a packet that is inside one gets a new state, of the protocol that the
+    tunnel carries, whose only arc is an encapsulation that leads to where the packet is.
+    """
+    new: dict[tuple[int, int], int] = {}
+    starts = [
+        need.state
+        if need.segment.arc is None
+        else new.setdefault((int(rest.protocol[landing]), need.state), rest.size + len(new))
+        for need, landing in zip(needs, landings, strict=True)
+    ]
+
+    def extended(column: Indices, more: Iterable[int]) -> Indices:
+        return np.append(column, np.fromiter(more, np.int64))
+
+    graph = Graph(
+        protocols=rest.protocols,
+        protocol=extended(rest.protocol, (protocol for protocol, _ in new)),
+        scale=rest.scale,
+        tail=extended(rest.tail, new.values()),
+        head=extended(rest.head, (state for _, state in new)),
+        kind=extended(rest.kind, [Kind.ENCAP] * len(new)),
+        price=extended(rest.price, [0] * len(new)),
+    )
+    return graph, starts

@@ -1,0 +1,162 @@
+"""Policies as segment lists."""
+
+import random
+from collections import Counter
+from dataclasses import replace
+from itertools import permutations
+
+import pytest
+
+from oracle import random_network
+from stackweave import Function, Host, InputError, Link, Network, Node, load
+from stackweave.flows.choices import Choices
+from stackweave.flows.edge import INGRESS
+from stackweave.flows.modes import compile_network
+from stackweave.flows.packet import TCP, UDP, Packet, decode
+from stackweave.flows.policy import Policy
+from stackweave.flows.verify import exits
+from stackweave.flows.walker import Fate, Walker
+from stackweave.lab.dummy import dummy_network
+from stackweave.paths.finder import find_path
+from stackweave.paths.query import Constraints
+
+GEANT = load("geant")
+
+
+def pinned(name="p", source="dublin", destination="ankara", protocol=None, port=None, **constraints):
+    return Policy(name, source, destination, protocol, port, constraints=Constraints(**constraints))
+
+
+def packet_of(program, policy):
+    packet = Packet.between(program.wiring.hosts[policy.source], program.wiring.hosts[policy.destination])
+    return packet._replace(ip_proto=TCP if policy.ip_protocol == "tcp" else UDP, port=policy.port or 0)
+
+
+def walk(program, policy):
+    return Walker(program).walk(program.wiring.hosts[policy.source].plug, packet_of(program, policy))
+
+
+def random_policies(seed):
+    rng = random.Random(seed)
+    network = random_network(seed, nodes=10, protocols=("ipv4", "mpls"), hosts=4, density=0.45)
+    network = replace(
+        network, nodes=[replace(n, max_labels=rng.choice([1, 2, 3, 3, 3])) for n in network.nodes]
+    )
+    names = list(network.node_index)
+    return network, [
+        Policy(
+            f"{a}-{b}",
+            a,
+            b,
+            "udp",
+            53,
+            rng.choice(["cost", "hops", "adaptations"]),
+            Constraints(via=rng.sample(names, 3)),
+        )
+        for a, b in permutations(network.hosts_by_name, 2)
+    ]
+
+
+def test_packets_follow_the_constrained_path():
+    placed = 0
+    for seed in range(40):
+        network, policies = random_policies(seed)
+        program = compile_network(network, Choices(), policies)
+        for policy in policies:
+            path, trace = find_path(network, policy.query(network)).path, walk(program, policy)
+            assert program.placements[policy.name].path == path
+            assert [crossing.plug for crossing in trace.crossings] == (
+                exits(program.wiring, path) if path else []
+            )
+            assert (trace.fate is Fate.DELIVERED) == bool(path)
+            placed += bool(path)
+    assert placed > 80
+
+
+@pytest.mark.parametrize(
+    ("via", "segments"),
+    [
+        ((), ("n2",)),
+        (("n4",), ("n4>n3", "n2")),
+        (("n7",), ("n5>n4", "n2")),
+        (("n4", "n1", "n5"), ("n4>n3", "n1>n2", "n5>n4", "n2")),
+    ],
+)
+def test_the_segment_list_is_as_short_as_the_path_allows(via, segments):
+    nodes = [Node(f"n{number}", Function.parse("forward ipv4")) for number in range(11)]
+    ring = Network(
+        nodes, [Link(f"n{n}", f"n{(n + 1) % 11}") for n in range(11)], [Host("a", "n0"), Host("b", "n2")]
+    )
+    placement = compile_network(ring, Choices(), [pinned("p", "a", "b", via=via)]).placements["p"]
+    assert placement.segments == segments
+
+
+def test_policies_share_their_transit_rules_and_disturb_no_others():
+    def rules(*policies):
+        program = compile_network(GEANT, Choices(), policies)
+        return {(name, rule) for name, own in program.rules.items() for rule in own}
+
+    web, mail = (pinned(str(port), protocol="tcp", port=port, via=("PL", "FR")) for port in (80, 25))
+    assert rules() < rules(web)
+    assert [(name, rule.table) for name, rule in rules(web, mail) - rules(web)] == [("IE", INGRESS)]
+
+
+def test_the_narrowest_policy_wins_and_one_with_no_path_drops():
+    everything, web = pinned("all", via=("PL",)), pinned("web", protocol="tcp", port=80, via=("FR",))
+    tcp = pinned("tcp", protocol="tcp", avoid_nodes=("UK", "BE"))
+    program = compile_network(GEANT, Choices(), [everything, tcp, web])
+    assert "PL" in [crossing.plug.switch for crossing in walk(program, everything).crossings]
+    assert "FR" in [crossing.plug.switch for crossing in walk(program, web).crossings]
+    assert walk(program, tcp).detail == "at IE: policy tcp: no feasible path"
+    assert program.placements["tcp"].rule in {rule.key for rule in program.rules["IE"]}
+
+
+@pytest.mark.parametrize(
+    ("policy", "mode", "reason"),
+    [
+        (pinned(source="dublim"), "multilayer", "did you mean 'dublin'?"),
+        (pinned(destination="geneva"), "multilayer", "cannot translate"),
+        (pinned(), "shortest", "need the multilayer mode"),
+    ],
+)
+def test_a_policy_that_cannot_be_installed_says_why(policy, mode, reason):
+    placement = compile_network(GEANT, Choices(mode=mode), [policy]).placements["p"]
+    assert (placement.path, placement.rule) == (None, None)
+    assert reason in placement.reason
+
+
+def test_a_port_needs_a_protocol():
+    with pytest.raises(InputError, match="port: a port needs the protocol tcp or udp"):
+        pinned(port=80)
+
+
+@pytest.mark.ovs
+@pytest.mark.parametrize(
+    ("network", "policies"),
+    [
+        (
+            GEANT,
+            [
+                pinned(protocol="tcp", port=80, via=("PL", "FR", "SE", "GR")),
+                pinned("6", "geneva", "belgrade", via=("DK",)),
+            ],
+        ),
+        random_policies(3),
+        random_policies(4),
+    ],
+)
+def test_open_vswitch_follows_the_segment_list(network, policies):
+    program = compile_network(network, Choices(), policies)
+    placed = [policy for policy in policies if program.placements[policy.name].path]
+    assert placed
+    with dummy_network(network) as dummy:
+        dummy.install(program)
+        for policy in placed:
+            packet = packet_of(program, policy)
+            dummy.send(
+                policy.source,
+                packet.encode(bytes(2) + packet.port.to_bytes(2) + bytes(8) + b"\x50" + bytes(7)),
+            )
+            assert dummy.receive(policy.destination)
+            seen = Counter((plug, decode(frame)[0]) for plug, frame in dummy.captured())
+            assert seen == Counter(walk(program, policy).crossings)
