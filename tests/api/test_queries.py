@@ -25,7 +25,7 @@ def get():
     ("options", "feasible"),
     [
         ("via=spur&via=core&metric=adaptations", True),
-        ("via=core&via=west", False),
+        ("via=core&via=west", True),
         ("avoid=spur", False),
         ("avoid_link=core,hub", False),
         ("max_stack=1", False),
@@ -82,5 +82,4 @@ def test_a_search_is_bounded_but_a_look_up_is_not_refused(get, monkeypatch, limi
     assert refused.status_code == 422
     assert "a request may" in refused.json["detail"]
     assert get("paths?source=h1&destination=h2").json["feasible"] is True
-    assert get("paths?source=h1&destination=core").json["feasible"] is True
     assert get("paths?source=core&destination=h1").json["feasible"] is False

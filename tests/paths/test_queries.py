@@ -10,7 +10,7 @@ import pytest
 from oracle import after, best_walk, exact, random_network
 from path_networks import build, measured
 from stackweave import Constraints, InputError, Link, Query, find_path, load, solve
-from stackweave.paths import search
+from stackweave.paths import finder, search
 from stackweave.paths.solver import ENGINES
 
 OVERHEADS = {"ipv4": 20, "ipv6": 40, "mpls": 4}
@@ -103,6 +103,11 @@ def test_constraints(kinds):
 @pytest.mark.parametrize("algorithm", ["sv", "fw"])
 def test_constraints_with_each_engine(algorithm):
     assert check_random_queries(["via", "bandwidth", "mtu"], algorithm, seeds=4)
+
+
+def test_constraints_by_branching_alone(monkeypatch):
+    monkeypatch.setattr(finder, "_MOST_COUNTED_ARCS", 0)
+    assert check_random_queries(["bandwidth"]) >= 5
 
 
 def test_constraints_as_on_a_large_network(as_if_large):

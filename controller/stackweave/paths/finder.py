@@ -20,6 +20,8 @@ from stackweave.paths.query import Answer, Query
 from stackweave.paths.routes import hops_along
 from stackweave.paths.solver import check_algorithm
 
+_MOST_COUNTED_ARCS = 1_000_000
+
 
 def find_path(network: Network, query: Query) -> Answer:
     """The best path in the query's metric that meets its constraints, and whether that is proved.
@@ -92,15 +94,28 @@ class _Search:
         return best
 
     def best(self, problem: Problem) -> Walk | None:
+        """First count crossings, which settles a few contested links at once, with up to half the budget."""
+        root = walk = self.posed.lightest(problem)
+        branch, kept = _Branch(), self.budget // 2
+        while walk and (arc := self._overused(walk)) is not None:
+            branch = _Branch(counted=(*branch.counted, arc))
+            copies = self._copies(branch)
+            if copies > self.budget - kept or copies * len(problem.origin) > _MOST_COUNTED_ARCS:
+                assert root is not None
+                return self._branch(problem, root, walk.rank)
+            try:
+                walk = self._solve(problem, branch)
+            except TooLarge:
+                kept = self.budget
+        return walk
+
+    def _branch(self, problem: Problem, root: Walk, least: tuple[int, int]) -> Walk | None:
         """Branches are taken by their bound, but deepest first until some path is known to fall back on."""
-        root = self.posed.lightest(problem)
-        if root is None or self._overused(root) is None:
-            return root
         best, order = None, count()
         waiting = [(root.rank, next(order), branch) for branch in self._split(_Branch(), root)]
         while waiting:
             bound, _, branch = heapq.heappop(waiting) if best else waiting.pop()
-            if best and bound >= best.rank:
+            if best and max(bound, least) >= best.rank:
                 break
             try:
                 walk = self._solve(problem, branch)
@@ -117,10 +132,12 @@ class _Search:
                 heapq.heapify(waiting)
         return best
 
+    def _copies(self, branch: _Branch) -> int:
+        return math.prod(int(self.posed.crossings[arc]) + 1 for arc in branch.counted)
+
     def _solve(self, problem: Problem, branch: _Branch) -> Walk | None:
         posed = self.posed
-        copies = math.prod(int(posed.crossings[arc]) + 1 for arc in branch.counted)
-        if copies > self.budget:
+        if (copies := self._copies(branch)) > self.budget:
             raise TooLarge("the budget is spent")
         self.budget -= copies
         problem = problem.only(~np.isin(problem.origin, list(branch.banned)))
