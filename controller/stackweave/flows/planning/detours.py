@@ -43,8 +43,8 @@ def detours(ways: Ways, needs: Iterable[Need]) -> Iterator[tuple[Need, list[int]
         landings = [n.segment.target if n.segment.arc is None else ways.head[n.segment.arc] for n in group]
         graph, starts = _with_starts(ways.graph.only(kept), group, landings)
         solution = tc.solve(graph, room, np.unique(landings))
-        for need, start, landing in zip(group, starts, landings, strict=True):
-            if arcs := lightest(solution, start, landing):
+        for need, start, arcs in zip(group, starts, lightest(solution, starts, landings), strict=True):
+            if arcs:
                 yield need, kept[arcs[start != need.state :]].tolist()
 
 

@@ -14,13 +14,14 @@ from stackweave.paths.solver import ENGINES
 from stackweave.paths.words import unpack
 
 
-def lightest(solution: Solution, start: int, end: int) -> list[int] | None:
-    """The arcs of a solution's path, if it has one."""
-    (weight,) = unpack(solution.weights(np.array([start]), np.array([end]))).tolist()
-    if weight == solution.scale.infinity:
-        return None
-    arcs: list[int] = solution.arcs(start, end, check_length(solution.scale.hops(weight))).tolist()
-    return arcs
+def lightest(solution: Solution, starts: list[int], ends: list[int]) -> Iterator[list[int] | None]:
+    """The arcs of a solution's path from each start to its end, where there is one."""
+    weights = unpack(solution.weights(np.array(starts), np.array(ends))).tolist()
+    for start, end, weight in zip(starts, ends, weights, strict=True):
+        if weight == solution.scale.infinity:
+            yield None
+        else:
+            yield solution.arcs(start, end, check_length(solution.scale.hops(weight))).tolist()
 
 
 class Ways:
@@ -36,6 +37,8 @@ class Ways:
         names = list(graph.network.node_index)
         self.switch = [names[node] for node in graph.nodes().tolist() if node != NONE]
         self.switch += [at for at, _ in graph.sinks]
+        self._most = height_of(graph.network.max_stack)
+        self._bounded = graph.network.max_stack != UNBOUNDED
         self._engine = ENGINES[algorithm]
         self._solutions: dict[int, Solution] = {}
         self._next: dict[tuple[int, int], dict[int, tuple[int, int | None]]] = defaultdict(dict)
@@ -48,8 +51,7 @@ class Ways:
 
     def room(self, height: int) -> int:
         """The greatest height for the engines, counted from a stack of this height."""
-        most = self.graph.network.max_stack
-        return height_of(most) if most == UNBOUNDED else height_of(most) - height + 1
+        return self._most - (height - 1) * self._bounded
 
     def solution(self, height: int = 1) -> Solution:
         if (room := self.room(height)) not in self._solutions:
@@ -60,7 +62,7 @@ class Ways:
         """The first arc towards `target`, and if it is an encapsulation, the decapsulation that matches it."""
         known = self._next[self.room(height), target]
         if state not in known:
-            arcs = lightest(self.solution(height), state, target)
+            (arcs,) = lightest(self.solution(height), [state], [target])
             assert arcs, "a segment leads nowhere"
             self._learn(arcs, height, target)
         return known[state]
