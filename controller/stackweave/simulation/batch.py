@@ -1,0 +1,86 @@
+"""Several runs at once, a process each, and how their cost grows with the network."""
+
+import math
+import multiprocessing
+import os
+import resource
+import signal
+import statistics
+from collections.abc import Callable, Sequence
+from concurrent.futures import ProcessPoolExecutor, as_completed
+from concurrent.futures.process import BrokenProcessPool
+
+from stackweave.errors import StackweaveError
+from stackweave.paths.memory import TooLarge, capacity
+from stackweave.simulation.experiment import Experiment, Report
+
+Progress = Callable[[int, str], None]
+"""Is told how many runs have ended, and what is going on."""
+
+_WORTH_A_PROCESS = 50_000
+"""Nodes times links, over all runs. Below it the work is over before a second interpreter has started."""
+
+
+def run_all(
+    experiments: Sequence[Experiment], jobs: int | None = None, progress: Progress = lambda done, doing: None
+) -> list[Report]:
+    """The reports, in the order of `experiments`. They do not depend on `jobs`."""
+    work = [len(each.topology.names) * len(each.topology.pairs) for each in experiments]
+    cores = len(os.sched_getaffinity(0)) if sum(work) > _WORTH_A_PROCESS else 1
+    workers = min(jobs or cores, len(experiments))
+    if workers <= 1:
+        return [_run(each, capacity(), done, progress) for done, each in enumerate(experiments)]
+    others = set(multiprocessing.active_children())
+    # Numba's threads do not survive a fork. Ctrl-C is left to the parent, which ends the workers.
+    context = multiprocessing.get_context("spawn")
+    with ProcessPoolExecutor(workers, context, signal.signal, (signal.SIGINT, signal.SIG_IGN)) as pool:
+        try:
+            longest_first = sorted(range(len(work)), key=lambda index: -work[index])
+            runs = {
+                index: pool.submit(_run, experiments[index], capacity() // workers) for index in longest_first
+            }
+            progress(0, f"{workers} runs at a time")
+            for done, run in enumerate(as_completed(runs.values()), 1):
+                run.result()
+                progress(done, f"{workers} runs at a time")
+        except BrokenProcessPool:
+            raise StackweaveError("a worker was killed, perhaps for want of memory; try --jobs 1") from None
+        except BaseException:
+            for worker in set(multiprocessing.active_children()) - others:
+                worker.terminate()
+            raise
+    return [runs[index].result() for index in range(len(work))]
+
+
+def _run(
+    experiment: Experiment, memory: int, done: int = 0, progress: Progress = lambda done, doing: None
+) -> Report:
+    title = f"{experiment.protocol} on {len(experiment.topology.names):,} nodes"
+
+    def watch(messages: int) -> None:
+        progress(done, f"{title}: {messages:,} messages")
+        if (used := 1024 * resource.getrusage(resource.RUSAGE_SELF).ru_maxrss) > 0.7 * memory:
+            raise TooLarge(
+                f"{title} has taken {used / 1e9:.1f} GB after {messages:,} messages; "
+                "try a smaller network, a lower --max-stack or fewer --jobs"
+            )
+
+    progress(done, title)
+    outcome = experiment.run(watch)
+    progress(done, f"{title}: checking the tables")
+    return experiment.report(outcome)
+
+
+def growth(reports: Sequence[Report], measure: str = "messages") -> dict[str, float]:
+    """For each protocol that converged at several sizes, the e for which n^e best fits the measure."""
+    points: dict[str, list[tuple[float, float]]] = {}
+    for report in reports:
+        if report["converged"] and report[measure]:
+            points.setdefault(report["protocol"], []).append(
+                (math.log(report["nodes"]), math.log(report[measure]))
+            )
+    return {
+        protocol: statistics.linear_regression([x for x, _ in logs], [y for _, y in logs]).slope
+        for protocol, logs in points.items()
+        if len({x for x, _ in logs}) > 1
+    }

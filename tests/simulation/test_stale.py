@@ -1,0 +1,51 @@
+import random
+
+import networkx as nx
+import pytest
+
+from stackweave import InputError
+from stackweave.simulation.stale import count_stale, stale_next_hops
+from stackweave.simulation.topology import layer
+
+from .cases import plain
+
+
+def test_counts_agree_with_networkx_where_shortest_paths_are_unique():
+    causes = set()
+    for seed in range(40):
+        rng = random.Random(seed)
+        graph = nx.gnm_random_graph(14, 19, seed=seed)
+        for power, edge in enumerate(rng.sample(list(graph.edges), 19)):
+            graph.edges[edge]["cost"] = 2**power
+        failed, topology = rng.sample(list(graph.edges), 3), layer(plain(graph), None, seed)
+        left = nx.restricted_view(graph, [], failed)
+        before, after = (nx.single_source_dijkstra_path(each, 0, weight="cost") for each in (graph, left))
+        stale = [node for node in before if node and after.get(node, [])[-2:] != before[node][-2:]]
+        cuts = [(topology.number[str(a)], topology.number[str(b)]) for a, b in failed]
+        counted = count_stale(topology, cuts, topology.number["0"], rng)
+        assert counted.total() == len(stale)
+        causes |= set(counted)
+    assert causes == {"link_failed", "cut_off", "longer"}
+
+
+def test_a_star_has_its_exact_expectation():
+    # Toward the hub one hop goes stale. Toward a leaf, 9 do if its own link fails, and otherwise one.
+    report = stale_next_hops(plain(nx.star_graph(9)), 1)
+    assert report["mean"] == pytest.approx(0.1 + 0.9 * (1 + 8 / 9), abs=4 * report["standard_error"])
+    assert (report["max"], report["diameter"], report["bound"]) == (9, 2, 1 * 2 * 10 / 9)
+
+
+def test_the_mean_stays_under_the_bound():
+    report = stale_next_hops(plain(nx.grid_2d_graph(6, 6)), 3, trials=200)
+    assert 0 < report["mean"] < report["bound"] == 3 * 10 * 36 / 60
+
+
+@pytest.mark.parametrize("graph", [nx.empty_graph(1), nx.empty_graph(3), nx.cycle_graph(4)])
+def test_no_failure_leaves_nothing_stale(graph):
+    report = stale_next_hops(plain(graph), 0, trials=5)
+    assert (report["mean"], report["bound"]) == (0, 0)
+
+
+def test_more_failures_than_links():
+    with pytest.raises(InputError, match="--stale: 5 links cannot fail out of 4"):
+        stale_next_hops(plain(nx.cycle_graph(4)), 5)
