@@ -1,0 +1,107 @@
+"""From the options of `simulate` to experiments. All are checked before the first one runs."""
+
+import re
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+from stackweave.cli._options import open_network
+from stackweave.cli._output import warn
+from stackweave.errors import InputError, unknown
+from stackweave.network.functions import Function
+from stackweave.network.model import Network
+from stackweave.simulation.settings import PROTOCOLS, Failure, Settings
+
+if TYPE_CHECKING:
+    from stackweave.simulation.experiment import Experiment
+
+_LARGEST = 1_000_000
+_ONLY_FOR = {
+    "colours": ("dcr", "dcr7"),
+    "landmarks": ("lo", "hdlbr", "cluster"),
+    "root": ("deco", "distance-vector"),
+    "scramble": ("deco", "distance-vector"),
+    "infinity": ("distance-vector",),
+    "layer": tuple(name for name in PROTOCOLS if name != "stack-vector"),
+}
+
+
+def protocol_names(given: list[str]) -> list[str]:
+    names = [word.strip().lower().replace("_", "-") for word in ",".join(given).split(",")]
+    for name in names:
+        if name not in (*PROTOCOLS, "all"):
+            raise InputError(unknown("protocol", name, (*PROTOCOLS, "all")), source="--protocol")
+    return list(PROTOCOLS if "all" in names else dict.fromkeys(names))
+
+
+def read_sizes(text: str) -> list[int]:
+    sizes = set()
+    for part in text.split(","):
+        found = re.fullmatch(r"\s*([1-9][0-9]{0,9})\s*(?:(?:-|\.\.|:)\s*([1-9][0-9]{0,9})\s*)?", part)
+        low, high = (int(found[1]), int(found[2] or found[1])) if found else (0, 0)
+        if not 1 <= low <= high <= _LARGEST:
+            raise InputError(
+                f"expected from 1 to {_LARGEST:,} nodes, or a rising range such as 125-1000, not {part!r}",
+                source="--sizes",
+            )
+        sizes |= {min(low << doublings, high) for doublings in range(high.bit_length() + 1)}
+    return sorted(sizes)
+
+
+def networks(
+    nets: list[str], sizes: str | None, model: str | None, seed: int, max_stack: str | None
+) -> list[tuple[str, Network]]:
+    """Each with its title."""
+    if sizes is None:
+        if model or not nets:
+            raise InputError(
+                "--model needs --sizes" if model else "give a network, or --sizes for random graphs"
+            )
+        return [(net, open_network(net, max_stack)) for net in nets]
+    if nets:
+        raise InputError(f"--sizes makes random graphs, so it does not go with the network {nets[0]!r}")
+    if max_stack is not None:
+        warn("--max-stack has no effect: the graphs of --sizes have one protocol and no tunnels")
+    from stackweave.network.generators import random_graph
+
+    model, forward = model or "glp", Function.parse("forward ipv4")
+    graphs = {size: random_graph(model, size, seed) for size in read_sizes(sizes)}
+    return [(f"{model}-{size}", graph.equipped([forward] * size, ["ipv4"])) for size, graph in graphs.items()]
+
+
+def read_failure(network: Network, text: str) -> Failure:
+    """`A,B` or `A,B@TICK`. Names may hold either sign, so a reading in which both are nodes comes first."""
+    from stackweave.paths.query import read_links
+
+    if "," not in text:
+        raise InputError(f"write a failure as A,B or A,B@TICK, not {text!r}", source="--fail")
+    (ends,) = read_links(network, [text])
+    link, _, tick = text.rpartition("@")
+    if "," not in link or all(name in network.node_index for name in ends):
+        return Failure(*ends)
+    if not re.fullmatch(r"\s*[0-9]{1,15}\s*", tick):
+        raise InputError(f"a tick is a whole number from 0, not {tick!r}", source="--fail")
+    return Failure(*read_links(network, [link])[0], int(tick))
+
+
+def experiments(
+    titled: list[tuple[str, Network]], protocols: list[str], settings: Settings, script: list[str]
+) -> "list[tuple[str, Experiment]]":
+    from stackweave.simulation.experiment import prepare
+
+    if settings.fail_at is not None and not (script or settings.failures):
+        raise InputError("--fail-at needs --fail or --failures")
+    for option, users in _ONLY_FOR.items():
+        if getattr(settings, option) and not set(users) & set(protocols):
+            warn(f"--{option} has no effect: it is for {', '.join(users)}")
+    runs = []
+    for title, network in titled:
+        scripted = replace(settings, fail=tuple(read_failure(network, text) for text in script))
+        try:
+            prepared = [prepare(network, protocol, scripted) for protocol in protocols]
+        except InputError as error:
+            error.source = f"{title}: {error.source}" if error.source else title
+            raise
+        for note in dict.fromkeys(note for each in prepared for note in each.topology.notes):
+            warn(f"{title}: {note}")
+        runs += [(title, each) for each in prepared]
+    return runs

@@ -1,0 +1,125 @@
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from stackweave.cli._options import PATHS, Json, MaxStack
+from stackweave.cli._paths import Format
+from stackweave.simulation.settings import MAX_MESSAGES, PROTOCOLS, Settings
+
+PANEL = PATHS
+
+
+def _option(
+    panel: str, metavar: str | None, help: str, *flags: str, default: str | bool = False, **limits: Any
+) -> Any:
+    return typer.Option(
+        *flags, metavar=metavar, help=help, rich_help_panel=panel, show_default=default, **limits
+    )
+
+
+_SIZES, _LINKS, _TUNING = "Random graphs", "Delays and failures", "Protocols"
+
+
+def command(
+    nets: Annotated[
+        list[str] | None,
+        typer.Argument(metavar="[NET]...", help="Network files, shipped examples or topohub names."),
+    ] = None,
+    protocol: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--protocol",
+            "-p",
+            metavar="NAME",
+            help=f"{', '.join(PROTOCOLS)} or all. Repeat it, or list several with commas, to compare them.",
+            show_default="all",
+        ),
+    ] = None,
+    sizes: Annotated[
+        str | None,
+        _option(_SIZES, "SIZES", "Run on graphs of these sizes: 100,300 or 125-1000, which doubles."),
+    ] = None,
+    model: Annotated[str | None, _option(_SIZES, "NAME", "Any model of `generate`.", default="glp")] = None,
+    max_delay: Annotated[
+        int, _option(_LINKS, "N", "A message takes 1 to N ticks, at random.", default="1, synchronous", min=1)
+    ] = 1,
+    fail: Annotated[
+        list[str] | None, _option(_LINKS, "A,B[@TICK]", "Fail the link between two nodes. Repeat for more.")
+    ] = None,
+    failures: Annotated[int, _option(_LINKS, "M", "Fail M random links.", min=0)] = 0,
+    fail_at: Annotated[
+        int | None,
+        _option(
+            _LINKS, "TICK", "When links with no tick of their own fail.", default="after convergence", min=0
+        ),
+    ] = None,
+    layer: Annotated[
+        str | None,
+        _option(
+            _TUNING, "NAME", "All but stack-vector: use the nodes that forward this.", default="the commonest"
+        ),
+    ] = None,
+    max_stack: MaxStack = None,
+    colours: Annotated[
+        int | None,
+        _option(_TUNING, "K", "dcr, dcr7: colours.", "--colours", "--colors", "-k", default="sqrt(n)", min=1),
+    ] = None,
+    landmarks: Annotated[
+        int | None, _option(_TUNING, "N", "lo, hdlbr, cluster: landmarks.", default="sqrt(n)", min=1)
+    ] = None,
+    root: Annotated[
+        str | None,
+        _option(_TUNING, "NODE", "deco, distance-vector: the destination.", default="the first node"),
+    ] = None,
+    scramble: Annotated[
+        bool, _option(_TUNING, None, "deco, distance-vector: start from random states.", "--scramble")
+    ] = False,
+    infinity: Annotated[
+        int | None, _option(_TUNING, "HOPS", "distance-vector: where counting stops.", default="n", min=1)
+    ] = None,
+    seed: Annotated[int, typer.Option(metavar="N", min=0, help="The same seed gives the same run.")] = 0,
+    max_messages: Annotated[
+        int, typer.Option(metavar="N", min=1, help="Give up on a run that sends more.")
+    ] = MAX_MESSAGES,
+    jobs: Annotated[
+        int | None,
+        typer.Option("--jobs", "-j", metavar="N", min=1, help="Runs at a time.", show_default="all cores"),
+    ] = None,
+    form: Annotated[Format, typer.Option("--format", help="How to print the report.")] = Format.TABLE,
+    plot: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Also draw it: .png, .svg or .pdf.")
+    ] = None,
+    as_json: Json = False,
+) -> None:
+    """Run routing protocols with no controller, message by message, and report what they cost.
+
+    Example: `stackweave simulate geant --protocol stack-vector,olsr,dcr --max-delay 5 --failures 2`
+
+    Example: `stackweave simulate --sizes 50-400 --protocol dcr,path-vector --plot growth.png`
+    """
+    from stackweave.cli import _plots, _simulate_input, _simulate_plot, _simulate_report
+
+    protocols = _simulate_input.protocol_names(protocol or ["all"])
+    settings = Settings(
+        seed=seed,
+        max_delay=max_delay,
+        failures=failures,
+        fail_at=fail_at,
+        layer=layer,
+        colours=colours,
+        landmarks=landmarks,
+        root=root,
+        scramble=scramble,
+        infinity=infinity,
+        max_messages=max_messages,
+    )
+    if plot:
+        _plots.check_target(plot)
+    networks = _simulate_input.networks(nets or [], sizes, model, seed, max_stack)
+    runs = _simulate_input.experiments(networks, protocols, settings, fail or [])
+    reports = _simulate_report.measure(runs, jobs)
+    _simulate_report.show(reports, Format.JSON if as_json else form)
+    if plot:
+        _simulate_plot.save(reports, plot)
+    raise typer.Exit(0 if all(report["correct"] for report in reports) else 1)
