@@ -1,6 +1,7 @@
 """What tests of several packages share."""
 
 import json
+import os
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -9,7 +10,7 @@ import pytest
 from stackweave.cli import main
 
 ROOT = Path(__file__).resolve().parent.parent
-DATA = ROOT.parent / "shared" / "data"
+DATA = Path(os.environ.get("STACKWEAVE_DATA", ROOT.parent / "shared" / "data"))
 
 
 def data_file(name):

@@ -7,6 +7,7 @@ if TYPE_CHECKING:
     from stackweave.errors import InputError as InputError
     from stackweave.errors import StackweaveError as StackweaveError
     from stackweave.network.formats import load as load
+    from stackweave.network.formats.export import save as save
     from stackweave.network.functions import Function as Function
     from stackweave.network.model import Host as Host
     from stackweave.network.model import Link as Link
@@ -40,6 +41,7 @@ _HOMES = {
     "explain": "paths.explanation",
     "find_path": "paths.finder",
     "load": "network.formats",
+    "save": "network.formats.export",
     "solve": "paths.solver",
 }
 __all__ = sorted(_HOMES)
