@@ -107,7 +107,7 @@ def test_a_run_stops_before_it_fills_the_memory(cli, monkeypatch):
         ("--fail a,c", "--fail: no link joins a and c"),
         ("--fail a,b --fail b,a@3", "fails twice"),
         ("--fail a,b@soon", "--fail: a tick is a whole number"),
-        ("--failures 5", "--failures: 5 links cannot fail out of 4"),
+        ("--failures 5", "--failures: more failures (5) than links that can fail (4)"),
         ("--fail-at 3", "--fail-at needs"),
         ("--root z", "--root: unknown node 'z'"),
         ("--layer mpls", "unknown protocol 'mpls'"),

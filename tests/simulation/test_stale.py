@@ -1,3 +1,4 @@
+import csv
 import random
 
 import networkx as nx
@@ -47,5 +48,15 @@ def test_no_failure_leaves_nothing_stale(graph):
 
 
 def test_more_failures_than_links():
-    with pytest.raises(InputError, match="--stale: 5 links cannot fail out of 4"):
+    with pytest.raises(InputError, match=r"--stale: more failures \(5\) than links that can fail \(4\)"):
         stale_next_hops(plain(nx.cycle_graph(4)), 5)
+
+
+def test_stats_adds_the_figures_in_every_format(cli):
+    arguments = "stats", "geant", "--stale", 1
+    stale = cli(*arguments, "--json").json["stale"]
+    assert stale["bound"] == stale["diameter"] * stale["nodes"] / stale["links"] >= stale["mean"] > 0
+    assert f"{stale['mean']:.2f} on average" in cli(*arguments).out
+    (row,) = csv.DictReader(cli(*arguments, "--format", "csv").out.splitlines())
+    assert float(row["stale_mean"]) == stale["mean"]
+    assert "stale" not in cli("stats", "geant", "--json").json

@@ -96,7 +96,7 @@ def command(
 
     Example: `stackweave simulate geant --protocol stack-vector,olsr,dcr --max-delay 5 --failures 2`
 
-    Example: `stackweave simulate --sizes 50-400 --protocol dcr,path-vector --plot growth.png`
+    Example: `stackweave simulate --sizes 50-200 --protocol dcr,path-vector --plot growth.png`
     """
     from stackweave.cli import _plots, _simulate_input, _simulate_plot, _simulate_report
 

@@ -6,6 +6,7 @@ import typer
 from stackweave.cli._options import PATHS, Algorithm, Json, Net, open_network
 from stackweave.cli._output import print_csv, print_json
 from stackweave.cli._paths import Format
+from stackweave.cli._stale import Stale, StaleSeed
 
 PANEL = PATHS
 
@@ -25,28 +26,35 @@ def command(
         Path | None, typer.Option(metavar="FILE", help="Also draw them: .png, .svg or .pdf.")
     ] = None,
     algorithm: Algorithm = "tc",
+    stale: Stale = None,
+    seed: StaleSeed = 0,
     as_json: Json = False,
 ) -> None:
     """Measure all pairs: how many have a path, their lengths, stack heights, segments and table sizes.
 
     Example: `stackweave stats geant --max-stack 1-5 --plot heights.png`
     """
-    from stackweave.cli import _plots, _stats, _stats_plot
+    from stackweave.cli import _plots, _stale, _stats, _stats_plot
 
     heights = None if max_stack is None else _stats.read_heights(max_stack)
     if plot:
         _plots.check_target(plot)
     network = open_network(net)
+    staleness = None if stale is None else _stale.measure(net, network, stale, seed)
 
     from stackweave.paths.solver import solve
     from stackweave.paths.stats import statistics
 
     reports = [statistics(solve(network, algorithm, height)) for height in heights or [network.max_stack]]
+    if staleness:
+        reports = [report | {"stale": staleness} for report in reports]
     if as_json or form is Format.JSON:
         print_json(reports if len(reports) > 1 else reports[0])
     elif form is Format.CSV:
-        print_csv(*_stats.flatten(reports))
+        print_csv(*_stale.with_columns(*_stats.flatten(reports), staleness or {}))
     else:
         _stats.print_reports(reports)
+        if staleness:
+            _stale.print_report(staleness)
     if plot:
         _stats_plot.save(reports, Path(net).name, plot)

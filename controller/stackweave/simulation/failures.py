@@ -9,6 +9,13 @@ from stackweave.simulation.settings import Failure, Settings
 from stackweave.simulation.topology import Topology
 
 
+def check_enough(failures: int, links: int, topology: Topology, option: str) -> None:
+    """The topology's notes say why it may have fewer links than the user's network."""
+    if failures > links:
+        cause = f"more failures ({failures:,}) than links that can fail ({links:,})"
+        raise InputError("; ".join((cause, *topology.notes)), source=option)
+
+
 def choose_failures(
     network: Network, topology: Topology, settings: Settings
 ) -> tuple[tuple[Failure, ...], list[str]]:
@@ -31,9 +38,6 @@ def choose_failures(
                 "the link {},{} is not in the layer, so only stack-vector sees it fail".format(*ends)
             )
     links = [Failure(k.source, k.target) for k in spare.values() if topology.joins(k.source, k.target)]
-    if settings.failures > len(links):
-        raise InputError(
-            f"{settings.failures:,} links cannot fail out of {len(links):,}", source="--failures"
-        )
+    check_enough(settings.failures, len(links), topology, "--failures")
     failures += Random(f"failures {settings.seed}").sample(links, settings.failures)
     return tuple(replace(f, time=settings.fail_at) if f.time is None else f for f in failures), notes

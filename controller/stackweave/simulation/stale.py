@@ -6,8 +6,8 @@ from random import Random
 from statistics import fmean, stdev
 from typing import Any
 
-from stackweave.errors import InputError
 from stackweave.network.model import Network
+from stackweave.simulation.failures import check_enough
 from stackweave.simulation.parts.shortest import search
 from stackweave.simulation.reference import Distances
 from stackweave.simulation.settings import check_count
@@ -30,8 +30,7 @@ def stale_next_hops(
     check_count("the number of trials", trials, 1)
     topology = layer(network, None, seed)
     nodes, links = len(topology.names), len(topology.pairs)
-    if failures > links:
-        raise InputError(f"{failures:,} links cannot fail out of {links:,}", source="--stale")
+    check_enough(failures, links, topology, "--stale")
     trials = trials or min(max(_WORK // (nodes + links), 50), 2000)
     random = Random(f"stale {seed}")
     counts = [
