@@ -70,6 +70,14 @@ def test_a_node_that_does_not_know_that_it_is_cut_off():
     assert problem == "2 has the status error, not isolated"
 
 
+def test_a_route_that_outlives_its_path():
+    def spoil(nodes):
+        nodes["2"].parent = nodes["1"].me
+
+    problem = problem_after(spoil, plain(nx.path_graph(3)), "distance-vector", fail=(Failure("0", "1"),))
+    assert problem == "a packet from 2 to 0 has a route, but no path"
+
+
 def test_relays_that_do_not_dominate():
     def spoil(nodes):
         for node in nodes.values():

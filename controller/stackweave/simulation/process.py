@@ -25,7 +25,7 @@ class Process(ABC):
     """`links` has the weight of the link to each live neighbour.
 
     In each tick in which something reaches a node, the simulator hands it over, calls `settle`, and takes the
-    `outbox`. Messages are immutable: named tuples, which cost a third of a frozen dataclass to make.
+    `outbox`. Messages are immutable: named tuples, which are quicker to make than frozen dataclasses.
     """
 
     stage = "routes"

@@ -86,7 +86,9 @@ def judge_forwarding(
             if cost == LOOPS:
                 fault = "loops"
             elif best is None:
-                continue
+                # A compact table cannot tell that a destination is out of reach. A full one must.
+                if bound == Bound() and nodes[source].forward(destination, None):
+                    fault = "has a route, but no path"
             elif cost == DROPPED:
                 fault = "is dropped"
             else:
