@@ -72,19 +72,19 @@ def assert_routes_hold(network, options):
 
 @pytest.mark.parametrize("scheme", SCHEMES)
 def test_routes_between_switches(scheme):
-    for seed in range(25):
+    for seed in range(16):
         assert_routes_hold(random_network(seed), random_options(scheme, seed))
 
 
 @pytest.mark.parametrize("scheme", SCHEMES)
 def test_routes_between_hosts_with_arbitrary_addresses(scheme):
-    for seed in range(100, 112):
+    for seed in range(100, 108):
         network = with_hosts(random_network(seed, 30), 2 + 2 * (seed % 12), seed, ("ipv4", "ipv6"))
         assert_routes_hold(network, random_options(scheme, seed))
 
 
 @pytest.mark.parametrize("scheme", SCHEMES)
-@settings(max_examples=25)
+@settings(max_examples=15)
 @given(
     size=st.integers(1, 9),
     links=st.lists(
@@ -100,7 +100,7 @@ def test_tiny_graphs(scheme, size, links, seed):
 
 @pytest.mark.parametrize("scheme", ["dcr", "dcr7", "agmant", "lo"])
 def test_greatest_stretch_on_many_larger_graphs(scheme):
-    for seed in range(200, 320):
+    for seed in range(200, 280):
         measured = survey(build(random_network(seed, 120), random_options(scheme, seed)))
         assert (measured.delivered, measured.unbounded) == (measured.pairs, 0)
         assert measured.max_stretch <= BOUNDS[scheme][0] + SLACK

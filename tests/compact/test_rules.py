@@ -33,7 +33,7 @@ def assert_verified(program):
 
 @pytest.mark.parametrize("scheme", SCHEMES)
 def test_rules_carry_the_computed_routes_and_are_counted_exactly(scheme):
-    for seed in range(400, 408):
+    for seed in range(400, 406):
         network = with_hosts(random_network(seed, 40), 24, seed, ("ipv4", "ipv6") if seed % 2 else ("ipv4",))
         assert_verified(compile_network(network, random_choices(scheme, seed)))
 

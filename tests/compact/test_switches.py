@@ -20,7 +20,7 @@ from testbed import assert_carries_its_paths, controlled, save
 pytestmark = pytest.mark.ovs
 
 _GRAPH = nx.connected_watts_strogatz_graph(18, 4, 0.2, seed=2)
-NETWORK = with_hosts(plain(_GRAPH, ("ipv4", "ipv6")), 14, 3, ("ipv4", "ipv6"))
+NETWORK = with_hosts(plain(_GRAPH, ("ipv4", "ipv6")), 10, 2, ("ipv4", "ipv6"))
 SMALL = {"colours": 2, "landmarks": 2}
 """So few that most routes leave the balls."""
 

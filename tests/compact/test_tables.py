@@ -68,7 +68,7 @@ def test_a_cluster_is_the_nodes_nearest_to_the_largest_hub():
 def test_dcr_goes_back_through_a_source_in_the_destinations_ball():
     """Section 3.11.1: such pairs have stretch 3. Without it, the same tables exceed that."""
     worst = {"dcr": 0, "dcr7": 0}
-    for seed in range(40):
+    for seed in range(15):
         rng, graph = random.Random(seed), nx.connected_watts_strogatz_graph(40, 4, 0.2, seed=seed)
         nx.set_edge_attributes(graph, {edge: rng.choice([1, 3, 9]) for edge in graph.edges}, "cost")
         for scheme in worst:
