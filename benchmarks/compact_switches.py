@@ -41,7 +41,8 @@ def with_few_hosts(network: Network) -> Network:
 
 
 def installed(dummy: DummyNetwork, network: Network, mode: str, goals: Targets) -> list[int]:
-    program, sizes = compile_network(network, Choices(mode)), []
+    program = compile_network(network, Choices(mode))
+    sizes: list[int] = []
     for name, bridge in dummy.names.bridge.items():
         rules = "\n".join(map(ofctl.text, program.rules[name]))
         dummy.ovs.ofctl("--bundle", "add-flows", bridge, "-", stdin=f"delete\n{rules}")
