@@ -1,6 +1,7 @@
 import os
 from functools import partial
 from importlib.util import find_spec
+from shutil import which
 
 import pytest
 from hypothesis import settings
@@ -17,7 +18,18 @@ def _require_ryu():
         raise LabError("Ryu is not installed; run `make ryu`")
 
 
-_NEEDS = {"ovs": partial(require_programs, SWITCH_PROGRAMS), "lab": require_lab, "ryu": _require_ryu}
+def _chromium():
+    if not (found := which("chromium") or which("chromium-browser")):
+        raise LabError("Chromium is not installed; run `scripts/install-packages --tests`")
+    return found
+
+
+_NEEDS = {
+    "browser": _chromium,
+    "ovs": partial(require_programs, SWITCH_PROGRAMS),
+    "lab": require_lab,
+    "ryu": _require_ryu,
+}
 
 
 def pytest_runtest_setup(item):
@@ -27,6 +39,11 @@ def pytest_runtest_setup(item):
             _NEEDS.get(marker.name, lambda: None)()
         except LabError as error:
             (pytest.fail if os.environ.get("CI") else pytest.skip)(str(error))
+
+
+@pytest.fixture(scope="session")
+def chromium():
+    return _chromium()
 
 
 @pytest.fixture

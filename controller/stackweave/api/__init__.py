@@ -7,7 +7,7 @@ from flask_openapi3.models.info import Info
 from flask_openapi3.openapi import OpenAPI
 
 import stackweave
-from stackweave.api import paths, problems, status, switches, topology
+from stackweave.api import compact, page, paths, problems, status, switches, topology
 from stackweave.api.context import PREFIX, Context
 from stackweave.control.controller import Controller
 from stackweave.flows.choices import Choices
@@ -17,6 +17,7 @@ def create_app(controller: Controller, choices: Choices, framework: str) -> Flas
     app = OpenAPI(
         __name__,
         info=Info(title="Stackweave", version=stackweave.__version__),
+        static_folder=None,
         doc_ui=False,
         validation_error_status=400,
         validation_error_model=problems.Problem,
@@ -25,8 +26,9 @@ def create_app(controller: Controller, choices: Choices, framework: str) -> Flas
     app.json.sort_keys = False  # type: ignore[attr-defined]
     app.extensions["stackweave"] = Context(controller, choices, framework)
     problems.install(app)
-    for module in (status, topology, switches, paths):
+    for module in (status, topology, switches, paths, compact, page):
         app.register_api(module.routes)
+    app.register_blueprint(page.assets)
     schema = problems.declare(app.api_doc)
 
     def openapi() -> dict[str, Any]:

@@ -1,0 +1,220 @@
+"""The web page: its files, and the routes that only it needs."""
+
+import hashlib
+import json
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any, TypeVar
+
+from flask import Blueprint, Response, abort, current_app, request
+from pydantic import BaseModel, Field
+
+from stackweave.api.context import blueprint, context
+from stackweave.api.paths import NoPath, Path, Piece, _bounded, _must_exist
+from stackweave.drawing.bends import bends
+from stackweave.drawing.layout import layout
+from stackweave.drawing.marks import Role, colours, marks
+from stackweave.flows.modes import MULTILAYER, router_for
+from stackweave.flows.packet import Packet
+from stackweave.flows.program import Program
+from stackweave.flows.walker import Fate, Walker
+from stackweave.network.document import settings
+from stackweave.network.functions import Function, Kind
+from stackweave.network.model import Network
+from stackweave.paths.finder import find_path
+from stackweave.paths.query import Constraints, Query, read_links
+
+POLICY = (
+    "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self'; connect-src 'self'; "
+    "base-uri 'none'; form-action 'none'; frame-ancestors 'none'"
+)
+
+Made = TypeVar("Made")
+
+routes = blueprint("page")
+assets = Blueprint("assets", __name__, static_folder="static", static_url_path="/static")
+"""They hold nothing of the network, so they need no token."""
+
+
+@assets.get("/")
+def index() -> Response:
+    return assets.send_static_file("index.html")
+
+
+@assets.get("/reference")
+def reference() -> Response:
+    return assets.send_static_file("reference.html")
+
+
+@assets.after_request
+def _confine(response: Response) -> Response:
+    response.headers["Content-Security-Policy"] = POLICY
+    response.headers["X-Content-Type-Options"] = "nosniff"
+    return response
+
+
+class PlacedHost(BaseModel):
+    at: str
+    address: str
+
+
+class PlacedNode(BaseModel):
+    name: str
+    x: float
+    y: float = Field(description="Upward. Neighbours are about 1 apart.")
+    protocols: list[str]
+    role: Role
+    settings: dict[str, Any] = Field(description="As in the network file.")
+    host: PlacedHost | None = Field(description="Null for a switch.")
+
+
+class PlacedLink(Piece):
+    bend: float = Field(description="How far the control point of its curve lies to the left of its middle.")
+    settings: dict[str, Any] = Field(description="As in the network file.")
+
+
+class Map(BaseModel):
+    version: str = Field(description="Changes whenever the rest does. It is also the ETag.")
+    colours: dict[str, str] = Field(description="By protocol.")
+    nodes: list[PlacedNode] = Field(description="The switches, and then the hosts.")
+    links: list[PlacedLink] = Field(description="In the file's order.")
+
+
+class HostPair(BaseModel):
+    source: str = Field(description="A host.")
+    destination: str = Field(description="A host.")
+
+
+class LabelledHop(Piece):
+    labels: list[int] = Field(description="The MPLS labels on this link, outermost last.")
+
+
+class Walk(BaseModel):
+    delivered: bool
+    detail: str = Field(description="What becomes of the packet.")
+    hops: list[LabelledHop]
+
+
+class CompactQuestion(BaseModel):
+    source: str = Field(description="A node or a host.")
+    destination: str = Field(description="A node or a host.")
+    protocol: str | None = None
+    deliver: str | None = None
+    avoid_link: list[str] = Field([], description="Build the tables without these links, each as A,B.")
+
+
+class Comparison(BaseModel):
+    route: Path | NoPath = Field(description="As the scheme's tables give it.")
+    shortest: Path | None = Field(description="The cheapest that only forwards the same protocol.")
+
+
+@routes.get("/page/map", responses={200: Map})
+def page_map() -> Any:
+    """Where each node, host and link is drawn, and in what colours"""
+    program = context().controller.program
+    version, body = _kept("map", program.network, lambda: _map(program))
+    response = Response(body, mimetype="application/json", headers={"Cache-Control": "private, no-cache"})
+    response.set_etag(version)
+    return response.make_conditional(request)
+
+
+@routes.get("/page/labels", responses={200: Walk})
+def page_labels(query: HostPair) -> dict[str, Any]:
+    """The labels on each link, from walking one host's packet to another through the desired rules"""
+    program = context().controller.program
+    hosts = program.wiring.hosts
+    for name in (query.source, query.destination):
+        _must_exist(program.network.endpoint, name)
+        if name not in hosts:
+            abort(400, f"the rules carry packets between hosts, and {name!r} is a node")
+    sender, receiver = hosts[query.source], hosts[query.destination]
+    if not program.carries(sender.host, receiver.host):
+        detail = f"the {context().choices.wire} wire does not carry {query.source} to {query.destination}"
+        return {"delivered": False, "detail": detail, "hops": []}
+    walker = _kept("walker", program, lambda: Walker(program))
+    trace = walker.walk(sender.plug, Packet.between(sender, program.seen_by(sender, receiver)))
+    delivered = trace.fate is Fate.DELIVERED
+    beyond = {near: far.switch for near, far in program.wiring.peers().items()}
+    beyond |= {attachment.plug: name for name, attachment in hosts.items()}
+    hops = [{"from": query.source, "to": sender.host.at, "labels": []}]
+    for plug, packet in trace.crossings:
+        labels = [shim.label for each in reversed([*packet.nested()]) for shim in each.labels]
+        hops.append({"from": plug.switch, "to": beyond[plug], "labels": labels})
+    ending = {Fate.DELIVERED: "reaches", Fate.DROPPED: "is dropped", Fate.LOOP: "loops, as"}[trace.fate]
+    return {"delivered": delivered, "detail": f"the packet {ending} {trace.detail}", "hops": hops}
+
+
+@routes.get("/page/compact-route", responses={200: Comparison})
+def page_compact_route(query: CompactQuestion) -> dict[str, Any]:
+    """A compact scheme's route, beside a shortest one"""
+    program, choices = context().controller.program, context().choices
+    if choices.mode == MULTILAYER:
+        abort(409, f"the mode is {MULTILAYER}, whose paths are the cheapest already")
+    network = program.network
+    _must_exist(network.endpoint, query.source, query.destination)
+    ends = query.source, query.destination, query.protocol, query.deliver
+    avoided = read_links(network, query.avoid_link)
+    Query(*ends, constraints=Constraints(avoid_links=avoided)).check(network)
+
+    def compare() -> dict[str, Any]:
+        rest, router = network, program.router
+        if pairs := set(map(frozenset, avoided)):
+            links = (link for link in network.links if {link.source, link.target} not in pairs)
+            rest = replace(network, links=tuple(links))
+            router = router_for(rest, choices)
+        route = router.answer(*ends)
+        if not route.get("hops"):
+            return {"route": route, "shortest": None}
+        protocol = route["hops"][0]["stack"][0]
+        path = find_path(_forwarding(rest, protocol), Query(*ends[:2], protocol, protocol)).path
+        return {"route": route, "shortest": path and path.to_json()}
+
+    return _bounded(compare)
+
+
+def _kept(name: str, source: object, make: Callable[[], Made]) -> Made:
+    """What `make` gave, for as long as its source is the same object."""
+    last, made = current_app.extensions.get(key := f"stackweave.page.{name}", (None, None))
+    if last is not source:
+        made = context().controller.offload(make)
+        current_app.extensions[key] = source, made
+    kept: Made = made
+    return kept
+
+
+def _map(program: Program) -> tuple[str, str]:
+    """Its version, and the whole as JSON."""
+    network, hosts = program.network, program.wiring.hosts
+    places = layout(network)
+    nodes = [
+        {
+            "name": name,
+            "x": places[name][0],
+            "y": places[name][1],
+            "protocols": mark.protocols,
+            "role": mark.role,
+            "settings": settings(network.endpoint(name)),
+            "host": {"at": host.host.at, "address": str(host.address.ip)}
+            if (host := hosts.get(name))
+            else None,
+        }
+        for name, mark in marks(network).items()
+    ]
+    links = [
+        {"from": link.source, "to": link.target, "bend": bend, "settings": settings(link)}
+        for link, bend in zip(network.links, bends(network, places), strict=True)
+    ]
+    drawn = {"colours": colours(network), "nodes": nodes, "links": links}
+    version = hashlib.sha256(json.dumps(drawn).encode()).hexdigest()[:16]
+    return version, json.dumps({"version": version} | drawn)
+
+
+def _forwarding(network: Network, protocol: str) -> Network:
+    """The network as a compact scheme sees it, with no tunnels or conversions."""
+
+    def only(functions: tuple[Function, ...]) -> tuple[Function, ...]:
+        return tuple(f for f in functions if f.kind is Kind.FORWARD and f.takes == protocol)
+
+    nodes = (replace(node, functions=only(node.functions), accepts=(protocol,)) for node in network.nodes)
+    links = (replace(link, functions=link.functions and only(link.functions)) for link in network.links)
+    return replace(network, nodes=tuple(nodes), links=tuple(links))

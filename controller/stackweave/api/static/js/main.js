@@ -1,0 +1,67 @@
+// The page follows two things: the view, which the user changes, and the network, which the controller reports.
+
+import { showDetails } from "./details.js";
+import { byId } from "./dom.js";
+import { offerEnds, showEnds } from "./ends.js";
+import { follow } from "./live.js";
+import { drawNetwork, markState, restyle } from "./map.js";
+import { network, readNetwork } from "./network.js";
+import { showPath } from "./path.js";
+import "./search.js";
+import { say, showLegend, showStatus } from "./status.js";
+import { showTable } from "./table.js";
+import { startTheme } from "./theme.js";
+import { onView, selectNode, view } from "./view.js";
+import { restoreViewport, reveal } from "./viewport.js";
+
+const SHORTCUTS = {
+  "/": () => byId("search").focus(),
+  f: () => byId("ends").elements.from.focus(),
+  m: () => byId("map").focus(),
+  Escape: () => selectNode(""),
+};
+let selected = null;
+
+/** `arrived` is a view that came from a URL, whose place on the map, if it has one, is kept. */
+function show({ again = false, arrived = false }) {
+  const stay = arrived && Boolean(view.at);
+  if (arrived) restoreViewport();
+  markState();
+  showLegend();
+  showEnds();
+  showDetails();
+  const selection = [view.node, view.link].join();
+  if (selection !== selected) {
+    byId("details").scrollTop = 0;
+    const [link] = network.between.get(view.link) ?? [];
+    if (!stay) reveal(link ? [link.from, link.to] : [view.node], arrived ? undefined : 0);
+  }
+  selected = selection;
+  document.title = `${view.from && view.to ? `${view.from} to ${view.to} · ` : ""}Stackweave`;
+  return Promise.all([showPath({ again, stay }), showTable({ again })]);
+}
+
+async function refresh() {
+  try {
+    const changed = await readNetwork();
+    if (changed) {
+      drawNetwork();
+      offerEnds();
+    }
+    showStatus();
+    await show({ again: true, arrived: changed });
+  } catch (error) {
+    say("alarm", `Out of date: ${error.message}`);
+    throw error;
+  }
+}
+
+addEventListener("keydown", (event) => {
+  const typing = event.target.matches("select, input:not([type=checkbox]), dialog *");
+  if (typing || !SHORTCUTS[event.key] || event.ctrlKey || event.metaKey || event.altKey) return;
+  event.preventDefault();
+  SHORTCUTS[event.key]();
+});
+startTheme(restyle);
+onView((arrived) => network.status && show({ arrived }));
+follow(refresh);
