@@ -7,29 +7,52 @@ from flask_openapi3.models.info import Info
 from flask_openapi3.openapi import OpenAPI
 
 import stackweave
-from stackweave.api import compact, page, paths, problems, status, switches, topology
+from stackweave.api import (
+    compact,
+    events,
+    guard,
+    metrics,
+    page,
+    paths,
+    policies,
+    problems,
+    status,
+    switches,
+    topology,
+)
 from stackweave.api.context import PREFIX, Context
 from stackweave.control.controller import Controller
+from stackweave.control.edits import Editor
 from stackweave.flows.choices import Choices
 
 
-def create_app(controller: Controller, choices: Choices, framework: str) -> Flask:
+def create_app(
+    controller: Controller,
+    choices: Choices,
+    framework: str,
+    token: str | None = None,
+    editor: Editor | None = None,
+) -> Flask:
     app = OpenAPI(
         __name__,
         info=Info(title="Stackweave", version=stackweave.__version__),
-        static_folder=None,
         doc_ui=False,
+        static_folder=None,
         validation_error_status=400,
         validation_error_model=problems.Problem,
         validation_error_callback=problems.invalid_request,
     )
     app.json.sort_keys = False  # type: ignore[attr-defined]
-    app.extensions["stackweave"] = Context(controller, choices, framework)
+    app.extensions["stackweave"] = Context(controller, choices, framework, editor or Editor(controller))
     problems.install(app)
-    for module in (status, topology, switches, paths, compact, page):
+    guard.install(app, token)
+    metrics.install(app, controller)
+    events.install(app)
+    for module in (status, topology, switches, paths, policies, events, compact, page):
         app.register_api(module.routes)
     app.register_blueprint(page.assets)
     schema = problems.declare(app.api_doc)
+    schema["paths"][f"{PREFIX}/network"]["put"]["requestBody"] = topology.NETWORK_BODY
 
     def openapi() -> dict[str, Any]:
         return schema

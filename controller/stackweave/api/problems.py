@@ -9,6 +9,8 @@ from pydantic import BaseModel, ValidationError
 from werkzeug.exceptions import HTTPException
 
 from stackweave.control.channel import Disconnected
+from stackweave.control.edits import Conflict, NotFound
+from stackweave.control.store import StoreError
 from stackweave.errors import InputError, StackweaveError
 from stackweave.network.document import first_error
 
@@ -46,6 +48,9 @@ def install(app: Flask) -> None:
     app.register_error_handler(
         Disconnected, lambda error: problem(504, f"the switch did not answer: {error}")
     )
+    app.register_error_handler(NotFound, lambda error: problem(404, str(error)))
+    app.register_error_handler(Conflict, lambda error: problem(409, str(error)))
+    app.register_error_handler(StoreError, lambda error: problem(507, str(error)))
     app.register_error_handler(StackweaveError, lambda error: problem(422, str(error)))
 
 
@@ -58,4 +63,6 @@ def declare(schema: dict[str, Any]) -> dict[str, Any]:
             operation["responses"]["default"] = {"description": "A problem document", "content": content}
     # It also leaves nulls here, which OpenAPI does not allow.
     schema["components"] = {name: part for name, part in schema["components"].items() if part is not None}
+    schema["components"]["securitySchemes"] = {"token": {"type": "http", "scheme": "bearer"}}
+    schema["security"] = [{}, {"token": []}]
     return schema

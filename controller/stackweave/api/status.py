@@ -4,16 +4,32 @@ from pydantic import BaseModel, Field
 
 import stackweave
 from stackweave.api.context import blueprint, context
+from stackweave.control.cabling import mismatches
+from stackweave.flows.ofctl import text
 
 routes = blueprint("status")
 
 
+class Refused(BaseModel):
+    switch: str
+    cause: str
+    count: int
+    rules: list[str] = Field(description="The first twenty, in the syntax of ovs-ofctl.")
+    paths: list[list[str]] = Field(description="The pairs of hosts, source first, that are held back.")
+    policies: list[str]
+
+
 class Status(BaseModel):
-    converged: bool = Field(description="Every switch is connected and has confirmed its rules.")
+    converged: bool = Field(
+        description="Every switch is connected and has confirmed the rules for the present state."
+    )
     switches: int = Field(description="In the network.")
     connected: int
     unknown_switches: list[str] = Field(description="Datapath ids that are connected but not in the network.")
     last_error: str | None
+    errors: list[str] = Field(description="What is wrong now.")
+    refused: list[Refused] = Field(description="Rules that a switch cannot take.")
+    cabling: list[str] = Field(description="Where the cables differ from the network file.")
     mode: str
     wire: str
     framework: str
@@ -25,15 +41,29 @@ class Status(BaseModel):
 def status() -> dict[str, Any]:
     """Whether the switches hold their rules"""
     controller, choices = context().controller, context().choices
+    converged, view = controller.converged, controller.view
     return Status(
-        converged=controller.converged,
-        switches=len(controller.targets),
-        connected=sum(controller.session(name) is not None for name in controller.targets),
-        unknown_switches=[f"{dpid:016x}" for dpid in controller.strangers],
-        last_error=controller.last_error,
+        converged=converged,
+        switches=len(view.targets.tables),
+        connected=sum(controller.session(name) is not None for name in view.targets.tables),
+        unknown_switches=[f"{session.channel.dpid:016x}" for session in controller.fleet.strangers()],
+        last_error=controller.events.last_error,
+        errors=controller.errors(),
+        refused=[
+            Refused(
+                switch=fault.switch,
+                cause=fault.cause,
+                count=len(fault.rules),
+                rules=[text(rule) for rule in fault.rules[:20]],
+                paths=[list(pair) for pair in fault.paths],
+                policies=list(fault.policies),
+            )
+            for fault in view.targets.faults
+        ],
+        cabling=list(mismatches(view.cabling)),
         mode=choices.mode,
         wire=choices.wire,
         framework=context().framework,
-        notes=list(controller.program.notes),
+        notes=list(view.targets.notes),
         version=stackweave.__version__,
     ).model_dump()

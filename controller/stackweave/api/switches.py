@@ -5,7 +5,8 @@ from flask import abort
 from pydantic import BaseModel, Field, RootModel
 
 from stackweave.api.context import blueprint, context
-from stackweave.control.difference import difference
+from stackweave.control.tables import difference
+from stackweave.control.view import View
 from stackweave.errors import unknown
 from stackweave.flows import ofctl
 
@@ -20,6 +21,10 @@ class Switch(BaseModel):
     address: str | None
     rules: int = Field(description="Desired.")
     rules_sent: int = Field(description="Added or removed since the switch connected.")
+    groups: int = Field(description="Desired.")
+    bundles: bool | None = Field(description="Whether changes go in bundles. Null until the switch has said.")
+    fast_failover: bool | None
+    table_sizes: dict[str, int] = Field(description="What the switch says of the tables in use.")
     error: str | None
 
 
@@ -42,6 +47,8 @@ class CountedFlow(Flow):
 class Flows(Switch):
     desired: list[Flow]
     installed: list[CountedFlow] | None = Field(description="Read from the switch now; null if it is away.")
+    desired_groups: list[str]
+    installed_groups: list[str] | None
     in_sync: bool
 
 
@@ -49,48 +56,65 @@ class Named(BaseModel):
     name: str
 
 
-def check_switch(name: str) -> None:
-    if name not in (known := context().controller.targets):
-        abort(404, unknown("switch", name, known))
+def check_switch(name: str) -> View:
+    """The present view, which has this switch."""
+    view = context().controller.view
+    if name not in view.targets.tables:
+        abort(404, unknown("switch", name, view.targets.tables))
+    return view
 
 
-def _describe(name: str) -> dict[str, Any]:
-    controller = context().controller
+def _describe(view: View, name: str) -> dict[str, Any]:
+    controller, desired = context().controller, view.targets.tables[name]
     session = controller.session(name)
+    features = session.limits.features if session else None
+    error = next((str(fault) for fault in view.targets.faults if fault.switch == name), None)
     state = "disconnected"
     if session:
-        state = "error" if session.error else "converged" if session.converged else "syncing"
+        state = "error" if error else "converged" if controller.in_sync(name) else "syncing"
+    sizes = features.entries if features else {}
     return {
         "name": name,
-        "dpid": f"{controller.program.wiring.dpids[name]:016x}",
+        "dpid": f"{view.intent.layout.wiring.dpids[name]:016x}",
         "state": state,
         "connected": session is not None,
         "address": session and session.channel.address,
-        "rules": len(controller.targets[name].rules),
+        "rules": len(desired.rules),
         "rules_sent": session.sent if session else 0,
-        "error": session and session.error,
+        "groups": len(desired.groups),
+        "bundles": features and features.bundles,
+        "fast_failover": features and features.groups > 0,
+        "table_sizes": {str(table): sizes[table] for table in sorted(desired.sizes) if table in sizes},
+        "error": error,
     }
 
 
 @routes.get("/switches", responses={200: Switches})
 def switches() -> list[dict[str, Any]]:
     """Each switch's state"""
-    return [_describe(name) for name in context().controller.targets]
+    view = context().controller.view
+    return [_describe(view, name) for name in view.targets.tables]
 
 
 @routes.get("/switches/<path:name>/flows", responses={200: Flows})
 def flows(path: Named) -> dict[str, Any]:
     """A switch's desired rules, and those that it holds with their counters"""
-    check_switch(path.name)
-    desired = context().controller.targets[path.name].rules
-    listing = {"desired": [ofctl.to_json(rule) for rule in desired], "installed": None, "in_sync": False}
+    view = check_switch(path.name)
+    desired = view.targets.tables[path.name]
+    listing = {
+        "desired": [ofctl.to_json(rule) for rule in desired.rules.values()],
+        "installed": None,
+        "desired_groups": [ofctl.group_text(group) for group in desired.groups.values()],
+        "installed_groups": None,
+        "in_sync": False,
+    }
     if session := context().controller.session(path.name):
-        installed = session.channel.read()
-        notes = {rule: rule.note for rule in desired}
-        listing["in_sync"] = not any(difference(desired, installed))
+        reading = session.channel.read(patience=5)
+        notes = {rule: rule.note for rule in desired.rules.values()}
+        listing["in_sync"] = not difference(desired, reading.tables)
         listing["installed"] = [
-            ofctl.to_json(replace(entry.rule, note=notes.get(entry.rule, "")))
-            | {"packets": entry.packets, "bytes": entry.bytes}
-            for entry in installed
+            ofctl.to_json(replace(rule, note=notes.get(rule, ""))) | reading.counts[key]._asdict()
+            for key, rule in reading.tables.rules.items()
         ]
-    return _describe(path.name) | listing
+        listing["installed_groups"] = [ofctl.group_text(group) for group in reading.tables.groups.values()]
+    return _describe(view, path.name) | listing

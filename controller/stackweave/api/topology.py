@@ -1,10 +1,17 @@
 from typing import Any
 
+from flask import request
 from pydantic import BaseModel, Field, RootModel
 
 from stackweave.api.context import blueprint, context
+from stackweave.control.discovery import State
+from stackweave.errors import InputError
+from stackweave.flows.program import Unprotected
 from stackweave.network.document import to_document
+from stackweave.network.formats import native
+from stackweave.network.formats.options import Options
 from stackweave.network.schema import NetworkFile
+from stackweave.network.wiring import Plug
 
 routes = blueprint("topology")
 
@@ -26,7 +33,10 @@ class Hosts(RootModel[list[Host]]):
 class Link(BaseModel):
     source: str = Field(alias="from")
     target: str = Field(alias="to")
-    up: bool = Field(description="Both switches are connected and report their port as up.")
+    up: bool = Field(description="Both switches are connected, and probes cross the link.")
+    state: State
+    in_use: bool = Field(description="Paths may take it.")
+    in_file: bool
     interfaces: list[str | None] = Field(description="The two ports' names, or null where not known.")
     ports: list[int]
     cost: int | float
@@ -37,10 +47,71 @@ class Links(RootModel[list[Link]]):
     pass
 
 
+class Exposed(BaseModel):
+    switch: str
+    towards: str
+    port: int
+    traffic: str
+
+
+class Exposures(RootModel[list[Exposed]]):
+    pass
+
+
+class Reload(BaseModel):
+    dry_run: bool = Field(False, description="Only show the difference.")
+
+
+class Names(BaseModel):
+    added: list[str]
+    changed: list[str]
+    removed: list[str]
+
+
+class Counts(BaseModel):
+    added: int
+    changed: int
+    removed: int
+
+
+class SwitchDifference(Counts):
+    name: str
+    rules: list[str] = Field(description="The first of them: `+` goes in, and `-` goes out.")
+
+
+class Difference(BaseModel):
+    applied: bool
+    nodes: Names
+    links: Names
+    hosts: Names
+    rules: Counts
+    switches: list[SwitchDifference]
+    warnings: list[str]
+
+
+_FILE = {"schema": {"$ref": "#/components/schemas/NetworkFile"}}
+NETWORK_BODY = {"required": True, "content": {"application/json": _FILE, "application/yaml": _FILE}}
+"""For the schema. The file's own reader takes the body, since it knows YAML and gives line numbers."""
+
+
 @routes.get("/network", responses={200: NetworkFile})
 def network() -> dict[str, Any]:
-    """The network, in the file's form"""
-    return to_document(context().controller.program.network)
+    """The network as the operator gave it, in the file's form"""
+    return to_document(context().controller.intent.layout.network)
+
+
+@routes.put("/network", responses={200: Difference})
+def replace_network(query: Reload) -> dict[str, Any]:
+    """Replace the network without losing traffic, or show what that would change"""
+    # A misspelt dry run must not be taken for the real thing.
+    if strange := set(request.args) - set(Reload.model_fields):
+        raise InputError(f"unknown parameter {min(strange)!r}; the only one is dry_run")
+    try:
+        text = request.get_data().decode("utf-8-sig")
+    except UnicodeDecodeError as error:
+        raise InputError(f"the body is not UTF-8, at byte {error.start}") from None
+    new = context().controller.offload(lambda: native.read(text, Options()))
+    return context().editor.replace_network(new, query.dry_run)
 
 
 @routes.get("/hosts", responses={200: Hosts})
@@ -55,29 +126,58 @@ def hosts() -> list[dict[str, Any]]:
             address=str(attachment.address.ip),
             prefix_length=attachment.address.network.prefixlen,
             port=attachment.port,
-            mac=controller.targets[attachment.host.at].mac(attachment),
+            mac=controller.fleet.hosts.mac(attachment),
         ).model_dump()
-        for name, attachment in controller.program.wiring.hosts.items()
+        for name, attachment in controller.view.intent.layout.wiring.hosts.items()
     ]
 
 
 @routes.get("/links", responses={200: Links})
 def links() -> list[dict[str, Any]]:
-    """The links between switches, in the file's order"""
+    """The links between switches: the file's in its order, then the cables that were only discovered"""
     controller = context().controller
-    known = {name: s.channel.ports() for name in controller.targets if (s := controller.session(name))}
-    listed = []
-    for link, plugs in zip(controller.program.network.links, controller.program.wiring.cables, strict=True):
-        ports = [known.get(plug.switch, {}).get(plug.port) for plug in plugs]
-        listed.append(
-            {
-                "from": link.source,
-                "to": link.target,
-                "up": all(port and port.up for port in ports),
-                "interfaces": [port and port.name for port in ports],
-                "ports": [plug.port for plug in plugs],
-                "cost": link.cost,
-                "directed": link.directed,
-            }
-        )
-    return listed
+
+    def interface(plug: Plug) -> str | None:
+        session = controller.session(plug.switch)
+        port = session.channel.ports().get(plug.port) if session else None
+        return port.name if port else None
+
+    return [
+        {
+            "from": live.link.source,
+            "to": live.link.target,
+            "up": live.state is State.UP,
+            "state": live.state,
+            "in_use": live.in_use,
+            "in_file": live.in_file,
+            "interfaces": [interface(plug) for plug in live.cable],
+            "ports": [plug.port for plug in live.cable],
+            "cost": live.link.cost,
+            "directed": live.link.directed,
+        }
+        for live in controller.view.cabling
+    ]
+
+
+@routes.get("/unprotected", responses={200: Exposures})
+def unprotected() -> list[dict[str, Any]]:
+    """The traffic that has no backup, and so waits for the controller when its link fails"""
+    targets = context().controller.view.targets
+    program = targets.program
+    listed = list(program.unprotected)
+    no_backups = not (listed or program.groups)
+    for index, cable in enumerate(program.wiring.cables):
+        for near, far in (cable, cable[::-1]):
+            if near.switch in targets.groupless or no_backups:
+                listed.append(Unprotected(near.switch, far.switch, index, "all"))
+    return [
+        {
+            "switch": each.switch,
+            "towards": each.towards,
+            "port": next(
+                plug.port for plug in program.wiring.cables[each.link] if plug.switch == each.switch
+            ),
+            "traffic": each.traffic,
+        }
+        for each in listed
+    ]

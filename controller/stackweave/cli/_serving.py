@@ -1,6 +1,7 @@
 """The options that `run` and `lab` share."""
 
 from enum import StrEnum
+from pathlib import Path
 from typing import Annotated
 
 import typer
@@ -13,3 +14,18 @@ class FrameworkName(StrEnum):
 
 Framework = Annotated[FrameworkName, typer.Option(help="The OpenFlow framework. `make ryu` installs Ryu.")]
 Listen = Annotated[str, typer.Option(metavar="HOST:PORT", help="Where switches connect.")]
+State = Annotated[
+    Path | None, typer.Option(metavar="FOLDER", help="Keep policies and assigned numbers here, in SQLite.")
+]
+TokenFile = Annotated[
+    Path | None,
+    typer.Option(
+        metavar="FILE", help="The API's bearer token. By default $STACKWEAVE_TOKEN, if that is set."
+    ),
+]
+Damping = Annotated[
+    float,
+    typer.Option(
+        min=0, max=3600, metavar="SECONDS", help="The half-life of a flapping link's penalty; 0 is off."
+    ),
+]

@@ -1,3 +1,4 @@
+import os
 from dataclasses import replace
 from typing import Annotated
 
@@ -6,7 +7,8 @@ import typer
 from stackweave.cli._choices import with_choices
 from stackweave.cli._options import SWITCHES, Net
 from stackweave.cli._output import complain, counted, warn
-from stackweave.cli._serving import Framework, FrameworkName, Listen
+from stackweave.cli._serving import Damping, Framework, FrameworkName, Listen, State, TokenFile
+from stackweave.control.damping import HALF_LIFE
 from stackweave.flows.choices import Choices
 from stackweave.openflow.listeners import DEFAULT_API, DEFAULT_LISTEN, LOOPBACK, Endpoint, address_of
 
@@ -24,6 +26,9 @@ def command(
     api: Annotated[
         str | None, typer.Option(metavar="HOST:PORT", help="Serve the REST API here outside the lab too.")
     ] = None,
+    state: State = None,
+    token_file: TokenFile = None,
+    damping: Damping = HALF_LIFE,
     *,
     choices: Choices,
 ) -> None:
@@ -41,11 +46,16 @@ def command(
     from stackweave.lab.requirements import require_lab
     from stackweave.network.formats import load
     from stackweave.network.lint import some
+    from stackweave.openflow.settings import TOKEN_VARIABLE, read_token, require_token
 
     network = load(net)
     # The lab has no address but loopback, so only the ports carry over.
     switches = Endpoint.parse(listen, "--listen")._replace(host=LOOPBACK)
     rest = Endpoint.parse(api or DEFAULT_API, "--api")
+    token = read_token(token_file)
+    require_token(rest, token)
+    if token:
+        os.environ[TOKEN_VARIABLE] = token
     require_lab()
     if min(max(node.max_labels for node in network.nodes), choices.max_labels or 99) > ovs.MAX_LABELS:
         warn(f"Open vSwitch carries {ovs.MAX_LABELS} labels, so the lab caps max_labels at that")
@@ -58,7 +68,8 @@ def command(
     def work() -> int:
         from stackweave.lab.emulation import emulating
 
-        options = [f"--framework={framework}", *choices.arguments()]
+        options = [f"--framework={framework}", f"--damping={damping}", *choices.arguments()]
+        options += [f"--state={state}", "--rewire"] if state else []
         with (
             controlling(net, options, switches, inside, outside) as controller,
             emulating(network, controller) as lab,

@@ -1,16 +1,22 @@
 import logging
 import socket
-from typing import Annotated
+from pathlib import Path
+from typing import Annotated, Any
 
 import typer
 
 from stackweave.cli._choices import with_choices
 from stackweave.cli._options import SWITCHES, Net
-from stackweave.cli._serving import Framework, FrameworkName, Listen
+from stackweave.cli._serving import Damping, Framework, FrameworkName, Listen, State, TokenFile
+from stackweave.control.damping import HALF_LIFE
 from stackweave.flows.choices import Choices
 from stackweave.openflow.listeners import DEFAULT_API, DEFAULT_LISTEN, Endpoint
 
 PANEL = SWITCHES
+
+
+def _pem(meaning: str) -> Any:
+    return typer.Option(metavar="FILE", help=meaning, rich_help_panel="TLS")
 
 
 @with_choices
@@ -19,12 +25,23 @@ def command(
     framework: Framework = FrameworkName.OS_KEN,
     listen: Listen = DEFAULT_LISTEN,
     api: Annotated[str, typer.Option(metavar="HOST:PORT", help="Where the REST API listens.")] = DEFAULT_API,
+    state: State = None,
+    token_file: TokenFile = None,
+    damping: Damping = HALF_LIFE,
+    tls_cert: Annotated[Path | None, _pem("The certificate to show to switches.")] = None,
+    tls_key: Annotated[Path | None, _pem("Its private key.")] = None,
+    tls_ca: Annotated[Path | None, _pem("Admit only switches whose certificates this signed.")] = None,
+    api_cert: Annotated[Path | None, _pem("Serve the API over HTTPS with this certificate.")] = None,
+    api_key: Annotated[Path | None, _pem("Its private key.")] = None,
+    rewire: Annotated[bool, typer.Option(hidden=True, help="Ignore the stored network and ports.")] = False,
     api_fd: Annotated[int | None, typer.Option(hidden=True, help="An inherited socket to serve too.")] = None,
     quiet: Annotated[bool, typer.Option("--quiet", "-q", help="Log only warnings and errors.")] = False,
     *,
     choices: Choices,
 ) -> None:
     """Run the controller: bring each switch that connects to its rules, and serve the REST API.
+
+    SIGHUP reloads NET. When the controller stops, the switches keep their rules.
 
     Example: `stackweave run geant --listen 127.0.0.1:6653 --api 127.0.0.1:8181`
     """
@@ -33,10 +50,19 @@ def command(
         from stackweave.openflow.ryu_manager import prepare_ryu
 
         prepare_ryu()
+    from stackweave.openflow.settings import Settings, read_token, require_token
+    from stackweave.openflow.tls import Identity
+
+    identities = (
+        Identity.of(tls_cert, tls_key, tls_ca, "--tls"),
+        Identity.of(api_cert, api_key, None, "--api"),
+    )
+    settings = Settings(state, read_token(token_file), damping, *identities, rewire)
+    require_token(rest, settings.token)
     from stackweave.openflow.service import serve
 
     logging.basicConfig(format="%(asctime)s stackweave: %(message)s", datefmt="%H:%M:%S", force=True)
     logging.getLogger("stackweave").setLevel(logging.WARNING if quiet else logging.INFO)
     logging.getLogger("waitress.queue").setLevel(logging.ERROR)
     inherited = [] if api_fd is None else [socket.socket(fileno=api_fd)]
-    serve(net, choices, switches, [rest.listen(), *inherited])
+    serve(net, choices, switches, [rest.listen(), *inherited], settings)

@@ -1,13 +1,27 @@
-"""The controller's view of the whole network: what each switch should hold, and which ones do."""
+"""The loop that compares what the operator wants with what the switches report, and closes the gap."""
 
 import logging
 import threading
-from collections.abc import Callable
+import time
+from collections.abc import Callable, Mapping
+from dataclasses import replace
 from typing import Any
 
-from stackweave.control.channel import Channel
+from stackweave.control.cabling import Cabling, live_network, remember
+from stackweave.control.damping import HALF_LIFE
+from stackweave.control.events import Events
+from stackweave.control.fleet import Fleet, Sighting
+from stackweave.control.layout import Layout, lay_out
+from stackweave.control.limits import Limits
+from stackweave.control.policies import usable
+from stackweave.control.rollout import DRAIN, Planner, run_stages
 from stackweave.control.session import Session
-from stackweave.control.target import Target
+from stackweave.control.store import Store
+from stackweave.control.tables import Tables, difference
+from stackweave.control.targets import Compilation, Targets
+from stackweave.control.view import Intent, View, tell_changes
+from stackweave.errors import StackweaveError
+from stackweave.flows.choices import Choices
 from stackweave.flows.program import Program
 
 log = logging.getLogger(__name__)
@@ -15,55 +29,217 @@ log = logging.getLogger(__name__)
 Offload = Callable[[Callable[[], Any]], Any]
 """Runs a computation where it cannot keep the connections to switches waiting."""
 
+RETRY = 10.0
+"""Seconds until rules that a switch refused are tried again."""
+
+_TICK = 0.2
+_NOTHING = Tables()
+
 
 class Controller:
-    """The framework's app reports events here. None of these calls blocks."""
+    """`program` is for all of the `layout`'s links and the stored policies. Nothing runs until `start`."""
 
-    def __init__(self, program: Program, offload: Offload = lambda work: work()) -> None:
-        self.program = program
+    def __init__(
+        self,
+        program: Program,
+        offload: Offload = lambda work: work(),
+        *,
+        choices: Choices | None = None,
+        layout: Layout | None = None,
+        store: Store | None = None,
+        half_life: float = HALF_LIFE,
+    ) -> None:
         self.offload = offload
-        self.last_error: str | None = None
-        self.targets = {name: Target(name, rules) for name, rules in program.rules.items()}
-        for attachment in program.wiring.hosts.values():
-            self.targets[attachment.host.at].hosts[attachment.port] = attachment
-        self._names = {dpid: name for name, dpid in program.wiring.dpids.items()}
-        self._sessions: dict[int, Session] = {}
-        self._lock = threading.Lock()
+        self.choices = choices or Choices()
+        self.store = store or Store()
+        self.events = Events()
+        self.intent = Intent(layout or lay_out(program.network), self.store.policies())
+        self.fleet = Fleet(self.intent.layout, self.events, half_life)
+        self.computations, self.computing_seconds = 0, 0.0
+        self.failure: str | None = None
+        """Why the present network could not be compiled. The switches keep the rules of the one before."""
+        cabling = self.fleet.sight(self.intent.layout).cabling
+        network = live_network(self.intent.layout, cabling)
+        policies, unfit = usable(self.intent.policies.values(), network)
+        self._compilation = Compilation(network, self.choices, policies, program)
+        self._offered: Compilation | None = None
+        self._compiled_for: tuple[Intent, Cabling] = self.intent, cabling
+        targets = self._compilation.targets(self.limits(self.intent.layout), {}, {})
+        self.view = View(self.intent, cabling, targets, unfit)
+        tell_changes(replace(self.view, targets=Targets(program, {})), self.view, self.events)
+        self._planner = Planner()
+        self._swap = threading.Lock()
+        self._passed = threading.Condition()
+        self._idle_at: int | None = None
+        self._whole = self._told = self._stopped = False
+        self._drained = self._retry = 0.0
+
+    @property
+    def program(self) -> Program:
+        return self.view.targets.program
 
     @property
     def converged(self) -> bool:
-        """Whether every switch is connected and has confirmed its desired rules."""
-        return all((session := self.session(name)) and session.converged for name in self.targets)
+        """Whether every switch is connected, and has confirmed the rules for the present state."""
+        return self._idle_at == self.fleet.generation and self._whole
 
-    @property
-    def strangers(self) -> list[int]:
-        """The datapath ids that are connected but not in the network."""
-        return sorted(set(self._sessions.copy()) - set(self._names))
+    def errors(self) -> list[str]:
+        """What is wrong now."""
+        return [*filter(None, [self.failure]), *map(str, self.view.targets.faults), *self.fleet.errors()]
+
+    def in_sync(self, switch: str) -> bool:
+        session, desired = self.fleet.session(switch), self.view.targets.tables.get(switch)
+        return bool(session and desired and not session.busy and self._planner.in_sync(session, desired))
+
+    def limits(self, layout: Layout) -> dict[str, Limits]:
+        found = {}
+        for node in layout.network.nodes:
+            session = self.fleet.session(node.name)
+            found[node.name] = session.limits if session else Limits()
+            if node.max_flows:
+                found[node.name] = replace(found[node.name], max_flows=node.max_flows)
+        return found
+
+    def start(self) -> None:
+        threading.Thread(target=self._run, name="controller", daemon=True).start()
+
+    def stop(self) -> None:
+        """Send nothing more. The switches keep their rules."""
+        self._stopped = True
+        self.fleet.news.set()
+
+    def adopt(self, change: Callable[[Intent], Intent], compiled: Compilation | None = None) -> None:
+        """Change the intent, and wait until it is in force, and a little for the switches to follow."""
+        with self._swap:
+            before, self.intent = self.intent, change(self.intent)
+            intent, self._offered = self.intent, compiled
+            if intent.layout is not before.layout:
+                self.fleet.arrange(intent.layout)
+            self.fleet.touch()
+
+        def in_force() -> bool:
+            seen = self.view.intent
+            return seen.policies is intent.policies and seen.layout.network is intent.layout.network
+
+        with self._passed:
+            self._passed.wait_for(lambda: in_force() or self.failure, 60)
+            self._passed.wait_for(lambda: self._idle_at == self.fleet.generation or self.failure, 3)
+
+    def _run(self) -> None:
+        while not self._stopped:
+            self.fleet.news.clear()
+            try:
+                self._pass()
+            except Exception as error:
+                self._idle_at = None
+                log.exception("the control loop failed")
+                self.fleet.complain(f"the control loop failed, and tries again: {error!r}")
+                time.sleep(1)
+            with self._passed:
+                self._passed.notify_all()
+            self.fleet.news.wait(_TICK)
+            # News comes in bunches, such as from both ends of a link.
+            time.sleep(0.005 + len(self.view.targets.tables) / 10_000)
+
+    def _pass(self) -> None:
+        with self._swap:
+            sighting = self.fleet.sight(self.intent.layout)
+            if (layout := remember(self.intent.layout, sighting.cabling)) is not self.intent.layout:
+                self.intent = replace(self.intent, layout=layout)
+                self.store.put_facts(pins=layout.pins())
+            intent = self.intent
+        if sighting.cabling != self.view.cabling or not sighting.settled:
+            self._idle_at = None
+        limits = self.limits(layout)
+        self._publish(intent, sighting, limits)
+        whole = not sighting.starting and sighting.settled and len(sighting.sessions) == len(limits)
+        idle = bool(self.failure) or self._advance(sighting, limits)
+        self._whole = whole and not self.failure and not self.view.targets.faults
+        self._idle_at = sighting.generation if idle else None
+        if self.converged and not self._told:
+            self.events.emit("converged", f"all {len(limits):,} switches hold their rules")
+        self._told = self.converged or (self._told and idle and whole)
+        if not self.view.targets.faults:
+            self._retry = time.monotonic() + RETRY
+        elif time.monotonic() > self._retry:
+            self._retry = time.monotonic() + RETRY
+            if any(own.full or own.refused for own in limits.values()):
+                self.fleet.forgive()
+
+    def _publish(self, intent: Intent, sighting: Sighting, limits: Mapping[str, Limits]) -> None:
+        """While the switches are still arriving, what they say of the cables is too partial to compute on."""
+        old, (known, cabling) = self.view, self._compiled_for
+        unfit = old.unfit
+        edited = known.policies is not intent.policies or known.layout.network is not intent.layout.network
+        if edited or (cabling != sighting.cabling and not sighting.starting):
+            self._compiled_for = intent, sighting.cabling
+            unfit = self._compile(intent, sighting.cabling)
+        if self.failure:
+            self.view = replace(old, cabling=sighting.cabling)
+        else:
+            held = {name: s.held for name, s in sighting.sessions.items() if s.held is not None}
+            targets = self.offload(lambda: self._compilation.targets(limits, sighting.macs, held))
+            self.view = View(intent, sighting.cabling, targets, unfit)
+        tell_changes(old, self.view, self.events)
+        if self.program is not old.targets.program:
+            self.events.emit("rules", "the rules were computed anew")
+        self.fleet.pace(2 * len(sighting.cabling), sum(map(len, self.program.rules.values())))
+
+    def _compile(self, intent: Intent, cabling: Cabling) -> Mapping[str, str]:
+        offered, self._offered, started = self._offered, None, time.monotonic()
+        try:
+            network = live_network(intent.layout, cabling)
+            policies, unfit = usable(intent.policies.values(), network)
+            ready = [c for c in (self._compilation, offered) if c and c.policies == policies]
+            if not (found := next((c for c in ready if c.network == network), None)):
+                found = self.offload(lambda: Compilation(network, self.choices, policies))
+                self.computations += 1
+                self.computing_seconds += time.monotonic() - started
+        except Exception as error:
+            if not isinstance(error, StackweaveError | MemoryError):
+                log.exception("the rules could not be computed")
+            self.failure = f"the rules could not be computed, so the old ones stay: {error}"
+            self.events.error(self.failure)
+            return {}
+        self._compilation, self.failure = found, None
+        return unfit
+
+    def _advance(self, sighting: Sighting, limits: Mapping[str, Limits]) -> bool:
+        """Send what can be sent now. Says if there was nothing to do."""
+        tables = self.view.targets.tables
+        wanted = {session: (tables[name], limits[name]) for name, session in sighting.sessions.items()}
+        wanted |= {session: (_NOTHING, session.limits) for session in self.fleet.strangers() if session.held}
+        if sighting.starting:
+            wanted = {s: want for s, want in wanted.items() if s.held is not None and not s.held.rules}
+        busy = any(session.busy for session in wanted)
+        spare = not sighting.starting and self._someone_is_behind(sighting)
+        plans = self.offload(lambda: self._planner.plans(wanted, spare))
+        if not plans or self._stopped:
+            return not busy
+        self._idle_at = None
+        moves = {}
+        for session, plan in plans.items():
+            if plan.steps and not (session.held and session.held.rules):
+                session.submit(plan.steps[0])
+            elif plan.steps:
+                moves[session] = plan
+        if moves:
+            run_stages(moves)
+            self._drained = time.monotonic() + DRAIN
+        elif not any(session.busy for session in wanted) and time.monotonic() >= self._drained:
+            for session, plan in plans.items():
+                if plan.cleanup:
+                    session.submit(plan.cleanup)
+        return False
+
+    def _someone_is_behind(self, sighting: Sighting) -> bool:
+        """Whether a switch that is away may be sending packets by rules that are out of date."""
+        ends = {plug.switch for live in sighting.cabling if live.in_use for plug in live.cable}
+        last, desired = self.fleet.last_held, self.view.targets.tables
+        return any(
+            (held := last.get(name)) is None or difference(desired[name], held).rules
+            for name in ends - set(sighting.sessions)
+        )
 
     def session(self, switch: str) -> Session | None:
-        return self._sessions.get(self.program.wiring.dpids[switch])
-
-    def connected(self, channel: Channel) -> Session:
-        name = self._names.get(channel.dpid)
-        if name is None:
-            self.report(f"the switch at {channel.address} has dpid {channel.dpid:#x}, which no node has")
-        else:
-            log.info("%s connected from %s", name, channel.address)
-        session = Session(channel, None if name is None else self.targets[name], self.report, self._ended)
-        with self._lock:
-            # A switch that has restarted comes back before its old connection is known to be dead.
-            replaced, self._sessions[channel.dpid] = self._sessions.get(channel.dpid), session
-        if replaced:
-            replaced.stop()
-        session.start()
-        return session
-
-    def report(self, error: str) -> None:
-        log.error("%s", error)
-        self.last_error = error
-
-    def _ended(self, session: Session) -> None:
-        with self._lock:
-            if self._sessions.get(session.channel.dpid) is session:
-                del self._sessions[session.channel.dpid]
-                log.info("%s disconnected", session.name)
+        return self.fleet.session(switch)

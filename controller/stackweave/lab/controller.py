@@ -1,6 +1,7 @@
 """`stackweave run` as a child process, and a client for its API."""
 
 import json
+import os
 import socket
 import sys
 import urllib.parse
@@ -15,16 +16,21 @@ from stackweave.errors import InputError
 from stackweave.lab import processes
 from stackweave.lab.requirements import LabError
 from stackweave.openflow.listeners import LOOPBACK, Endpoint
+from stackweave.openflow.settings import TOKEN_VARIABLE
 
 ANY_PORT = Endpoint(LOOPBACK, 0)
 
 _DIRECT = urllib.request.build_opener(urllib.request.ProxyHandler({}))
 
 
-def fetch(url: str) -> Any:
+def fetch(url: str, method: str = "GET", body: Any = None) -> Any:
     """JSON from this machine, past any proxy that the environment names."""
-    with _DIRECT.open(url, timeout=600) as response:
-        return json.load(response)
+    headers = {"Content-Type": "application/json"}
+    if token := os.environ.get(TOKEN_VARIABLE):
+        headers["Authorization"] = f"Bearer {token.strip()}"
+    data = None if body is None else json.dumps(body).encode()
+    with _DIRECT.open(urllib.request.Request(url, data, headers, method=method), timeout=600) as response:
+        return json.loads(response.read() or "null")
 
 
 @dataclass(frozen=True)
@@ -40,6 +46,9 @@ class RunningController:
     def get(self, route: str, **query: str) -> Any:
         return fetch(f"{self.url}/{route}?{urllib.parse.urlencode(query)}")
 
+    def send(self, method: str, route: str, body: Any = None) -> Any:
+        return fetch(f"{self.url}/{route}", method, body)
+
     def wait_until_listening(self) -> None:
         """A switch that is refused waits a second or more before it tries again."""
 
@@ -54,8 +63,8 @@ class RunningController:
         def converged() -> bool:
             self._check_alive()
             status = self.get("status")
-            if not status["converged"] and status["last_error"]:
-                raise LabError(f"the switches could not be programmed: {status['last_error']}")
+            if not status["converged"] and status["errors"]:
+                raise LabError(f"the switches could not be programmed: {status['errors'][0]}")
             return bool(status["converged"])
 
         processes.wait_for(converged, "the switches to be programmed", seconds)

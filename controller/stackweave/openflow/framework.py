@@ -1,7 +1,6 @@
 """os-ken or Ryu under one set of names. Ryu is taken if it is already running, as it is in its own manager."""
 
 import os
-import socket
 import sys
 import threading
 from collections.abc import Callable
@@ -24,7 +23,9 @@ handler = _module("controller.handler")
 hub = _module("lib.hub")
 ofproto = _module("ofproto.ofproto_v1_3")
 parser = _module("ofproto.ofproto_v1_3_parser")
-_module("controller.controller")  # Declares the options for the listener.
+framing = _module("ofproto.ofproto_parser")
+connections = _module("controller.controller")
+handshake = _module("controller.ofp_handler")
 
 if GREEN:
     # Green threads share one core, and a pool of them cannot be used from the real threads of `offload`.
@@ -42,17 +43,3 @@ def offload(work: Callable[[], Any]) -> Any:
     tpool.QUIET = True
     with _one_at_a_time:  # The locks that libraries take are green, and do not work between real threads.
         return tpool.execute(work)
-
-
-def serve_http(application: Any, listeners: list[socket.socket]) -> None:
-    """Serve a WSGI application in the background."""
-    for listener in listeners:
-        if GREEN:
-            from eventlet import wsgi
-
-            hub.spawn(wsgi.server, listener, application, log_output=False, debug=False)
-        else:
-            from waitress.server import create_server
-
-            server = create_server(application, sockets=[listener], threads=8, ident="stackweave")
-            threading.Thread(target=server.run, name="api", daemon=True).start()

@@ -41,7 +41,7 @@ class Endpoint(NamedTuple):
         try:
             listener.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
             listener.bind((self.host, self.port))
-            listener.listen(128)
+            listener.listen(4096)
         except OSError as error:
             listener.close()
             cause = "the port is in use" if error.errno == errno.EADDRINUSE else error.strerror

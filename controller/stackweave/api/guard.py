@@ -1,0 +1,78 @@
+"""Who may ask, and how much."""
+
+import hmac
+from ipaddress import ip_address
+from urllib.parse import urlsplit
+
+from flask import Flask, Response, request
+
+from stackweave.api.context import PREFIX
+from stackweave.api.problems import problem
+
+MOST_BODY_BYTES = 8_000_000
+"""For a network. Any other body has a hundredth of that."""
+MOST_QUERY_BYTES = 8_000
+
+_READS = ("GET", "HEAD", "OPTIONS")
+_JSON = ("application/json",)
+_YAML = ("application/yaml", "application/x-yaml", "text/yaml")
+
+
+def install(app: Flask, token: str | None) -> None:
+    @app.before_request
+    def guard() -> Response | None:
+        return (_check_token(token) if token else _check_host()) or _check_origin() or _check_size_and_type()
+
+    @app.after_request
+    def mark(response: Response) -> Response:
+        response.headers.setdefault("X-Content-Type-Options", "nosniff")
+        return response
+
+
+def _check_token(token: str) -> Response | None:
+    scheme, _, given = request.headers.get("Authorization", "").partition(" ")
+    matches = scheme.lower() == "bearer" and hmac.compare_digest(given.strip().encode(), token.encode())
+    if matches or request.blueprint == "assets":  # The web page's own files hold no secret.
+        return None
+    refusal = problem(401, "send the controller's token in the header `Authorization: Bearer TOKEN`")
+    refusal.headers["WWW-Authenticate"] = "Bearer"
+    return refusal
+
+
+def _check_host() -> Response | None:
+    """A foreign page can point its own name at loopback, and is then of the same origin (DNS rebinding)."""
+    try:
+        name = urlsplit(f"//{request.headers.get('Host', 'localhost')}").hostname or ""
+        if name == "localhost" or ip_address(name).is_loopback:
+            return None
+    except ValueError:
+        pass
+    return problem(403, "with no token, the API answers only under the name localhost or a loopback address")
+
+
+def _check_origin() -> Response | None:
+    origin = request.headers.get("Origin")
+    foreign = (
+        origin is not None and origin.partition("://")[2].lower() != request.headers.get("Host", "").lower()
+    )
+    if request.method not in _READS and (foreign or request.headers.get("Sec-Fetch-Site") == "cross-site"):
+        return problem(403, "a web page from another origin may not change anything")
+    return None
+
+
+def _check_size_and_type() -> Response | None:
+    if len(request.query_string) > MOST_QUERY_BYTES:
+        return problem(414, f"a query has at most {MOST_QUERY_BYTES:,} bytes")
+    if request.method not in ("POST", "PUT") or request.routing_exception:
+        return None
+    is_network = request.path == f"{PREFIX}/network"
+    most = MOST_BODY_BYTES if is_network else MOST_BODY_BYTES // 100
+    # One more, since a body that does not state its length is cut off at the limit without an error.
+    request.max_content_length = most + 1
+    if (request.content_length or 0) > most or len(request.get_data()) > most:
+        return problem(413, f"the body has more than {most:,} bytes")
+    # A browser sends none of these types to another origin without asking first.
+    if request.mimetype not in (_JSON + _YAML if is_network else _JSON):
+        kinds = "application/json or application/yaml" if is_network else "application/json"
+        return problem(415, f"send the body with the header `Content-Type: {kinds}`")
+    return None

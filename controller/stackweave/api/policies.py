@@ -1,0 +1,121 @@
+from contextlib import suppress
+from typing import Any, Literal
+from urllib.parse import quote
+
+from flask import Response, request
+from pydantic import BaseModel, Field, RootModel
+
+from stackweave.api.context import PREFIX, blueprint, context
+from stackweave.api.paths import Path
+from stackweave.control.channel import Count, Disconnected
+from stackweave.control.edits import NotFound
+from stackweave.control.policies import PolicyEntry, to_entry
+from stackweave.control.view import View
+from stackweave.errors import InputError, unknown
+from stackweave.flows.policy import Placement
+from stackweave.network.document import checked
+from stackweave.network.formats import tree
+
+routes = blueprint("policies")
+
+PolicyState = Literal["installed", "pending", "infeasible", "refused", "invalid"]
+
+
+class PolicyReport(PolicyEntry):
+    state: PolicyState
+    reason: str | None = Field(description="Why it is infeasible, refused or invalid.")
+    path: Path | None
+    segments: list[str] = Field(description="The segment list, first segment first.")
+    packets: int
+    bytes: int
+
+
+class PolicyReports(RootModel[list[PolicyReport]]):
+    pass
+
+
+class Named(BaseModel):
+    name: str
+
+
+def state_of(view: View, name: str, in_sync: bool) -> tuple[PolicyState, str | None]:
+    """`in_sync` says whether the switches of its path hold their rules."""
+    placement = view.targets.program.placements.get(name)
+    if placement is None:
+        return "invalid", view.unfit.get(name)
+    if fault := next((fault for fault in view.targets.faults if name in fault.policies), None):
+        return "refused", str(fault)
+    if placement.path is None:
+        return "infeasible", placement.reason
+    return "installed" if in_sync else "pending", None
+
+
+def _reports(names: list[str] | None = None) -> list[dict[str, Any]]:
+    controller = context().controller
+    view, reports = controller.view, []
+    counts: dict[str, Any] = {}
+    for name in sorted(view.intent.policies) if names is None else names:
+        if name not in view.intent.policies:
+            raise NotFound(unknown("policy", name, view.intent.policies))
+        placement = view.targets.program.placements.get(name, Placement(None))
+        switch, path = placement.switch or "", placement.path
+        if switch not in counts and (session := controller.session(switch)):
+            counts[switch] = session.counts  # Those of the last audit stand in for a slow switch.
+            with suppress(Disconnected):
+                counts[switch] = session.counts if session.stalled > 1 else session.channel.read(1).counts
+        state, reason = state_of(view, name, bool(path and all(map(controller.in_sync, path.nodes[1:-1]))))
+        reports.append(
+            to_entry(view.intent.policies[name])
+            | {"state": state, "reason": reason, "segments": list(placement.segments)}
+            | {"path": path and path.to_json() | {"optimal": placement.optimal}}
+            | counts.get(switch, {}).get(placement.rule, Count(0, 0))._asdict()
+        )
+    return reports
+
+
+def _created(name: str) -> tuple[dict[str, Any], int, dict[str, str]]:
+    return _reports([name])[0], 201, {"Location": f"{PREFIX}/policies/{quote(name, safe='')}"}
+
+
+@routes.before_request
+def _check_syntax() -> None:
+    """Say where a body is malformed. The validator would only say that it found nothing."""
+    if request.method in ("POST", "PUT") and not isinstance(request.get_json(silent=True), dict):
+        tree.parse(request.get_data(as_text=True))
+        raise InputError('expected a JSON object, such as {"source": "h1", "destination": "h2"}')
+
+
+@routes.get("/policies", responses={200: PolicyReports})
+def policies() -> list[dict[str, Any]]:
+    """The policies, with their state and counters"""
+    return _reports()
+
+
+@routes.post("/policies", responses={201: PolicyReport})
+def add_policy(body: PolicyEntry) -> Any:
+    """Pin traffic between two hosts to a constrained path"""
+    return _created(context().editor.put_policy(body)[0].name)
+
+
+@routes.get("/policies/<name>", responses={200: PolicyReport})
+def policy(path: Named) -> dict[str, Any]:
+    """One policy"""
+    return _reports([path.name])[0]
+
+
+@routes.put("/policies/<name>", responses={200: PolicyReport, 201: PolicyReport})
+def put_policy(path: Named, body: PolicyEntry) -> Any:
+    """Add a policy under this name, or replace it without losing traffic"""
+    if body.name not in (None, path.name):
+        raise InputError(f"the URL names the policy {path.name!r}, not {body.name!r}", ("name",))
+    _, is_new = context().editor.put_policy(
+        checked(PolicyEntry, body.model_dump() | {"name": path.name}), path.name
+    )
+    return _created(path.name) if is_new else _reports([path.name])[0]
+
+
+@routes.delete("/policies/<name>", responses={204: None})
+def delete_policy(path: Named) -> Response:
+    """Send the policy's traffic back to its cheapest path"""
+    context().editor.delete_policy(path.name)
+    return Response(status=204)

@@ -1,0 +1,57 @@
+"""LLDP frames (IEEE 802.1AB) that only this controller can make."""
+
+import hmac
+import struct
+from typing import NamedTuple
+
+from stackweave.flows.edge import GATEWAY_MAC
+from stackweave.flows.packet import ethernet
+from stackweave.flows.rules import CONTROLLER, LLDP, Output, Rule, match
+
+_NEAREST_BRIDGE = 0x01_80_C2_00_00_0E
+_CHASSIS, _PORT, _LIFETIME, _ORGANISATION = 1, 2, 3, 127
+_LOCALLY_ASSIGNED = b"\7"
+_OURS = GATEWAY_MAC.to_bytes(6)[:3] + b"\1"
+_CLAIM = struct.Struct("!QId")
+_SIGNATURE = 16
+_START = ethernet(_NEAREST_BRIDGE, GATEWAY_MAC, LLDP)
+_PROBES = match(eth_type=LLDP)
+
+
+class Probe(NamedTuple):
+    """`sent` is on the controller's own clock, which lets it refuse a probe that is played again."""
+
+    dpid: int
+    port: int
+    sent: float
+
+
+def seal(probe: Probe, key: bytes) -> bytes:
+    claim = _CLAIM.pack(*probe)
+    fields = (
+        (_CHASSIS, _LOCALLY_ASSIGNED + b"stackweave:%016x" % probe.dpid),
+        (_PORT, _LOCALLY_ASSIGNED + b"%08x" % probe.port),
+        (_LIFETIME, (120).to_bytes(2)),
+        (_ORGANISATION, _OURS + claim + hmac.digest(key, claim, "sha256")[:_SIGNATURE]),
+        (0, b""),
+    )
+    return _START + b"".join((kind << 9 | len(value)).to_bytes(2) + value for kind, value in fields)
+
+
+_LENGTH = len(seal(Probe(0, 0, 0), b""))
+
+
+def looks_like_probe(frame: bytes) -> bool:
+    return frame.startswith(_START)
+
+
+def unseal(frame: bytes, key: bytes) -> Probe | None:
+    """The probe, if the frame is exactly the one that `seal` makes of it with this key."""
+    if len(frame) < _LENGTH:
+        return None
+    probe = Probe(*_CLAIM.unpack_from(frame, _LENGTH - 2 - _SIGNATURE - _CLAIM.size))
+    return probe if hmac.compare_digest(frame[:_LENGTH], seal(probe, key)) else None
+
+
+def returns_probes(rule: Rule) -> bool:
+    return rule.match == _PROBES and Output(CONTROLLER) in rule.actions
