@@ -2,6 +2,7 @@
 
 import threading
 from collections.abc import Callable
+from functools import partial
 from typing import Any, Literal, TypeVar
 
 from flask import abort
@@ -9,6 +10,7 @@ from pydantic import BaseModel, ConfigDict, Field, RootModel
 
 from stackweave.api.context import blueprint, context
 from stackweave.errors import InputError
+from stackweave.flows.answers import WireRoutes
 from stackweave.flows.program import Program
 from stackweave.network.model import MaxStack
 from stackweave.network.schema import stack_height
@@ -65,6 +67,10 @@ class Piece(BaseModel):
 class Hop(Piece):
     function: str
     stack: list[str] = Field(description="On this link, outermost last.")
+    headers: list[str] | None = Field(
+        None, description="On the native wire: all inside the link's Ethernet header, outermost last."
+    )
+    shim: bool | None = Field(None, description="On the native wire: whether those include an NSH shim.")
 
 
 class Segment(Piece):
@@ -84,6 +90,12 @@ class Path(BaseModel):
     hops: list[Hop]
     tunnels: list[Tunnel]
     segments: list[Segment]
+    wire: str | None = None
+    mtu: int | None = Field(None, description="The largest IP packet that the source can send along it.")
+    overhead: int | None = Field(None, description="The most bytes by which a packet grows on any link.")
+    shim: bool | None = Field(None, description="On the native wire: whether any hop has an NSH shim.")
+    source_address: str | None = Field(None, description="On the native wire: as the receiving host sees it.")
+    destination_address: str | None = Field(None, description="On the native wire: the one to send to.")
     metric: str = "cost"
     value: int | float | None = Field(
         None, description="In the metric. Null for a width that no link limits."
@@ -151,16 +163,21 @@ def paths(query: Question) -> dict[str, Any]:
     )
     ends = query.source, query.destination, query.protocol, query.deliver
     wanted = Query(*ends, query.metric, constraints, budget=query.budget)
+    search = (
+        partial(router.describe.report, wanted)
+        if isinstance(router, WireRoutes)
+        else partial(report, network, wanted)
+    )
     stacked = "/" in f"{query.protocol}{query.deliver}"
     if stacked or query.metric != "cost" or constraints != Constraints(max_stack=_height(program)):
-        return _bounded(lambda: report(network, wanted))
-    if not isinstance(router, Routes):
+        return _bounded(search)
+    if not isinstance(router, WireRoutes):
         answer: dict[str, Any] = context().controller.offload(lambda: router.answer(*ends))
         return answer
     if path := context().controller.offload(lambda: router.path(*ends)):
-        return describe(path, "cost", path.cost, optimal=True)
+        return router.describe(path, describe(path, "cost", path.cost, optimal=True))
     try:
-        return _bounded(lambda: report(network, wanted))
+        return _bounded(search)
     except TooLarge:  # That there is no path is known, even when there is no room to say why.
         return router.answer(*ends) | {"complete": False}
 

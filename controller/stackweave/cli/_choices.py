@@ -15,9 +15,16 @@ from stackweave.flows.choices import Choices
 if TYPE_CHECKING:
     from stackweave.flows.program import Program
 
+Wire = Annotated[
+    str,
+    typer.Option(
+        metavar="labels|native", help="On a link, the layers are MPLS labels, or their real headers."
+    ),
+]
+
 _OPTIONS = {
     "mode": Annotated[str, typer.Option(metavar="NAME", help="multilayer, a compact scheme, or auto.")],
-    "wire": Annotated[str, typer.Option(metavar="labels", help="What the protocol layers are on a link.")],
+    "wire": Wire,
     "algorithm": Algorithm,
     "max_stack": MaxStack,
     "max_labels": Annotated[

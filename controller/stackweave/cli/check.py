@@ -1,9 +1,12 @@
+from contextlib import suppress
 from typing import Annotated, Any
 
 import typer
 
 from stackweave.cli._options import NETWORKS, Json, Net
 from stackweave.cli._output import counted, print_json, print_table, warn
+from stackweave.errors import InputError
+from stackweave.flows.choices import LABELS, NATIVE
 
 PANEL = NETWORKS
 
@@ -13,23 +16,36 @@ def command(
     wiring: Annotated[
         bool, typer.Option("--wiring", help="Also list datapath ids, ports and addresses, as assigned.")
     ] = False,
+    on_wire: Annotated[
+        str | None,
+        typer.Option(
+            "--wire", metavar="labels|native", help="Check for this wire.", show_default="MTUs for both"
+        ),
+    ] = None,
     as_json: Json = False,
 ) -> None:
     """Validate a network, and warn of what looks wrong.
 
     Example: `stackweave check geant --wiring`
     """
+    from stackweave.flows.narrows import narrow_links
+    from stackweave.flows.wires import carried
     from stackweave.network.formats import load
     from stackweave.network.lint import warnings
     from stackweave.network.wiring import wire
 
     network = load(net)
+    real, left_out = carried(network, on_wire or LABELS)
+    found = [*left_out, *warnings(real, on_wire == NATIVE), *narrow_links(real, on_wire or LABELS)]
+    if on_wire is None:
+        with suppress(InputError):  # A network need not suit a wire that was not asked for.
+            found += narrow_links(carried(network, NATIVE)[0], NATIVE)
     report: dict[str, Any] = {
         "nodes": len(network.nodes),
         "links": len(network.links),
         "hosts": len(network.hosts),
         "protocols": network.protocols,
-        "warnings": warnings(network),
+        "warnings": found,
     }
     if wiring:
         report["wiring"] = wire(network).to_json()

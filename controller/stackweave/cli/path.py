@@ -2,10 +2,14 @@ from typing import Annotated, Any
 
 import typer
 
+from stackweave.cli._choices import Wire
 from stackweave.cli._compact_options import Colouring, Colours, LandmarkChoice, Landmarks, Seed
 from stackweave.cli._options import PATHS, Algorithm, Json, MaxStack, Net, open_network
-from stackweave.cli._output import print_json
+from stackweave.cli._output import print_json, warn
 from stackweave.cli._paths import print_path
+from stackweave.flows.choices import LABELS, Choices
+from stackweave.flows.sizes import HOST_MTU
+from stackweave.flows.wires import carried, check_wire
 from stackweave.paths.query import DEFAULT_BUDGET, Constraints, Query, read_links, read_overheads
 
 PANEL = PATHS
@@ -57,6 +61,7 @@ def command(
         str,
         typer.Option(metavar="NAME", help="multilayer; or a compact scheme or auto, with each hop's reason."),
     ] = "multilayer",
+    wire: Wire = LABELS,
     colours: Colours = None,
     landmarks: Landmarks = None,
     seed: Seed = 0,
@@ -68,7 +73,10 @@ def command(
 
     Example: `stackweave path nested h1 h2 --via core --metric hops`
     """
-    network = open_network(net, max_stack)
+    check_wire(wire, mode)
+    network, left_out = carried(open_network(net, max_stack), wire)
+    for note in left_out:
+        warn(note)
     constraints = Constraints(
         avoid_nodes=tuple(avoid or ()),
         avoid_links=read_links(network, avoid_link or ()),
@@ -82,7 +90,6 @@ def command(
     query.check(network)
     if mode != "multilayer":
         from stackweave.cli._compact import show_route
-        from stackweave.flows.choices import Choices
 
         choices = Choices(
             mode,
@@ -94,11 +101,23 @@ def command(
         )
         raise typer.Exit(0 if show_route(net, network, query, choices, as_json) else 1)
 
-    from stackweave.paths.explanation import report
+    from stackweave.flows.answers import Describer
 
-    answer = report(network, query)
+    answer = Describer(network, wire).report(query)
     if as_json:
         print_json(answer)
     else:
         print_path(source, destination, answer)
+        if answer["feasible"]:
+            _tell_wire(answer)
     raise typer.Exit(0 if answer["feasible"] else 1)
+
+
+def _tell_wire(answer: dict[str, Any]) -> None:
+    if answer["wire"] != LABELS or answer["mtu"] < HOST_MTU:
+        print(f"MTU {answer['mtu']}; packets grow by up to {answer['overhead']} bytes.")
+    for hop in answer["hops"]:
+        if hop.get("shim"):
+            print(f"From {hop['from']} to {hop['to']} there is a shim: {'/'.join(hop['headers'])}.")
+    if "destination_address" in answer:
+        print(f"Send to {answer['destination_address']}; packets arrive from {answer['source_address']}.")

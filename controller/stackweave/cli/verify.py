@@ -6,7 +6,7 @@ import typer
 from stackweave.cli._choices import open_program, with_choices
 from stackweave.cli._options import SWITCHES, Json, Net
 from stackweave.cli._output import counted, print_json, warn
-from stackweave.flows.choices import Choices
+from stackweave.flows.choices import NATIVE, Choices
 from stackweave.network.lint import some
 
 if TYPE_CHECKING:
@@ -39,6 +39,8 @@ def command(
 
     program = open_program(net, choices)
     report = verify(program)
+    for warning in report.warnings:
+        warn(warning)
     if not report.pairs:
         warn("the network has fewer than two hosts, so there is nothing to walk")
     tried = list(single_failures(program, lambda rest: router_for(rest, choices))) if failures else []
@@ -52,23 +54,24 @@ def command(
             }
         print_json(document)
     else:
-        _tell(report)
+        _tell(report, choices.wire == NATIVE)
         if failures:
             _tell_failures(tried)
     raise typer.Exit(0 if ok else 1)
 
 
-def _tell(report: "Report") -> None:
+def _tell(report: "Report", native: bool) -> None:
+    limits = f" in a row and {counted(report.most_recirculations, 'recirculation')} a visit"
     for problem in report.problems:
         ends = " -> ".join(filter(None, (problem.source, problem.destination)))
         print(f"{problem.kind}: {ends}: {problem.detail}")
     print(
         f"{counted(report.pairs, 'host pair')}: {report.delivered:,} delivered on their paths, "
         f"{report.no_path:,} without a path, {counted(len(report.problems), 'problem')}; "
-        f"at most {counted(report.most_labels, 'label')}"
+        f"at most {counted(report.most_labels, 'label')}{limits if native else ''}"
     )
     if report.not_carried:
-        print(f"{counted(report.not_carried, 'pair')} with a path need a translation that the wire lacks")
+        print(f"{counted(report.not_carried, 'pair')} with a path need a translation; see --wire native")
 
 
 def _tell_failures(tried: "list[Failure]") -> None:

@@ -4,13 +4,15 @@ from dataclasses import dataclass, fields
 
 from stackweave.network.model import MaxStack
 
+LABELS, NATIVE = WIRE_NAMES = "labels", "native"
+
 
 @dataclass(frozen=True)
 class Choices:
     """Each field is the command-line option of the same name. Those from `colours` on are for compact modes."""
 
     mode: str = "multilayer"
-    wire: str = "labels"
+    wire: str = LABELS
     algorithm: str = "tc"
     max_stack: MaxStack | None = None
     max_labels: int | None = None

@@ -37,7 +37,7 @@ def single_failures(program: Program, route: Callable[[Network], Router]) -> Ite
     users: dict[Plug, list[Pair]] = defaultdict(list)
     for sender, receiver in permutations(hosts.values(), 2):
         if program.carries(sender.host, receiver.host):
-            trace = walker.walk(sender.plug, Packet.between(sender, receiver))
+            trace = walker.walk(sender.plug, Packet.between(sender, program.seen_by(sender, receiver)))
             for crossing in trace.crossings if trace.fate is Fate.DELIVERED else ():
                 users[crossing.plug].append((sender.host.name, receiver.host.name))
 
@@ -46,7 +46,8 @@ def single_failures(program: Program, route: Callable[[Network], Router]) -> Ite
         dropped = []
         for pair in dict.fromkeys(pair for plug in down for pair in users[plug]):
             sender, receiver = (hosts[name] for name in pair)
-            fate = walker.walk(sender.plug, Packet.between(sender, receiver), down).fate
+            packet = Packet.between(sender, program.seen_by(sender, receiver))
+            fate = walker.walk(sender.plug, packet, down).fate
             if fate is Fate.LOOP:
                 failure.loops.append(pair)
             if not set(pair) & set(failure.hosts):

@@ -5,10 +5,12 @@ from collections.abc import Iterable, Iterator, Sequence
 from functools import cache
 
 from stackweave.flows import edge
-from stackweave.flows.choices import Choices
+from stackweave.flows.answers import WireRoutes
+from stackweave.flows.choices import LABELS, Choices
 from stackweave.flows.edge import DELIVER, ORDINARY, TRANSIT
+from stackweave.flows.hashing import hashed
 from stackweave.flows.planning.entrance import Entrance
-from stackweave.flows.planning.numbering import hashed, number_labels
+from stackweave.flows.planning.numbering import number_labels
 from stackweave.flows.planning.planner import Leg, Plan, plan
 from stackweave.flows.planning.segments import Label, Move, Start, Step
 from stackweave.flows.planning.ways import Ways
@@ -34,6 +36,7 @@ from stackweave.flows.rules import (
 )
 from stackweave.network.functions import Stack
 from stackweave.network.model import Network
+from stackweave.network.wiring import Plug
 
 _USUAL_TTL = 64
 # Each kind has its own numbers, so that no new label displaces an old one of another kind. MPLS reserves 0 to 15.
@@ -61,7 +64,7 @@ def compile_labels(network: Network, choices: Choices, policies: Iterable[Policy
         network,
         planned.wiring,
         in_order(rules),
-        planned.routes,
+        WireRoutes(planned.routes, LABELS),
         groups={switch: tuple(own.values()) for switch, own in writer.groups.items()},
         unprotected=planned.unprotected,
         placements=entrance.placements(),
@@ -95,6 +98,12 @@ class _Labels:
             )
             count = min(count, max(above, room - depth + above))
         return count
+
+    def survives_conversion(self, stack: Stack) -> bool:
+        return True
+
+    def inlets(self) -> Iterable[tuple[Plug, str]]:
+        return ()
 
 
 def _numbers_for(label: Label) -> range:

@@ -7,9 +7,10 @@ from stackweave.compact.options import AUTO, SCHEMES
 from stackweave.errors import InputError, unknown
 from stackweave.flows.choices import Choices
 from stackweave.flows.compact.program import compile_compact
-from stackweave.flows.multilayer import WIRES, compile_multilayer
+from stackweave.flows.multilayer import compile_multilayer
 from stackweave.flows.policy import Placement, Policy
 from stackweave.flows.program import Program, Router
+from stackweave.flows.wires import check_wire
 from stackweave.network.model import Network
 from stackweave.paths.solver import solve
 
@@ -34,11 +35,9 @@ def compile_network(
 ) -> Program:
     """Each switch's rules. The same arguments always give the same rules."""
     choices = choices or Choices()
-    for what, name, known in (("mode", choices.mode, MODES), ("wire", choices.wire, WIRES)):
-        if name not in known:
-            raise InputError(unknown(what, name, known))
-    if choices.mode != MULTILAYER and choices.wire != Choices.wire:
-        raise InputError(f"the compact modes build no tunnels, so they have no {choices.wire} wire")
+    if choices.mode not in MODES:
+        raise InputError(unknown("mode", choices.mode, MODES))
+    check_wire(choices.wire, choices.mode)
     if choices.max_stack is not None:
         network = replace(network, max_stack=choices.max_stack)
     if most := choices.max_labels:

@@ -3,14 +3,18 @@
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 
-from stackweave.flows.choices import Choices
+from stackweave.flows.choices import LABELS, NATIVE, Choices
 from stackweave.flows.labels import compile_labels
+from stackweave.flows.native.program import compile_native
 from stackweave.flows.policy import Policy
 from stackweave.flows.program import Program
 from stackweave.network.lint import some
 from stackweave.network.model import Network
 
-WIRES: dict[str, Callable[[Network, Choices, Sequence[Policy]], Program]] = {"labels": compile_labels}
+WIRES: dict[str, Callable[[Network, Choices, Sequence[Policy]], Program]] = {
+    LABELS: compile_labels,
+    NATIVE: compile_native,
+}
 
 
 def compile_multilayer(network: Network, choices: Choices, policies: Sequence[Policy] = ()) -> Program:

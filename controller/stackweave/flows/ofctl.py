@@ -7,16 +7,25 @@ from stackweave.flows.rules import (
     CONTROLLER,
     COOKIE,
     IN_PORT,
+    LOCAL,
+    MAC_FIELDS,
     MPLS,
+    VLAN,
     Action,
     Condition,
+    Decap,
     DecMplsTtl,
     DecTtl,
+    EncapEthernet,
+    EncapNsh,
     Foreign,
     Group,
     Output,
     PopMpls,
+    PopVlan,
     PushMpls,
+    PushVlan,
+    Resubmit,
     Rule,
     SetField,
     SetMplsTtl,
@@ -24,17 +33,24 @@ from stackweave.flows.rules import (
     mac_text,
 )
 
-_NAMES = {"ipv4_src": "ip_src", "ipv4_dst": "ip_dst"}
-_PORTS = {IN_PORT: "IN_PORT", CONTROLLER: "CONTROLLER:65535"}
+_NAMES = {
+    "ipv4_src": "ip_src",
+    "ipv4_dst": "ip_dst",
+    "tun_ipv4_src": "tun_src",
+    "tun_ipv4_dst": "tun_dst",
+    "ipv6_nd_target": "nd_target",
+    "ipv6_nd_tll": "nd_tll",
+}
+_PORTS = {IN_PORT: "IN_PORT", CONTROLLER: "CONTROLLER:65535", LOCAL: "LOCAL"}
 
 
 def spell(field: str, value: int) -> str | int:
     """An address in its usual notation. Other fields stay numbers."""
-    if field in ("eth_src", "eth_dst"):
+    if field in MAC_FIELDS:
         return mac_text(value)
-    if field.startswith("ipv"):
-        return str(IPv4Address(value) if field.startswith("ipv4") else IPv6Address(value))
-    return value
+    if "ipv4" in field or field in ("arp_spa", "arp_tpa"):
+        return str(IPv4Address(value))
+    return str(IPv6Address(value)) if "ipv6" in field else value
 
 
 def text(rule: Rule) -> str:
@@ -61,8 +77,12 @@ def to_json(rule: Rule) -> dict[str, Any]:
 
 def _condition(condition: Condition) -> str:
     field, value, mask = condition
-    spelt = f"{value:#06x}" if field == "eth_type" else spell(field, value)
-    return f"{_NAMES.get(field, field)}={spelt}" + ("" if mask is None else f"/{spell(field, mask)}")
+    spelt = "LOCAL" if (field, value) == ("in_port", LOCAL) else _value(field, value)
+    return f"{_NAMES.get(field, field)}={spelt}" + ("" if mask is None else f"/{_value(field, mask)}")
+
+
+def _value(field: str, value: int) -> str | int:
+    return f"{value:#06x}" if field in ("eth_type", "vlan_vid") else spell(field, value)
 
 
 def _action(action: Action) -> str:
@@ -70,7 +90,7 @@ def _action(action: Action) -> str:
         case Output(port):
             return _PORTS.get(port, f"output:{port}")
         case SetField(field, value):
-            return f"set_field:{spell(field, value)}->{_NAMES.get(field, field)}"
+            return f"set_field:{_value(field, value)}->{_NAMES.get(field, field)}"
         case PushMpls():
             return f"push_mpls:{MPLS:#06x}"
         case PopMpls(eth_type):
@@ -81,6 +101,18 @@ def _action(action: Action) -> str:
             return "dec_mpls_ttl"
         case SetMplsTtl(ttl):
             return f"set_mpls_ttl({ttl})"
+        case PushVlan():
+            return f"push_vlan:{VLAN:#06x}"
+        case PopVlan():
+            return "pop_vlan"
+        case EncapNsh():
+            return "encap(nsh(md_type=2))"
+        case EncapEthernet():
+            return "encap(ethernet)"
+        case Decap():
+            return "decap()"
+        case Resubmit(table):
+            return f"resubmit(,{table})"
         case ToGroup(group):
             return f"group:{group}"
         case Foreign(description):

@@ -4,10 +4,11 @@ from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any, Protocol
 
+from stackweave.flows.native.services import Services
 from stackweave.flows.policy import Placement
 from stackweave.flows.rules import Group, Rule
 from stackweave.network.model import Host, Network
-from stackweave.network.wiring import Wiring
+from stackweave.network.wiring import Attachment, Wiring
 from stackweave.paths.path import Path
 
 
@@ -55,6 +56,12 @@ class Program:
     unprotected: tuple[Unprotected, ...] = ()
     placements: Mapping[str, Placement] = field(default_factory=dict)
     """By the name of the policy."""
+    services: Services | None = None
+    """The tunnel ports and translators that the rules rely on. Only the native wire has any."""
+
+    def seen_by(self, viewer: Attachment, host: Attachment) -> Attachment:
+        """`host`, with the address that `viewer` uses for it."""
+        return self.services.seen_by(viewer, host) if self.services else host
 
     def overfull(self) -> list[str]:
         """The switches that have more rules than their `max_flows`."""

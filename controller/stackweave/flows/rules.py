@@ -10,15 +10,27 @@ COOKIE_MASK = 0xFFFF_0000_0000_0000
 GROUP_IDS = range(0x5300_0000, 0x5400_0000)
 """Groups have no cookie, so ours are known by their numbers."""
 
-IPV4, ARP, IPV6, MPLS, LLDP = 0x0800, 0x0806, 0x86DD, 0x8847, 0x88CC
-IN_PORT, CONTROLLER = 0xFFFF_FFF8, 0xFFFF_FFFD
+IPV4, ARP, VLAN, IPV6, MPLS, LLDP, NSH = 0x0800, 0x0806, 0x8100, 0x86DD, 0x8847, 0x88CC, 0x894F
+IN_PORT, CONTROLLER, LOCAL = 0xFFFF_FFF8, 0xFFFF_FFFD, 0xFFFF_FFFE
+TAGGED = 0x1000
+"""The bit of `vlan_vid` that says there is a tag."""
 
 FIELD_BITS = {
     "in_port": 32,
     "metadata": 64,
+    "tun_ipv4_src": 32,
+    "tun_ipv6_src": 128,
+    "tun_ipv4_dst": 32,
+    "tun_ipv6_dst": 128,
     "eth_dst": 48,
     "eth_src": 48,
     "eth_type": 16,
+    "vlan_vid": 13,
+    "arp_op": 16,
+    "arp_spa": 32,
+    "arp_tpa": 32,
+    "arp_sha": 48,
+    "arp_tha": 48,
     "ip_proto": 8,
     "ipv4_src": 32,
     "ipv4_dst": 32,
@@ -27,11 +39,18 @@ FIELD_BITS = {
     "tcp_dst": 16,
     "udp_dst": 16,
     "icmpv6_type": 8,
+    "ipv6_nd_target": 128,
+    "ipv6_nd_tll": 48,
     "mpls_label": 20,
     "mpls_tc": 3,
     "mpls_bos": 1,
 }
-"""The fields that rules use, by their names in the standard. A field comes after those that it depends on."""
+"""The fields that rules use, by their names in the standard, or else in os-ken.
+
+A field comes after those that it depends on.
+"""
+
+MAC_FIELDS = frozenset(name for name, bits in FIELD_BITS.items() if bits == 48)
 
 _ORDER = {name: position for position, name in enumerate(FIELD_BITS)}
 
@@ -100,6 +119,38 @@ class SetMplsTtl:
 
 
 @dataclass(frozen=True, slots=True)
+class PushVlan:
+    pass
+
+
+@dataclass(frozen=True, slots=True)
+class PopVlan:
+    pass
+
+
+@dataclass(frozen=True, slots=True)
+class EncapNsh:
+    """Put a Network Service Header before the whole frame. This and the next three are Open vSwitch's own."""
+
+
+@dataclass(frozen=True, slots=True)
+class EncapEthernet:
+    pass
+
+
+@dataclass(frozen=True, slots=True)
+class Decap:
+    """Take off the outermost header: Ethernet, or NSH."""
+
+
+@dataclass(frozen=True, slots=True)
+class Resubmit:
+    """Go on in any table, even from a bucket."""
+
+    table: int
+
+
+@dataclass(frozen=True, slots=True)
 class ToGroup:
     group: int
 
@@ -111,7 +162,23 @@ class Foreign:
     text: str
 
 
-Action = Output | SetField | PushMpls | PopMpls | DecTtl | DecMplsTtl | SetMplsTtl | ToGroup | Foreign
+Action = (
+    Output
+    | SetField
+    | PushMpls
+    | PopMpls
+    | DecTtl
+    | DecMplsTtl
+    | SetMplsTtl
+    | PushVlan
+    | PopVlan
+    | EncapNsh
+    | EncapEthernet
+    | Decap
+    | Resubmit
+    | ToGroup
+    | Foreign
+)
 Key = tuple[int, int, Match]
 
 

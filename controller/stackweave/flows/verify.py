@@ -1,11 +1,14 @@
 """Checking that the rules carry every pair of hosts along its computed path, and no other pair at all."""
 
+from collections import defaultdict
 from dataclasses import dataclass, field
 from itertools import permutations
 
+from stackweave.flows.native.layers import headers, labels_in_a_row
 from stackweave.flows.packet import Packet
 from stackweave.flows.program import Program
 from stackweave.flows.rules import mac_number
+from stackweave.flows.sizes import HOST_MTU, too_narrow
 from stackweave.flows.walker import Fate, Trace, Walker
 from stackweave.network.wiring import Attachment, Plug, Wiring
 from stackweave.paths.path import Path
@@ -13,7 +16,10 @@ from stackweave.paths.path import Path
 
 @dataclass(frozen=True)
 class Problem:
-    """`kind` is loop, black hole, departure, leak or table full. A full table has a switch as its source."""
+    """`kind` is loop, black hole, departure, wrong headers, leak or table full.
+
+    A full table has a switch as its source.
+    """
 
     kind: str
     source: str
@@ -23,14 +29,19 @@ class Problem:
 
 @dataclass
 class Report:
-    """Of the `pairs`: `delivered` as computed, with `no_path`, `not_carried` by the wire, or in `problems`."""
+    """Of the `pairs`: `delivered` as computed, with `no_path`, `not_carried` by the wire, or in `problems`.
+
+    `most_labels` are in a row, and `most_recirculations` in one visit. `warnings` name links of too small an MTU.
+    """
 
     pairs: int = 0
     delivered: int = 0
     no_path: int = 0
     not_carried: int = 0
     most_labels: int = 0
+    most_recirculations: int = 0
     problems: list[Problem] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
 
 
 def exits(wiring: Wiring, path: Path) -> list[Plug]:
@@ -47,7 +58,10 @@ def verify(program: Program) -> Report:
         most = program.network.node(name).max_flows
         detail = f"{len(program.rules[name]):,} rules are more than its max_flows of {most:,}"
         report.problems.append(Problem("table full", name, None, detail))
-    walker = Walker(program)
+    walker, row = Walker(program), labels_in_a_row(program.network) if program.services else None
+    cables = zip(program.network.links, program.wiring.cables, strict=True)
+    limited = {plug: index for index, (link, plugs) in enumerate(cables) if link.mtu for plug in plugs}
+    needed: dict[int, int] = defaultdict(int)
     for sender, receiver in permutations(program.wiring.hosts.values(), 2):
         report.pairs += 1
         names = sender.host.name, receiver.host.name
@@ -56,14 +70,35 @@ def verify(program: Program) -> Report:
             report.not_carried += path is not None
             report.no_path += path is None
             continue
-        trace = walker.walk(sender.plug, Packet.between(sender, receiver))
-        report.most_labels = max([report.most_labels, *(len(c.packet.labels) for c in trace.crossings)])
-        if fault := _fault(program.wiring, path, trace, receiver):
+        sent = Packet.between(sender, program.seen_by(sender, receiver))
+        trace = walker.walk(sender.plug, sent)
+        rows = (len(packet.labels) for crossing in trace.crossings for packet in crossing.packet.nested())
+        report.most_labels = max([report.most_labels, *rows])
+        report.most_recirculations = max(report.most_recirculations, trace.recirculations)
+        for plug, packet in trace.crossings if limited else ():
+            if plug in limited:
+                at_a_host = max(len(each.encode(b"")) for each in (sent, trace.crossings[-1].packet))
+                full = HOST_MTU + len(packet.encode(b"")) - at_a_host
+                needed[limited[plug]] = max(needed[limited[plug]], full)
+        if fault := _fault(program.wiring, path, trace, receiver) or _wrong_headers(path, trace, row):
             report.problems.append(Problem(fault[0], *names, fault[1]))
         else:
             report.delivered += path is not None
             report.no_path += path is None
+    report.warnings = [
+        w for link, size in sorted(needed.items()) if (w := too_narrow(program.network, link, size))
+    ]
     return report
+
+
+def _wrong_headers(path: Path | None, trace: Trace, row: int | None) -> tuple[str, str] | None:
+    """`row` is None on a wire whose headers only stand for the stack."""
+    if path and row:
+        for hop, (_, packet) in zip(path.hops[1:-1], trace.crossings, strict=False):
+            if packet.headers() != (computed := headers(hop.stack, row)):
+                sent = "/".join(packet.headers())
+                return "wrong headers", f"it leaves {hop.source} as {sent}, not {'/'.join(computed)}"
+    return None
 
 
 def _fault(wiring: Wiring, path: Path | None, trace: Trace, receiver: Attachment) -> tuple[str, str] | None:
@@ -77,6 +112,9 @@ def _fault(wiring: Wiring, path: Path | None, trace: Trace, receiver: Attachment
     if trace.fate is Fate.DROPPED:
         return "black hole", f"it is dropped {trace.detail}"
     arrived = trace.crossings[-1].packet
-    if arrived.labels or arrived.eth_dst != mac_number(receiver.mac):
+    addressed = arrived.eth_dst == mac_number(receiver.mac) and arrived.destination == int(
+        receiver.address.ip
+    )
+    if len(arrived.headers()) > 1 or not addressed:
         return "black hole", f"it reaches {trace.detail} in a frame that the host would ignore"
     return None

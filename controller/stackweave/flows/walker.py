@@ -2,28 +2,37 @@
 
 from collections import defaultdict
 from collections.abc import Container
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import StrEnum
+from ipaddress import IPv4Address, IPv6Address
 from typing import NamedTuple
 
-from stackweave.flows.packet import Packet, Shim
+from stackweave.flows import effects
+from stackweave.flows.effects import Dropped
+from stackweave.flows.native.layers import MAX_LABELS, MAX_RECIRCULATIONS
+from stackweave.flows.native.services import ENTRY_PORTS, TRANSLATOR_PORT, Services
+from stackweave.flows.packet import Packet
 from stackweave.flows.program import Program
 from stackweave.flows.rules import (
     CONTROLLER,
     IN_PORT,
+    LOCAL,
     MPLS,
     Action,
-    DecMplsTtl,
-    DecTtl,
+    Decap,
     Output,
     PopMpls,
-    PushMpls,
+    Resubmit,
     Rule,
     SetField,
-    SetMplsTtl,
     ToGroup,
 )
 from stackweave.network.wiring import Plug
+
+_MOST_LOOK_UPS = 64
+"""Open vSwitch's limit on how deeply look-ups nest."""
+_CLEARED = dict.fromkeys(("metadata", "tun_ipv4_src", "tun_ipv6_src", "tun_ipv4_dst", "tun_ipv6_dst"), 0)
+_SERVICE_PORTS = frozenset((LOCAL, TRANSLATOR_PORT, *ENTRY_PORTS.values()))
 
 
 class Fate(StrEnum):
@@ -48,10 +57,8 @@ class Trace:
     detail: str
     rules: tuple[tuple[str, Rule], ...]
     """Each rule that the packet matched, with its switch."""
-
-
-class _Dropped(Exception):
-    pass
+    recirculations: int = 0
+    """The most in one visit to a switch."""
 
 
 class _Tables:
@@ -72,15 +79,41 @@ class _Tables:
             if rule and (best is None or rule.priority >= best.priority):
                 best, tied = rule, best is not None and rule.priority == best.priority
         if best is None:
-            raise _Dropped(f"no rule of table {table} matches")
+            raise Dropped(f"no rule of table {table} matches")
         if tied:
-            raise _Dropped(f"two rules of table {table} match at priority {best.priority}")
+            raise Dropped(f"two rules of table {table} match at priority {best.priority}")
         return best
+
+
+@dataclass(slots=True)
+class _Visit:
+    """What a switch knows of a packet besides its headers.
+
+    The packet is `unparsed` once its last label is off: the switch must recirculate it to read any further.
+    """
+
+    switch: str
+    down: Container[Plug]
+    matched: list[tuple[str, Rule]]
+    in_port: int
+    registers: dict[str, int]
+    look_ups: int = 0
+    recirculations: int = 0
+    unparsed: bool = False
+
+    def recirculate(self) -> None:
+        self.recirculations, self.unparsed = self.recirculations + 1, False
+        if self.recirculations > MAX_RECIRCULATIONS:
+            raise Dropped(f"it needs more than {MAX_RECIRCULATIONS} recirculations")
 
 
 class Walker:
     def __init__(self, program: Program) -> None:
-        self._network = program.network
+        self._services = program.services
+        self._most = {
+            node.name: min(node.max_labels, MAX_LABELS) if program.services else node.max_labels
+            for node in program.network.nodes
+        }
         self._tables = {switch: _Tables(rules) for switch, rules in program.rules.items()}
         self._groups = {(name, group.number): group for name, own in program.groups.items() for group in own}
         self._peers = program.wiring.peers()
@@ -90,20 +123,21 @@ class Walker:
         """Follow a packet that enters at `plug` until it reaches a host, is dropped, or repeats itself."""
         crossings: list[Crossing] = []
         matched: list[tuple[str, Rule]] = []
-        seen = set()
+        seen, recirculations = set(), 0
 
         def ending(fate: Fate, detail: str) -> Trace:
-            return Trace(tuple(crossings), fate, detail, tuple(matched))
+            return Trace(tuple(crossings), fate, detail, tuple(matched), recirculations)
 
         while True:
-            ageless = plug, packet._replace(ttl=0, labels=()), tuple(shim.label for shim in packet.labels)
-            if ageless in seen:
+            if (ageless := (plug, *map(_ageless, packet.nested()))) in seen:
                 return ending(Fate.LOOP, f"it returns unchanged to {plug.switch}")
             seen.add(ageless)
+            visit = _Visit(plug.switch, down, matched, plug.port, dict(_CLEARED))
             try:
-                out, packet = self._visit(plug, packet, down, matched)
-            except _Dropped as dropped:
+                out, packet = self._run(visit, 0, packet)
+            except Dropped as dropped:
                 return ending(Fate.DROPPED, f"at {plug.switch}: {dropped}")
+            recirculations = max(recirculations, visit.recirculations)
             if out in down:
                 return ending(Fate.DROPPED, f"at {plug.switch}: port {out.port} is down")
             crossings.append(Crossing(out, packet))
@@ -111,76 +145,93 @@ class Walker:
                 return ending(Fate.DELIVERED, self._hosts[out])
             plug = self._peers[out]
 
-    def _visit(
-        self, plug: Plug, packet: Packet, down: Container[Plug], matched: list[tuple[str, Rule]]
-    ) -> Crossing:
-        most = self._network.node(plug.switch).max_labels
-        table: int | None = 0
-        context = {"in_port": plug.port, "metadata": 0}
-        while table is not None:
-            rule = self._tables[plug.switch].look_up(table, packet.fields() | context)
-            matched.append((plug.switch, rule))
-            actions = rule.actions
-            if actions and isinstance(last := actions[-1], ToGroup):
-                actions = actions[:-1] + self._bucket(plug.switch, last.group, down)
-            for action in actions:
-                if len(packet.labels) > most:
-                    raise _Dropped(f"{len(packet.labels)} labels are more than its max_labels of {most}")
-                if isinstance(action, Output):
-                    return Crossing(self._out(plug, action.port), packet)
-                packet = _apply(action, packet)
-            if rule.metadata is not None:
-                context["metadata"] = rule.metadata
-            table = rule.goto
-        raise _Dropped(rule.note or f"a rule of table {rule.table} drops it")
+    def _run(self, visit: _Visit, table: int, packet: Packet) -> Crossing:
+        visit.look_ups += 1
+        if visit.look_ups > _MOST_LOOK_UPS:
+            raise Dropped("it goes round and round the switch's tables")
+        if visit.unparsed:
+            visit.recirculate()
+        context = visit.registers | {"in_port": visit.in_port}
+        rule = self._tables[visit.switch].look_up(table, packet.fields() | context)
+        visit.matched.append((visit.switch, rule))
+        actions, most = rule.actions, self._most[visit.switch]
+        if actions and isinstance(last := actions[-1], ToGroup):
+            actions = actions[:-1] + self._bucket(visit.switch, last.group, visit.down)
+        for left, action in enumerate(actions, 1 - len(actions)):
+            if len(packet.labels) > most:
+                raise Dropped(f"{len(packet.labels)} labels are more than its max_labels of {most}")
+            if isinstance(action, Output):
+                if not left:
+                    return self._send(visit, action.port, packet)
+                self._send_copy(visit, action.port, packet)
+            elif isinstance(action, Resubmit):
+                return self._run(visit, action.table, packet)
+            else:
+                packet = _act(visit, action, packet)
+        if rule.goto is None:
+            raise Dropped(rule.note or f"a rule of table {rule.table} drops it")
+        if rule.metadata is not None:
+            visit.registers["metadata"] = rule.metadata
+        return self._run(visit, rule.goto, packet)
 
     def _bucket(self, switch: str, number: int, down: Container[Plug]) -> tuple[Action, ...]:
         if (switch, number) not in self._groups:
-            raise _Dropped(f"there is no group {number}")
+            raise Dropped(f"there is no group {number}")
         for port, actions in self._groups[switch, number].buckets:
             if Plug(switch, port) not in down:
                 return actions
-        raise _Dropped("the link and its backup are both down")
+        raise Dropped("the link and its backup are both down")
 
-    def _out(self, arrival: Plug, port: int) -> Plug:
+    def _send_copy(self, visit: _Visit, port: int, packet: Packet) -> None:
+        """An output that is not a rule's last action must come to nothing."""
+        try:
+            self._send(replace(visit, matched=[], registers=dict(visit.registers)), port, packet)
+        except Dropped:
+            return
+        raise Dropped("it is sent twice")
+
+    def _send(self, visit: _Visit, port: int, packet: Packet) -> Crossing:
         if port == CONTROLLER:
-            raise _Dropped("it is sent to the controller")
-        if port == arrival.port:
-            raise _Dropped(f"it is sent back to port {port}, which takes IN_PORT")
-        out = arrival if port == IN_PORT else Plug(arrival.switch, port)
+            raise Dropped("it is sent to the controller")
+        if port == visit.in_port:
+            raise Dropped(f"it is sent back to port {port}, which takes IN_PORT")
+        out = Plug(visit.switch, visit.in_port if port == IN_PORT else port)
+        if self._services and out.port in _SERVICE_PORTS:
+            return self._run(visit, 0, _serve(visit, out.port, packet, self._services))
         if out not in self._peers and out not in self._hosts:
-            raise _Dropped(f"nothing is plugged into port {out.port}")
-        return out
+            raise Dropped(f"nothing is plugged into port {out.port}")
+        return Crossing(out, packet)
 
 
-def _apply(action: Action, packet: Packet) -> Packet:
-    beneath, top = packet.labels[:-1], packet.labels[-1] if packet.labels else None
-    match action, top:
-        case SetField("eth_src", value), _:
-            return packet._replace(eth_src=value)
-        case SetField("eth_dst", value), _:
-            return packet._replace(eth_dst=value)
-        case DecTtl(), None:
-            return packet._replace(ttl=_lower(packet.ttl))
-        case PushMpls(), _:
-            # The TTL is copied outward. A pop never copies it back.
-            return packet._replace(labels=(*packet.labels, top or Shim(0, 0, packet.ttl)))
-        case PopMpls(kind), Shim() if kind == (MPLS if beneath else packet.ip_type):
-            return packet._replace(labels=beneath)
-        case DecMplsTtl(), Shim(label, tc, ttl):
-            new = Shim(label, tc, _lower(ttl))
-        case SetMplsTtl(ttl), Shim(label, tc, _):
-            new = Shim(label, tc, ttl)
-        case SetField("mpls_label", label), Shim(_, tc, ttl):
-            new = Shim(label, tc, ttl)
-        case SetField("mpls_tc", tc), Shim(label, _, ttl):
-            new = Shim(label, tc, ttl)
-        case _:
-            raise _Dropped(f"{action} does not fit a packet with {len(packet.labels)} labels")
-    return packet._replace(labels=(*beneath, new))
+def _ageless(packet: Packet) -> object:
+    return packet._replace(ttl=0, labels=(), inner=None), tuple(shim.label for shim in packet.labels)
 
 
-def _lower(ttl: int) -> int:
-    if ttl <= 1:
-        raise _Dropped("its TTL runs out")
-    return ttl - 1
+def _act(visit: _Visit, action: Action, packet: Packet) -> Packet:
+    if isinstance(action, SetField) and action.field in _CLEARED:
+        visit.registers[action.field] = action.value
+        return packet
+    if visit.unparsed and not (isinstance(action, SetField) and action.field.startswith("eth_")):
+        visit.recirculate()
+    if isinstance(action, Decap) and packet.bare:
+        visit.recirculate()
+    if isinstance(action, PopMpls):
+        visit.unparsed = action.eth_type != MPLS
+    return effects.apply(action, packet)
+
+
+def _serve(visit: _Visit, port: int, packet: Packet, services: Services) -> Packet:
+    """The packet as it comes back from a service port. The visit learns where."""
+    held, visit.registers = visit.registers, dict(_CLEARED)
+    if port == TRANSLATOR_PORT:
+        visit.in_port, visit.recirculations, visit.unparsed = port, 0, False
+        return effects.translate(packet, services, visit.switch)
+    if port == LOCAL:
+        visit.recirculate()
+        visit.in_port, inner = effects.decapsulate(packet, services, visit.switch)
+        outer = packet.headers()[-1]
+        visit.registers |= {f"tun_{outer}_src": packet.source, f"tun_{outer}_dst": packet.destination}
+        return inner
+    visit.in_port, short = LOCAL, held["tun_ipv4_dst"]
+    destination = IPv4Address(short) if short else IPv6Address(held["tun_ipv6_dst"])
+    return effects.encapsulate(packet, port, destination, services, visit.switch)

@@ -11,8 +11,10 @@ from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
 from stackweave.flows import ofctl
+from stackweave.flows.native.services import Services
 from stackweave.flows.program import Program
 from stackweave.lab import ovs, processes
+from stackweave.lab.equipment import Equipment
 from stackweave.lab.names import Names
 from stackweave.lab.requirements import SWITCH_PROGRAMS, require_programs
 from stackweave.network.model import Network
@@ -27,6 +29,7 @@ class DummyNetwork:
 
     def __init__(self, network: Network, switch: ovs.OpenVSwitch, cleanup: ExitStack) -> None:
         self.ovs = switch
+        self._network = network
         self.wiring = wire(network)
         self.names = Names(network)
         self._read_to = dict.fromkeys(
@@ -72,6 +75,17 @@ class DummyNetwork:
     def _configure(self, commands: list[list[str]]) -> None:
         for start in range(0, len(commands), 2000):  # A command line has a limited length.
             self.ovs.vsctl(*commands[start : start + 2000])
+
+    def add_tunnels(self) -> None:
+        """The native wire's tunnel ports. There can be no translators, since tayga needs real interfaces."""
+        services = Services.of(self._network, self.wiring)
+        switches = [Equipment(services, name, bridge) for name, bridge in self.names.bridge.items()]
+        self._configure([command for each in switches for command in each.tunnel_ports()])
+        for each in switches:
+            for version, address in each.addresses().items():
+                self.ovs.call("ovs-appctl", f"netdev-dummy/ip{version}addr", each.bridge, address)
+            for block, far in each.routes().items():
+                self.ovs.call("ovs-appctl", "ovs/route/add", block, each.bridge, far)
 
     def install(self, program: Program) -> None:
         """Load the rules as `stackweave flows` prints them, with no controller."""

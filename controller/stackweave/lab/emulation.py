@@ -16,10 +16,12 @@ from mininet.net import Mininet
 from mininet.node import RemoteController
 
 from stackweave.errors import InputError
+from stackweave.flows.choices import NATIVE
 from stackweave.lab import ovs, processes
 from stackweave.lab.controller import RunningController
 from stackweave.lab.isolation import shell_status, socket_in
 from stackweave.lab.names import Names
+from stackweave.lab.outfitting import outfit
 from stackweave.lab.requirements import call
 from stackweave.lab.topology import NetworkTopo
 from stackweave.network.model import Network
@@ -35,6 +37,7 @@ class _Remote(RemoteController):
 class Lab:
     mininet: Any
     names: Names
+    switch: ovs.OpenVSwitch
 
     def socket(self, host: str, family: int) -> socket.socket:
         return socket_in(self.mininet[self.names.host[host]].pid, family)
@@ -73,5 +76,7 @@ def emulating(network: Network, controller: RunningController) -> Iterator[Lab]:
             call("ip", "netns", "attach", names.namespace(name), str(mininet[names.host[name]].pid))
         controller.wait_until_listening()
         mininet.start()
+        if controller.get("status")["wire"] == NATIVE:
+            outfit(switch, network, names)
         controller.wait_until_converged()
-        yield Lab(mininet, names)
+        yield Lab(mininet, names, switch)

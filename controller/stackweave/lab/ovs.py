@@ -57,6 +57,7 @@ def running(folder: Path, dummy: bool = False) -> Iterator[OpenVSwitch]:
 
         daemon((folder / "db.sock").exists, "ovsdb-server", f"--remote=punix:{folder}/db.sock", database)
         ovs.call("ovs-vsctl", "--retry", "--timeout=30", "--no-wait", "init")
-        unreal = ["--enable-dummy=override", "--disable-system-route"] if dummy else []
+        # Not `override`, which would make dummies of tunnel ports too.
+        unreal = ["--enable-dummy=system", "--disable-system-route"] if dummy else []
         daemon(lambda: any(folder.glob("ovs-vswitchd.*.ctl")), "ovs-vswitchd", "--disable-system", *unreal)
         yield ovs

@@ -11,12 +11,10 @@ from mininet.topo import Topo
 from stackweave.control.neighbours import GATEWAYS
 from stackweave.flows.edge import GATEWAY_MAC
 from stackweave.flows.rules import mac_text
+from stackweave.lab.equipment import link_mtu
 from stackweave.lab.names import Names
 from stackweave.network.model import Address, Network
 from stackweave.network.wiring import Plug, wire
-
-LINK_MTU = 1600
-"""Room for a host's 1,500 bytes under any number of labels that a switch can carry."""
 
 
 class RoutedHost(Host):
@@ -42,18 +40,18 @@ class RoutedHost(Host):
 class Cable(Link):
     """The machine's own stack keeps silent on the ends that belong to switches."""
 
-    def __init__(self, *args: Any, **params: Any) -> None:
+    def __init__(self, *args: Any, mtu: int, **params: Any) -> None:
         super().__init__(*args, **params)
         for interface in (self.intf1, self.intf2):
             if isinstance(interface.node, OVSSwitch):
                 with suppress(FileNotFoundError):
                     Path(f"/proc/sys/net/ipv6/conf/{interface}/disable_ipv6").write_text("1")
-                interface.cmd(f"ip link set dev {interface} mtu {LINK_MTU} arp off")
+                interface.cmd(f"ip link set dev {interface} mtu {mtu} arp off")
 
 
 class NetworkTopo(Topo):
     def build(self, network: Network) -> None:
-        wiring, names = wire(network), Names(network)
+        wiring, names, cable = wire(network), Names(network), {"cls": Cable, "mtu": link_mtu(network)}
 
         def end(number: int, plug: Plug) -> dict[str, Any]:
             bridge, interface = names.bridge[plug.switch], names.interface(plug)
@@ -68,7 +66,7 @@ class NetworkTopo(Topo):
                 names.host[name], cls=RoutedHost, address=attachment.address, mac=attachment.mac
             )
             self.addLink(
-                host, port1=0, intfName1=names.host_interface(name), cls=Cable, **end(2, attachment.plug)
+                host, port1=0, intfName1=names.host_interface(name), **cable, **end(2, attachment.plug)
             )
         for near, far in wiring.cables:
-            self.addLink(cls=Cable, **end(1, near), **end(2, far))
+            self.addLink(**cable, **end(1, near), **end(2, far))

@@ -5,9 +5,11 @@ import socket
 import subprocess
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
+from dataclasses import dataclass
 from typing import TYPE_CHECKING, NamedTuple, Protocol
 
 from stackweave.flows.edge import ICMPV6
+from stackweave.flows.native.services import Services
 from stackweave.flows.packet import Packet, decode
 from stackweave.flows.walker import Crossing
 from stackweave.lab.dummy import DummyNetwork
@@ -43,29 +45,47 @@ class Traffic(Protocol):
     def transfer(self, sender: Attachment, receiver: Attachment) -> Transfer: ...
 
 
-def _between(
-    frames: list[tuple[Plug, bytes]], sender: Attachment, receiver: Attachment
-) -> list[tuple[Crossing, bytes]]:
-    ends = int(sender.address.ip), int(receiver.address.ip)
-    decoded = [(plug, *parts) for plug, frame in frames if (parts := decode(frame))]
-    return [(Crossing(plug, p), payload) for plug, p, payload in decoded if (p.source, p.destination) == ends]
+@dataclass(frozen=True)
+class _Pair:
+    """Two hosts, whose packets have other addresses once they are translated."""
+
+    sender: Attachment
+    receiver: Attachment
+    services: Services | None
+
+    @property
+    def target(self) -> Attachment:
+        """The receiver, as the sender knows it."""
+        return self.services.seen_by(self.sender, self.receiver) if self.services else self.receiver
+
+    def _among(self, frames: list[tuple[Plug, bytes]]) -> list[tuple[Crossing, bytes]]:
+        aliases = self.services.aliases if self.services else {}
+        sources, destinations = (
+            {int(own), int(aliases.get(own, own))}
+            for own in (self.sender.address.ip, self.receiver.address.ip)
+        )
+        decoded = [(plug, *parts) for plug, frame in frames if (parts := decode(frame))]
+        return [
+            (Crossing(plug, packet), payload)
+            for plug, packet, payload in decoded
+            if packet.core.source in sources and packet.core.destination in destinations
+        ]
+
+    def requests(self, frames: list[tuple[Plug, bytes]]) -> list[Crossing]:
+        sent = self._among(frames)
+        return [c for c, payload in sent if (c.packet.core.ip_proto, *payload[:1]) in _ECHO_REQUESTS]
+
+    def largest(self, frames: list[tuple[Plug, bytes]]) -> int:
+        payloads = [payload for c, payload in self._among(frames) if c.plug == self.receiver.plug]
+        return max((header_size(self.receiver) + len(payload) for payload in payloads), default=0)
 
 
-def _requests(frames: list[tuple[Plug, bytes]], sender: Attachment, receiver: Attachment) -> list[Crossing]:
-    return [
-        c
-        for c, payload in _between(frames, sender, receiver)
-        if (c.packet.ip_proto, *payload[:1]) in _ECHO_REQUESTS
-    ]
-
-
-def _header_size(host: Attachment) -> int:
+def header_size(host: Attachment) -> int:
     return 40 if host.address.version == 6 else 20
 
 
-def _largest(frames: list[tuple[Plug, bytes]], sender: Attachment, receiver: Attachment) -> int:
-    payloads = [payload for c, payload in _between(frames, sender, receiver) if c.plug == receiver.plug]
-    return max((_header_size(sender) + len(payload) for payload in payloads), default=0)
+def _family(host: Attachment) -> int:
+    return socket.AF_INET6 if host.address.version == 6 else socket.AF_INET
 
 
 def echo_request(sender: Attachment, receiver: Attachment) -> Packet:
@@ -77,15 +97,16 @@ def echo_request(sender: Attachment, receiver: Attachment) -> Packet:
 class HostTraffic:
     """Real ping and TCP between Mininet's hosts, watched by one packet socket on all the switches' ports."""
 
-    def __init__(self, lab: "Lab", wiring: Wiring) -> None:
-        self._lab = lab
+    def __init__(self, lab: "Lab", wiring: Wiring, services: Services | None = None) -> None:
+        self._lab, self._services = lab, services
         plugs = [*wiring.peers(), *(attachment.plug for attachment in wiring.hosts.values())]
         self._plugs = {lab.names.interface(plug): plug for plug in plugs}
         self._tap = socket.socket(socket.AF_PACKET, socket.SOCK_RAW, socket.htons(_ALL_FRAMES))
         self._tap.setsockopt(socket.SOL_SOCKET, _RECEIVE_BUFFER_AS_ROOT, 32 << 20)
         self._tap.setblocking(False)
 
-    def _captured(self) -> list[tuple[Plug, bytes]]:
+    def captured(self) -> list[tuple[Plug, bytes]]:
+        """The frames that ports have sent since the last call."""
         frames = []
         with suppress(BlockingIOError):
             while True:
@@ -95,30 +116,33 @@ class HostTraffic:
         return frames
 
     def ping(self, sender: Attachment, receiver: Attachment) -> Echo:
-        self._captured()
+        self.captured()
+        pair = _Pair(sender, receiver, self._services)
         inside = ["ip", "netns", "exec", self._lab.names.namespace(sender.host.name)]
-        done = subprocess.run([*inside, "ping", "-c1", "-W5", str(receiver.address.ip)], capture_output=True)
-        return Echo(done.returncode == 0, _requests(self._captured(), sender, receiver))
+        done = subprocess.run(
+            [*inside, "ping", "-c1", "-W5", str(pair.target.address.ip)], capture_output=True
+        )
+        return Echo(done.returncode == 0, pair.requests(self.captured()))
 
     def transfer(self, sender: Attachment, receiver: Attachment) -> Transfer:
-        self._captured()
+        self.captured()
         data, received = os.urandom(1 << 20), b""
-        family = socket.AF_INET6 if sender.address.version == 6 else socket.AF_INET
+        pair = _Pair(sender, receiver, self._services)
         with (
             suppress(OSError),
-            self._lab.socket(receiver.host.name, family) as server,
-            self._lab.socket(sender.host.name, family) as client,
+            self._lab.socket(receiver.host.name, _family(receiver)) as server,
+            self._lab.socket(sender.host.name, _family(sender)) as client,
             ThreadPoolExecutor(1) as thread,
         ):
             server.bind((str(receiver.address.ip), 0))
             server.listen()
             client.settimeout(30)
-            client.connect(server.getsockname())
+            client.connect((str(pair.target.address.ip), server.getsockname()[1]))
             thread.submit(client.sendall, data)
             with server.accept()[0] as connection, connection.makefile("rb") as stream:
                 connection.settimeout(30)
                 received = stream.read(len(data))
-        return Transfer(received == data, len(data), _largest(self._captured(), sender, receiver))
+        return Transfer(received == data, len(data), pair.largest(self.captured()))
 
 
 class DummyTraffic:
@@ -132,17 +156,18 @@ class DummyTraffic:
         arrived = self._carry(
             sender, receiver, request, bytes([dict(_ECHO_REQUESTS)[request.ip_proto]]) + bytes(7)
         )
-        return Echo(arrived, _requests(self._network.captured(), sender, receiver))
+        return Echo(arrived, _Pair(sender, receiver, None).requests(self._network.captured()))
 
     def transfer(self, sender: Attachment, receiver: Attachment) -> Transfer:
-        packet, size = echo_request(sender, receiver), FULL_SIZE - _header_size(sender)
+        packet, size = echo_request(sender, receiver), FULL_SIZE - header_size(sender)
         payloads = [bytes(8) + os.urandom(size - 8) for _ in range(20)]
         intact = all(self._carry(sender, receiver, packet, payload) for payload in payloads)
-        return Transfer(intact, size * len(payloads), _largest(self._network.captured(), sender, receiver))
+        largest = _Pair(sender, receiver, None).largest(self._network.captured())
+        return Transfer(intact, size * len(payloads), largest)
 
     def _carry(self, sender: Attachment, receiver: Attachment, packet: Packet, payload: bytes) -> bool:
         self._network.send(sender.host.name, packet.encode(payload))
         while frame := self._network.receive(receiver.host.name):
             if (parts := decode(frame)) and parts[0].source == packet.source:
-                return parts[1] == payload and not parts[0].labels
+                return parts[1] == payload and len(parts[0].headers()) == 1
         return False

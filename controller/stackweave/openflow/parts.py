@@ -8,6 +8,20 @@ from stackweave.flows.ofctl import spell
 from stackweave.flows.rules import FIELD_BITS, Action, Condition, Foreign, Match
 from stackweave.openflow.framework import ofproto, parser
 
+_ENCAP, _DECAP = 46, 47
+_SAME_PORT = 0xFFF8
+_RAW: dict[Action, tuple[int, bytes]] = {
+    # After the subtype: a header size, a packet type, and for NSH the property "metadata type 2".
+    rules.EncapNsh(): (_ENCAP, bytes.fromhex("0000 0001894f 0004010502000000")),
+    rules.EncapEthernet(): (_ENCAP, bytes.fromhex("0000 00000000")),
+    rules.Decap(): (_DECAP, bytes.fromhex("0000 0000fffe")),
+}
+"""Open vSwitch's actions for which the frameworks have no class that works."""
+_FROM_RAW = {raw: action for action, raw in _RAW.items()}
+
+# Both frameworks would read every encapsulation as one of Ethernet. Without that class they give us the bytes.
+parser.NXAction._subtypes.pop(_ENCAP, None)
+
 
 def write_action(action: Action) -> Any:
     match action:
@@ -27,6 +41,14 @@ def write_action(action: Action) -> Any:
             return parser.OFPActionSetMplsTtl(ttl)
         case rules.ToGroup(group):
             return parser.OFPActionGroup(group)
+        case rules.PushVlan():
+            return parser.OFPActionPushVlan(rules.VLAN)
+        case rules.PopVlan():
+            return parser.OFPActionPopVlan()
+        case rules.Resubmit(table):
+            return parser.NXActionResubmitTable(_SAME_PORT, table)
+    if action in _RAW:
+        return parser.NXActionUnknown(*_RAW[action])
     raise ValueError(f"{action} cannot be installed")
 
 
@@ -50,6 +72,16 @@ def read_action(action: Any) -> Action:
             return rules.SetMplsTtl(action.mpls_ttl)
         case ofproto.OFPAT_GROUP:
             return rules.ToGroup(action.group_id)
+        case ofproto.OFPAT_PUSH_VLAN if action.ethertype == rules.VLAN:
+            return rules.PushVlan()
+        case ofproto.OFPAT_POP_VLAN:
+            return rules.PopVlan()
+        case ofproto.OFPAT_EXPERIMENTER if isinstance(action, parser.NXActionResubmitTable):
+            if action.in_port == _SAME_PORT:
+                return rules.Resubmit(action.table_id)
+        case ofproto.OFPAT_EXPERIMENTER if isinstance(action, parser.NXActionUnknown):
+            if known := _FROM_RAW.get((action.subtype, bytes(action.data))):
+                return known
     return Foreign(type(action).__name__)
 
 
@@ -75,4 +107,4 @@ def read_match(match: Any) -> Match:
 def _number(field: str, value: int | str) -> int:
     if isinstance(value, int):
         return value
-    return rules.mac_number(value) if field.startswith("eth_") else int(ip_address(value))
+    return rules.mac_number(value) if field in rules.MAC_FIELDS else int(ip_address(value))

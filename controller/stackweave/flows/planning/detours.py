@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
+from itertools import accumulate
 from typing import NamedTuple
 
 import numpy as np
@@ -17,7 +18,7 @@ from stackweave.paths.words import Indices
 class Need(NamedTuple):
     """A packet in `state`, of this `height`, cannot use `link` to finish `segment`: a tunnel, or the way to hosts.
 
-    It has too many labels for the switches in `barred`.
+    It has too many labels for the switches in `barred`. Unless it `converts`, it takes no conversion.
     """
 
     link: int
@@ -25,20 +26,32 @@ class Need(NamedTuple):
     state: int
     height: int
     segment: Segment
+    converts: bool = True
 
     def allows(self, ways: Ways, arc: int) -> bool:
-        return ways.link[arc] != self.link and ways.switch[ways.tail[arc]] not in self.barred
+        usable = ways.link[arc] != self.link and ways.switch[ways.tail[arc]] not in self.barred
+        return usable and (self.converts or ways.function[arc].kind is not Kind.CONVERT)
+
+    def converts_beneath(self, ways: Ways, arcs: list[int]) -> bool:
+        """Whether these arcs leave the tunnel early, and convert what it carried."""
+        heights = accumulate(ways.rise[arc] for arc in arcs)
+        return any(
+            h < 0 and ways.function[a].kind is Kind.CONVERT for a, h in zip(arcs, heights, strict=True)
+        )
 
 
 def detours(ways: Ways, needs: Iterable[Need]) -> Iterator[tuple[Need, list[int]]]:
     """The arcs of each need's backup, if it has one. A tunnel's may leave it early, but ends where it lands."""
     links = np.array(ways.link)
-    alike: dict[tuple[int, frozenset[str], int], list[Need]] = defaultdict(list)
+    alike: dict[tuple[int, frozenset[str], bool, int], list[Need]] = defaultdict(list)
     for need in dict.fromkeys(needs):
-        alike[need.link, need.barred, ways.room(need.height - (need.segment.arc is not None))].append(need)
-    for (link, barred, room), group in alike.items():
+        room = ways.room(need.height - (need.segment.arc is not None))
+        alike[need.link, need.barred, need.converts, room].append(need)
+    for (link, barred, converts, room), group in alike.items():
         kept = np.flatnonzero(
-            [group[0].allows(ways, a) for a in range(len(ways.link))] if barred else links != link
+            [group[0].allows(ways, a) for a in range(len(ways.link))]
+            if barred or not converts
+            else links != link
         )
         landings = [n.segment.target if n.segment.arc is None else ways.head[n.segment.arc] for n in group]
         graph, starts = _with_starts(ways.graph.only(kept), group, landings)

@@ -1,22 +1,12 @@
 """Numbers for labels that do not depend on what else the network holds."""
 
-import hashlib
 import json
 from collections import defaultdict
-from collections.abc import Callable, Container
+from collections.abc import Callable
 
-from stackweave.errors import InputError
+from stackweave.flows.hashing import hashed
 from stackweave.flows.planning.planner import Plan
 from stackweave.flows.planning.segments import Label
-
-
-def hashed(meaning: str, numbers: range, taken: Container[int]) -> int:
-    """The number that this text hashes to, or the next one that is free."""
-    first = int.from_bytes(hashlib.blake2b(meaning.encode(), digest_size=8).digest())
-    for offset in range(len(numbers)):
-        if (number := numbers[(first + offset) % len(numbers)]) not in taken:
-            return number
-    raise InputError(f"a switch would need more than {len(numbers):,} labels of one kind; lower max_stack")
 
 
 class _TakenAt:

@@ -16,7 +16,7 @@ from stackweave.flows.policy import Placement, Policy
 from stackweave.flows.program import Unprotected
 from stackweave.network.functions import Function, Kind, Stack
 from stackweave.network.model import Host, Network
-from stackweave.network.wiring import Attachment, Wiring, wire
+from stackweave.network.wiring import Attachment, Plug, Wiring, wire
 from stackweave.paths.finder import find_in
 from stackweave.paths.graph import NONE, build
 from stackweave.paths.path import Path
@@ -50,6 +50,12 @@ class Wire(Protocol):
     def unfold(self, ways: Ways, switch: str, legs: Sequence[Leg], depth: int) -> int:
         """How many of these legs, the next one first, `switch` pushes as own labels onto `depth` labels."""
 
+    def survives_conversion(self, stack: Stack) -> bool:
+        """Whether this stack's own label lasts if a backup converts its outermost protocol and converts it back."""
+
+    def inlets(self) -> Iterable[tuple[Plug, str]]:
+        """The ports, besides hosts', by which packets for hosts enter; each with their protocol."""
+
 
 @dataclass(frozen=True)
 class Plan:
@@ -68,6 +74,7 @@ def plan(network: Network, medium: Wire, algorithm: str, protect: bool, policies
     check_algorithm(algorithm)
     planner = _Planner(network, medium, algorithm)
     planner.join_sites()
+    planner.join_inlets()
     placements = {policy.name: planner.place(policy) for policy in policies}
     unprotected = planner.protect() if protect else ()
     planner.stage()
@@ -115,6 +122,18 @@ class _Planner:
                     if wanted and weight != solution.scale.infinity:
                         node = self._node(state, Label((self.ways.to_hosts(sink),), (protocol,), 1))
                         self.starts.append(Start(sender, receivers, node.step, solution.scale.hops(weight)))
+        self._follow()
+
+    def join_inlets(self) -> None:
+        graph, solution = self.ways.graph, self.ways.solution()
+        for plug, protocol in self._medium.inlets():
+            sinks = [graph.sinks[site] for site in self.sites if site[1] == protocol]
+            for state in graph.starts(plug.switch, [protocol]) if sinks else ():
+                weights = unpack(solution.weights(np.full(len(sinks), state), np.array(sinks))).tolist()
+                for sink, weight in zip(sinks, weights, strict=True):
+                    if weight != solution.scale.infinity:
+                        label = Label((self.ways.to_hosts(sink),), (protocol,), 1)
+                        self._node(state, label).step.arrivals.add(plug.port)
         self._follow()
 
     def place(self, policy: Policy) -> Placement:
@@ -175,6 +194,13 @@ class _Planner:
                 if not (label := node.step.label).segments[-1].steered and node.step.move.port is not None
             }
             found = dict(detours(ways, needs.values()))
+            harmful = {
+                node: need._replace(converts=False)
+                for node, need in needs.items()
+                if need in found and self._fragile(node) and need.converts_beneath(ways, found[need])
+            }
+            needs |= harmful
+            found |= detours(ways, harmful.values())
             for node, need in needs.items():
                 if need in found:
                     self._back_up(node, need, found[need])
@@ -190,10 +216,21 @@ class _Planner:
                 node.step.arrivals |= landings[state]
         return tuple(dict.fromkeys(unprotected))
 
+    def _fragile(self, node: _Node) -> bool:
+        """Whether the packet will need the label beneath its tunnel's, and a conversion would lose that."""
+        label = node.step.label
+        exit_ = label.segments[-1].arc
+        if exit_ is None or self.ways.is_sink(self.ways.head[exit_]):
+            return False
+        return not self._medium.survives_conversion(label.stack[:-1])
+
     def _back_up(self, node: _Node, need: Need, arcs: list[int]) -> None:
         ways, label = self.ways, node.step.label
         height = need.height + ways.rise[arcs[0]]
-        steered = ways.steer(arcs[1:], height, lambda _, way: all(need.allows(ways, arc) for arc in way))
+        other = need._replace(converts=False) if self._fragile(node) else need
+        steered = ways.steer(
+            arcs[1:], height, lambda piece, way: way == piece or all(other.allows(ways, arc) for arc in way)
+        )
         later = () if ways.is_sink(ways.head[arcs[-1]]) else label.segments[:-1]
         # One label for all, since a group's bucket cannot push two. The next switch unfolds it.
         node.step.backup = self._move(arcs[0], label, (*later, *steered), unfold=False)

@@ -27,6 +27,11 @@ class Segment:
     name: Name
     age: tuple[int, int]
 
+    @property
+    def site(self) -> tuple[str, str] | None:
+        """The switch and the protocol of the hosts that it leads to, if it has no arc."""
+        return self.name[:2] if self.arc is None else None
+
     def __str__(self) -> str:
         towards = self.name[2] if self.steered else ""
         return f"{self.switch}>{towards}" if towards else self.switch

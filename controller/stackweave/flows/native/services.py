@@ -1,0 +1,112 @@
+"""What a switch has besides its links: tunnel ports and a translator. Rules and set-up share these numbers."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+from ipaddress import IPv4Address, IPv4Network, IPv6Address, IPv6Network, ip_interface
+
+from stackweave.flows.hashing import hashed
+from stackweave.flows.native.layers import IP_VERSIONS
+from stackweave.network.functions import Function, Kind
+from stackweave.network.model import Network
+from stackweave.network.wiring import Attachment, Wiring
+
+ENTRY_PORTS = {False: 65001, True: 65002}
+"""Into tunnels, by whether the payload is a whole frame."""
+EXIT_PORTS = {(4, False): 65003, (4, True): 65004, (6, False): 65005, (6, True): 65006}
+"""Out of tunnels, by the outer IP version too."""
+TRANSLATOR_PORT = 65007
+PORTS = range(65001, 65008)
+TUNNEL_TTL = 255
+
+LINK_MAC, BRIDGE_MAC, TRANSLATOR_MAC = range(0x02_53_57_00_00_02, 0x02_53_57_00_00_05)
+
+Ip = IPv4Address | IPv6Address
+Block = IPv4Network | IPv6Network
+
+RESERVED: dict[int, Block] = {4: IPv4Network("100.64.0.0/10"), 6: IPv6Network("fd53:5700::/32")}
+ENDPOINTS: dict[int, Block] = {4: IPv4Network("100.64.0.0/12"), 6: IPv6Network("fd53:5700:1::/108")}
+"""Four addresses for each switch, of which it uses two."""
+ALIASES = IPv4Network("100.80.0.0/12")
+"""What IPv4 calls the IPv6 hosts."""
+TUNNELS: dict[int, Block] = {4: IPv4Network("100.96.0.0/12"), 6: IPv6Network("fd53:5700:2::/108")}
+"""Outer destinations: an IP layer's labels."""
+TICKETS = IPv4Network("100.112.0.0/13")
+"""Destinations that a steered packet borrows while it is in the translator."""
+TRANSLATOR = IPv4Network("100.127.255.0/29")
+"""Every translator's own addresses, from which it reports errors."""
+PREFIX = IPv6Network("fd53:5700:64::/96")
+"""What IPv6 calls an IPv4 address (RFC 6052)."""
+
+STAGING_BITS = {4: 16, 6: 32}
+_STAGING: dict[int, Block] = {4: IPv4Network("240.0.0.0/4"), 6: IPv6Network("fd53:5700:3::/84")}
+_NUMBERS = range(4095)
+
+
+def translates(function: Function) -> bool:
+    return function.kind is Kind.CONVERT and {function.takes, function.gives} == IP_VERSIONS.keys()
+
+
+def embedded(address: IPv4Address) -> IPv6Address:
+    return PREFIX[int(address)]
+
+
+@dataclass(frozen=True)
+class Services:
+    """`numbers` tell apart the switches that share one Open vSwitch. `translators` are those that need tayga.
+
+    `aliases` has each host's address in the other IP version, if any switch translates.
+    """
+
+    numbers: Mapping[str, int]
+    translators: tuple[str, ...]
+    aliases: Mapping[Ip, Ip]
+
+    @staticmethod
+    def of(network: Network, wiring: Wiring) -> "Services":
+        """A number comes from the dpid and an alias from the address, so neither moves when the network grows."""
+        numbers: dict[str, int] = {}
+        taken = {dpid for dpid in wiring.dpids.values() if dpid in _NUMBERS}
+        for name, dpid in wiring.dpids.items():
+            # Numbers repeat only in a network that is too large for one Open vSwitch.
+            others = taken if len(taken) < len(_NUMBERS) else ()
+            numbers[name] = dpid if dpid in _NUMBERS else hashed(hex(dpid), _NUMBERS, others)
+            taken.add(numbers[name])
+
+        able = {node.name for node in network.nodes if any(map(translates, node.functions))}
+        for link in network.links:
+            if any(map(translates, link.functions or ())):
+                able.update((link.source,) if link.directed else (link.source, link.target))
+
+        aliases: dict[Ip, Ip] = {}
+        taken = set()
+        for address in (attachment.address.ip for attachment in wiring.hosts.values() if able):
+            if isinstance(address, IPv4Address):
+                aliases[address] = embedded(address)
+            else:
+                taken.add(offset := hashed(str(address), range(1, ALIASES.num_addresses - 1), taken))
+                aliases[address] = ALIASES[offset]
+        return Services(numbers, tuple(name for name in numbers if name in able), aliases)
+
+    @cached_property
+    def originals(self) -> dict[Ip, Ip]:
+        return {alias: own for own, alias in self.aliases.items()}
+
+    def endpoint(self, switch: str, version: int) -> tuple[Ip, Ip]:
+        """The bridge's own address, and the made-up neighbour through which its tunnels lead."""
+        first = 4 * self.numbers[switch]
+        return ENDPOINTS[version][first + 1], ENDPOINTS[version][first + 2]
+
+    def staging(self, switch: str, version: int) -> Block:
+        """Outer addresses for the way through a tunnel port, which tell the next rule what to do."""
+        block, bits = _STAGING[version], STAGING_BITS[version]
+        return type(block)((int(block[self.numbers[switch] << bits]), block.max_prefixlen - bits))
+
+    def address(self, own: Ip, version: int) -> Ip:
+        """A host's address in a packet of this IP version."""
+        return own if own.version == version else self.aliases[own]
+
+    def seen_by(self, viewer: Attachment, host: Attachment) -> Attachment:
+        """`host`, with the address that `viewer` uses for it."""
+        alias = self.aliases.get(host.address.ip) if viewer.address.version != host.address.version else None
+        return replace(host, address=ip_interface(alias)) if alias else host
