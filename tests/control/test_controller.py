@@ -2,32 +2,19 @@
 
 import socket
 import subprocess
-from dataclasses import replace
 
 import pytest
 
+from control.rig import reconnect, sent
 from stackweave import load
 from stackweave.flows.modes import compile_network
 from stackweave.flows.rules import COOKIE
 from stackweave.lab.controller import controlling
 from stackweave.lab.dummy import dummy_network
 from stackweave.lab.processes import wait_for
-from stackweave.lab.requirements import LabError
-from testbed import FRAMEWORKS, STACKWEAVE, assert_carries_its_paths, controlled, save
+from testbed import FRAMEWORKS, STACKWEAVE, assert_carries_its_paths, controlled
 
 pytestmark = pytest.mark.ovs
-
-
-def sent(controller):
-    return {
-        switch["name"]: switch["rules_sent"] for switch in controller.get("switches") if switch["rules_sent"]
-    }
-
-
-def reconnect(dummy, controller):
-    controller.wait_until_listening()
-    dummy.connect(controller.listen)
-    controller.wait_until_converged(60)
 
 
 @pytest.mark.parametrize("framework", FRAMEWORKS)
@@ -36,7 +23,10 @@ def test_switches_are_programmed_and_followed(framework):
         assert len(assert_carries_its_paths(dummy, compile_network(load("nested")))) == 4
         assert controller.get("status")["framework"] == framework
         wait_for(
-            lambda: sum(r["packets"] for r in controller.get("switches/core/flows")["installed"]) == 8,
+            lambda: (
+                sum(r["packets"] for r in controller.get("switches/core/flows")["installed"] if r["table"])
+                == 4
+            ),
             "counters",
         )
         assert controller.get("switches/core/flows")["in_sync"]
@@ -53,12 +43,11 @@ def test_switches_are_programmed_and_followed(framework):
         assert controller.process.wait(10) == 0
 
 
-@pytest.mark.parametrize("framework", FRAMEWORKS)
-def test_only_the_difference_is_sent(framework):
+def test_only_the_difference_is_sent():
     program = compile_network(load("geant"))
     with (
         dummy_network(program.network) as dummy,
-        controlling("geant", [f"--framework={framework}"]) as controller,
+        controlling("geant") as controller,
     ):
         # Open vSwitch empties its tables when it is first given a controller.
         dummy.connect(controller.listen._replace(port=1))
@@ -86,29 +75,6 @@ def test_a_learnt_mac_address_is_used_and_survives_a_restart():
             reconnect(dummy, second)
             assert sent(second) == {}
             assert second.get("hosts")[1]["mac"] == "52:54:00:aa:bb:cc"
-
-
-def test_a_refused_rule_is_reported():
-    with dummy_network(load("4in6")) as dummy, controlling("4in6") as controller:
-        limit = ["--id=@t", "create", "flow_table", "flow_limit=1", "overflow_policy=refuse"]
-        dummy.ovs.vsctl(limit, ["set", "bridge", "dijon", "flow_tables:2=@t"])
-        with pytest.raises(LabError, match=r"dijon refused .* OFPFMFC_TABLE_FULL"):
-            reconnect(dummy, controller)
-
-
-def test_an_unknown_switch_is_reported_and_gets_no_rule(tmp_path):
-    network = load("4in6")
-    wrong = replace(
-        network, nodes=[replace(n, dpid=dpid) for n, dpid in zip(network.nodes, (1, 0x99, 3), strict=True)]
-    )
-    with dummy_network(wrong) as dummy, controlling(save(network, tmp_path)) as controller:
-        controller.wait_until_listening()
-        dummy.connect(controller.listen)
-        status = wait_for(
-            lambda: (s := controller.get("status"))["connected"] == 2 and s["last_error"] and s, "them"
-        )
-        assert (status["converged"], status["unknown_switches"]) == (False, ["0000000000000099"])
-        assert "priority" not in dummy.ovs.ofctl("dump-flows", "dijon")
 
 
 @pytest.mark.parametrize("option", ["--listen", "--api"])

@@ -41,7 +41,8 @@ class _Readings(Collector):
         packets = {
             name: session.counts[placement.rule].packets
             for name, placement in program.placements.items()
-            if (session := fleet.session(placement.switch or "")) and placement.rule in session.counts
+            if (session := fleet.session(placement.switch or "")) and placement.rule
+            if placement.rule in session.counts
         }
         probes = {fate: fleet.counts[f"probes_{fate}"] for fate in ("sent", "heard", "rejected")}
         refused = sum(len(fault.rules) for fault in view.targets.faults)

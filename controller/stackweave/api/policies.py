@@ -1,4 +1,3 @@
-from contextlib import suppress
 from typing import Any, Literal
 from urllib.parse import quote
 
@@ -7,7 +6,7 @@ from pydantic import BaseModel, Field, RootModel
 
 from stackweave.api.context import PREFIX, blueprint, context
 from stackweave.api.paths import Path
-from stackweave.control.channel import Count, Disconnected
+from stackweave.control.channel import Count
 from stackweave.control.edits import NotFound
 from stackweave.control.policies import PolicyEntry, to_entry
 from stackweave.control.view import View
@@ -60,9 +59,9 @@ def _reports(names: list[str] | None = None) -> list[dict[str, Any]]:
         placement = view.targets.program.placements.get(name, Placement(None))
         switch, path = placement.switch or "", placement.path
         if switch not in counts and (session := controller.session(switch)):
-            counts[switch] = session.counts  # Those of the last audit stand in for a slow switch.
-            with suppress(Disconnected):
-                counts[switch] = session.counts if session.stalled > 1 else session.channel.read(1).counts
+            # The counters of the last audit stand in for those of a slow switch.
+            reading = None if session.stalled > 1 else session.look(1)
+            counts[switch] = reading.counts if reading else session.counts
         state, reason = state_of(view, name, bool(path and all(map(controller.in_sync, path.nodes[1:-1]))))
         reports.append(
             to_entry(view.intent.policies[name])

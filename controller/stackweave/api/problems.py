@@ -8,7 +8,6 @@ from flask import Flask, Response
 from pydantic import BaseModel, ValidationError
 from werkzeug.exceptions import HTTPException
 
-from stackweave.control.channel import Disconnected
 from stackweave.control.edits import Conflict, NotFound
 from stackweave.control.store import StoreError
 from stackweave.errors import InputError, StackweaveError
@@ -45,9 +44,6 @@ def install(app: Flask) -> None:
 
     app.register_error_handler(HTTPException, http_error)
     app.register_error_handler(InputError, lambda error: problem(400, str(error)))
-    app.register_error_handler(
-        Disconnected, lambda error: problem(504, f"the switch did not answer: {error}")
-    )
     app.register_error_handler(NotFound, lambda error: problem(404, str(error)))
     app.register_error_handler(Conflict, lambda error: problem(409, str(error)))
     app.register_error_handler(StoreError, lambda error: problem(507, str(error)))

@@ -46,7 +46,7 @@ class CountedFlow(Flow):
 
 class Flows(Switch):
     desired: list[Flow]
-    installed: list[CountedFlow] | None = Field(description="Read from the switch now; null if it is away.")
+    installed: list[CountedFlow] | None = Field(description="Read from the switch now; null if it is silent.")
     desired_groups: list[str]
     installed_groups: list[str] | None
     in_sync: bool
@@ -108,8 +108,8 @@ def flows(path: Named) -> dict[str, Any]:
         "installed_groups": None,
         "in_sync": False,
     }
-    if session := context().controller.session(path.name):
-        reading = session.channel.read(patience=5)
+    session = context().controller.session(path.name)
+    if reading := session and session.look(5):
         notes = {rule: rule.note for rule in desired.rules.values()}
         listing["in_sync"] = not difference(desired, reading.tables)
         listing["installed"] = [

@@ -143,7 +143,9 @@ class Discovery:
                 return State.DOWN if plug.port in self._ports[plug.switch] else State.MISSING
         verdicts = [self._crosses.get(way) for way in ((cable,) if directed else _both(cable))]
         if False in verdicts:
-            return State.SILENT
+            # A port that has just come up has had no chance to speak.
+            returning = any(plug.port in self._bursts[plug.switch] for plug in cable)
+            return State.DOWN if returning else State.SILENT
         if self._penalties and any(self._penalties.get(plug, self._no_penalty).damps(now) for plug in cable):
             return State.DAMPED
         watched = cable[0].switch in self.listening and cable[1].switch in self.listening

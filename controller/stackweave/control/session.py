@@ -9,7 +9,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import Protocol
 
-from stackweave.control.channel import Channel, Count, Disconnected
+from stackweave.control.channel import Channel, Count, Disconnected, Reading
 from stackweave.control.discovery import BURST_GAP
 from stackweave.control.limits import Limits
 from stackweave.control.tables import Change, Tables, difference
@@ -92,6 +92,13 @@ class Session:
         self._wake.set()
         if self._stopped and done:
             done(self, False)
+
+    def look(self, patience: float) -> Reading | None:
+        """Read the switch from the caller's thread. None if it does not answer in time."""
+        try:
+            return self.channel.read(patience)
+        except Disconnected:
+            return None
 
     def received(self, port: int, frame: bytes) -> None:
         self._frames.append((port, frame))

@@ -179,7 +179,7 @@ class DatapathChannel:
         data = b"".join(message.pack(xids[position]) for position, message in [*messages, (barrier, BARRIER)])
         if self._closed or not self._datapath.send(data):
             raise Disconnected("the connection has closed")
-        replies = []
+        replies: list[_Reply] = []
         deadline = time.monotonic() + patience
         while True:
             try:

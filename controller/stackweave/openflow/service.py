@@ -44,8 +44,8 @@ def start_controller(net: str, choices: Choices, api: list[socket.socket], setti
     editor = Editor(controller)
     application = create_app(controller, choices, framework.NAME, settings.token, editor)
     for listener in api:
-        serve_http(application, listener, settings.api_tls)
         log.info("the API is at http%s://%s/api/v1", "s" if settings.api_tls else "", address_of(listener))
+        serve_http(application, listener, settings.api_tls)
 
     def reload_on_request() -> None:
         while True:
@@ -67,7 +67,7 @@ def serve(net: str, choices: Choices, listen: Endpoint, api: list[socket.socket]
     """Run until SIGINT or SIGTERM. The switches keep their rules, and go on forwarding."""
     most_files = resource.getrlimit(resource.RLIMIT_NOFILE)[1]
     resource.setrlimit(resource.RLIMIT_NOFILE, (most_files, most_files))
-    listen, tls = listen.claim(), settings.switch_tls and settings.switch_tls.context()
+    listen, tls = listen.claim(), settings.switch_tls.context() if settings.switch_tls else None
     controller = start_controller(net, choices, api, settings)
     stops: list[int] = []
     for number in (signal.SIGINT, signal.SIGTERM):

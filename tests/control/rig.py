@@ -1,0 +1,184 @@
+"""A ring of real switches under a real controller, and the means to upset them."""
+
+import json
+import socket
+import struct
+import threading
+import urllib.error
+from contextlib import closing, contextmanager, suppress
+from copy import deepcopy
+from http.client import HTTPConnection
+
+from stackweave.flows import ofctl
+from stackweave.flows.packet import Packet, decode
+from stackweave.flows.rules import COOKIE, COOKIE_MASK
+from stackweave.lab.processes import wait_for
+from stackweave.network.document import from_document
+
+#   h1 - a - b - c - h2      a's ports: 1 h1, 2 b, 3 e.  b's: 1 a, 2 c.  c's: 1 h2, 2 b, 3 d.
+#        e ----- d           d's: 1 c, 2 e.  e's: 1 d, 2 a.
+RING = {
+    "nodes": {name: {} for name in "abcde"},
+    "links": [{"from": a, "to": b} for a, b in ("ab", "bc", "cd", "de", "ea")],
+    "hosts": {"h1": {"at": "a"}, "h2": {"at": "c"}},
+}
+
+
+def ring(**costs):
+    document = deepcopy(RING)
+    for link in document["links"]:
+        link["cost"] = costs.get(link["from"] + link["to"], 1)
+    return document
+
+
+def write(folder, document):
+    (folder / "net.json").write_text(json.dumps(document))
+    return str(folder / "net.json")
+
+
+def sent(controller):
+    return {s["name"]: s["rules_sent"] for s in controller.get("switches") if s["rules_sent"]}
+
+
+def reconnect(dummy, controller):
+    controller.wait_until_listening()
+    dummy.connect(controller.listen)
+    controller.wait_until_converged(60)
+
+
+def point(dummy, bridge, target):
+    record = ["--id=@c", "create", "controller", f'target="{target}"', "max_backoff=1000"]
+    dummy.ovs.vsctl(record, ["set", "bridge", bridge, "controller=@c"])
+
+
+def set_port(dummy, interface, state):
+    dummy.ovs.call("ovs-appctl", "netdev-dummy/set-admin-state", interface, state)
+
+
+def settle(controller, *states):
+    """Wait until the links are in these states, and the switches hold the rules for that."""
+
+    def settled():
+        return [k["state"] for k in controller.get("links")] == list(states) and controller.get("status")[
+            "converged"
+        ]
+
+    wait_for(settled, f"the links to be {states}", 40)
+
+
+def refusal(controller, method, route, body=None):
+    try:
+        controller.send(method, route, body)
+    except urllib.error.HTTPError as error:
+        return error.code, json.load(error)["detail"]
+    raise AssertionError("it was accepted")
+
+
+def datagram(dummy, payload, port=9):
+    hosts = dummy.wiring.hosts
+    header = struct.pack("!HHHH", 9, port, 8 + len(payload), 0)
+    return Packet.between(hosts["h1"], hosts["h2"]).encode(header + payload)
+
+
+def route(dummy, port=9):
+    """The switches that send on a datagram from h1 to h2, in alphabetical order, or None if it is lost."""
+    dummy.captured()
+    dummy.send("h1", datagram(dummy, b"route", port))
+    while frame := dummy.receive("h2", 0.5):
+        if frame.endswith(b"route"):
+            return "".join(sorted(plug.switch for plug, seen in dummy.captured() if seen.endswith(b"route")))
+    return None
+
+
+def takes(dummy, switches, port=9):
+    wait_for(lambda: route(dummy, port) == switches, f"a packet to go by {switches}", 30)
+
+
+@contextmanager
+def no_loss(dummy):
+    """Packets go from h1 to h2, one after the other, for as long as the block runs. Each must arrive."""
+    stop, arrived = threading.Event(), []
+
+    def run():
+        while not stop.wait(0.001) and all(arrived[-1:]):
+            mark = b"number %d" % len(arrived)
+            dummy.send("h1", datagram(dummy, mark))
+            while (frame := dummy.receive("h2", 5)) and not (decode(frame) and frame.endswith(mark)):
+                pass
+            arrived.append(bool(frame))
+
+    thread = threading.Thread(target=run)
+    thread.start()
+    try:
+        yield
+    finally:
+        stop.set()
+        thread.join()
+    assert len(arrived) > 5 and all(arrived)
+
+
+def assert_holds(dummy, program):
+    """Open vSwitch's own comparison of each switch's rules with the program's, and the same groups."""
+    for name, rules in program.rules.items():
+        held, wanted = dummy.ovs.folder / "held", dummy.ovs.folder / "wanted"
+        held.write_text(dummy.ovs.ofctl("--no-stats", "dump-flows", name, f"cookie={COOKIE}/{COOKIE_MASK}"))
+        wanted.write_text("\n".join(map(ofctl.text, rules)))
+        assert dummy.ovs.ofctl("diff-flows", str(held), str(wanted)) == ""
+        groups = dummy.ovs.ofctl("dump-groups", name)
+        assert groups.count("group_id") == len(program.groups.get(name, ()))
+        assert all(f"group_id={group.number}," in groups for group in program.groups.get(name, ()))
+
+
+def network(document=RING):
+    return from_document(document)
+
+
+class Relay:
+    """Stands between one switch and the controller, to make a lesser switch of it.
+
+    It answers the requests that `refuses` picks with an error, and passes nothing on while `flowing` is clear.
+    """
+
+    def __init__(self, controller, refuses=lambda message: None):
+        self.flowing = threading.Event()
+        self.flowing.set()
+        self._listener = socket.create_server(("127.0.0.1", 0))
+        self._sockets = [self._listener]
+        self.target = f"tcp:127.0.0.1:{self._listener.getsockname()[1]}"
+        self._controller, self._refuses, self._writing = controller, refuses, threading.Lock()
+        threading.Thread(target=self._accept, daemon=True).start()
+
+    def close(self):
+        self.flowing.set()
+        for each in self._sockets:
+            with suppress(OSError):
+                each.shutdown(socket.SHUT_RDWR)
+            each.close()
+
+    def _accept(self):
+        with suppress(OSError):
+            while True:
+                switch = self._listener.accept()[0]
+                controller = socket.create_connection(self._controller.listen[:2])
+                self._sockets += [switch, controller]
+                for ends in ((switch, controller, lambda _: None), (controller, switch, self._refuses)):
+                    threading.Thread(target=self._pump, args=ends, daemon=True).start()
+
+    def _pump(self, source, sink, refuses):
+        with suppress(OSError):
+            while len(message := source.recv(8, socket.MSG_WAITALL)) == 8:
+                if length := int.from_bytes(message[2:4]) - 8:
+                    message += source.recv(length, socket.MSG_WAITALL)
+                self.flowing.wait()
+                with self._writing:
+                    if error := refuses(message):
+                        body = struct.pack("!HH", *error) + message[:64]
+                        source.sendall(struct.pack("!BBH", 4, 1, 8 + len(body)) + message[4:8] + body)
+                    else:
+                        sink.sendall(message)
+
+
+def read(controller, path):
+    with closing(HTTPConnection(*controller.api[:2], timeout=30)) as connection:
+        connection.request("GET", path)
+        return connection.getresponse().read().decode()

@@ -1,0 +1,111 @@
+"""The controller's decisions, with no switch and no clock."""
+
+import sqlite3
+
+import pytest
+
+from control.rig import RING, network
+from stackweave.control.damping import Penalty
+from stackweave.control.discovery import Discovery, State
+from stackweave.control.layout import lay_out
+from stackweave.control.probes import Probe, seal, unseal
+from stackweave.control.store import Store, StoreError
+from stackweave.control.tables import Tables, difference, in_stages
+from stackweave.errors import InputError
+from stackweave.flows.rules import Bucket, Group, Output, Rule, ToGroup, match
+from stackweave.network.wiring import Plug
+
+CABLE = A, B = Plug("a", 1), Plug("b", 1)
+
+
+@pytest.fixture
+def discovery():
+    found = Discovery()
+    for switch in "ab":
+        found.set_ports(switch, {1: True}, 0)
+        found.listen(switch, 0)
+    assert found.heard(A, B, 1, 1) and found.heard(B, A, 1, 1)
+    return found
+
+
+def test_a_probe_with_any_byte_changed_is_refused():
+    frame = seal(Probe(7, 3, 1.5), b"key")
+    assert (unseal(frame, b"key"), unseal(frame, b"other"), unseal(frame[:-1], b"key")) == (
+        (7, 3, 1.5),
+        None,
+        None,
+    )
+    assert not any(
+        unseal(frame[:at] + bytes([frame[at] ^ 1]) + frame[at + 1 :], b"key") for at in range(len(frame))
+    )
+
+
+def test_a_probe_that_is_played_again_moves_no_cable(discovery):
+    discovery.set_ports("b", {1: True, 2: True}, 2)
+    assert not discovery.heard(A, Plug("b", 2), 1, 2)
+    assert discovery.cables() == [CABLE]
+
+
+def test_probes_are_lost_only_once_the_receiver_has_answered(discovery):
+    for now in range(2, 7):
+        discovery.to_probe("a", True, now)
+        discovery.answered("a", now)
+    discovery.judge([CABLE], 100)
+    assert discovery.state(CABLE, False, 100) is State.UP
+    discovery.answered("b", 100)
+    discovery.judge([CABLE], 100)
+    assert discovery.state(CABLE, False, 100) is State.SILENT
+    assert discovery.state((B, A), True, 100) is State.UP
+
+
+@pytest.mark.parametrize(("half_life", "gap", "damped"), [(5, 0.5, True), (5, 10, False), (0, 0.5, False)])
+def test_only_quick_failures_are_damped_and_not_for_ever(half_life, gap, damped):
+    penalty = Penalty(half_life)
+    for number in range(100):
+        penalty = penalty.after_failure(number * gap)
+    assert (penalty.damps(99 * gap + 5), penalty.damps(99 * gap + 13)) == (damped, False)
+
+
+def test_groups_go_in_with_their_first_rule_and_a_hiding_rule_goes_out_at_the_hidden_ones_stage():
+    group = Group(1, (Bucket(1, (Output(1),)),))
+    wide = Rule(2, 100, match(mpls_label=20), (ToGroup(1),), stage=3)
+    narrow, unused = Rule(2, 101, match(in_port=1, mpls_label=20)), Rule(2, 100, match(mpls_label=21))
+    desired = Tables.of([wide], [group])
+    plan = in_stages(difference(desired, Tables.of([narrow, unused])), desired)
+    assert [(stage, step.groups, step.old_rules) for stage, step in plan.steps.items()] == [
+        (3, (group,), (narrow,))
+    ]
+    assert plan.cleanup.old_rules == (unused,)
+
+
+def test_what_exists_keeps_its_numbers_when_the_file_is_reordered():
+    old = lay_out(network())
+    nodes, links = {"z": {}, **RING["nodes"]}, [{"from": "z", "to": "a"}, *RING["links"][::-1]]
+    hosts = {"h0": {"at": "a"}, **RING["hosts"]}
+    new = lay_out(network({"nodes": nodes, "links": links, "hosts": hosts}), old.pins()).wiring
+    assert new.dpids.items() > old.wiring.dpids.items()
+    assert set(new.cables) > set(old.wiring.cables)
+    assert all(new.hosts[name] == host for name, host in old.wiring.hosts.items())
+
+
+@pytest.mark.parametrize(
+    ("script", "words"),
+    [
+        ("PRAGMA application_id = 0x53574442; PRAGMA user_version = 99", "newer release"),
+        ("CREATE TABLE theirs (x)", "another program"),
+        (None, "not a database"),
+    ],
+)
+def test_a_state_that_is_not_ours_is_refused_and_left_as_it_is(tmp_path, script, words):
+    file = tmp_path / "stackweave.db"
+    sqlite3.connect(file).executescript(script) if script else file.write_text("notes " * 100)
+    before = file.read_bytes()
+    with pytest.raises(InputError, match=words):
+        Store(tmp_path)
+    assert file.read_bytes() == before
+
+
+def test_two_controllers_cannot_share_a_state(tmp_path):
+    first = Store(tmp_path)
+    with pytest.raises(StoreError, match=f"{first.path} is in use"):
+        Store(tmp_path)
