@@ -5,7 +5,7 @@ from playwright.sync_api import expect, sync_playwright
 
 from stackweave.lab import processes
 
-PATIENCE = 60
+PATIENCE = 20
 
 
 class Tab:

@@ -2,7 +2,7 @@
 
 import hashlib
 import json
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import Any, TypeVar
 
@@ -12,15 +12,15 @@ from pydantic import BaseModel, Field
 from stackweave.api.context import blueprint, context
 from stackweave.api.paths import NoPath, Path, Piece, _bounded, _must_exist
 from stackweave.drawing.bends import bends
-from stackweave.drawing.layout import layout
+from stackweave.drawing.layout import Point, layout
 from stackweave.drawing.marks import Role, colours, marks
 from stackweave.flows.modes import MULTILAYER, router_for
 from stackweave.flows.packet import Packet
-from stackweave.flows.program import Program
 from stackweave.flows.walker import Fate, Walker
 from stackweave.network.document import settings
 from stackweave.network.functions import Function, Kind
 from stackweave.network.model import Network
+from stackweave.network.wiring import Attachment
 from stackweave.paths.finder import find_path
 from stackweave.paths.query import Constraints, Query, read_links
 
@@ -77,7 +77,7 @@ class Map(BaseModel):
     version: str = Field(description="Changes whenever the rest does. It is also the ETag.")
     colours: dict[str, str] = Field(description="By protocol.")
     nodes: list[PlacedNode] = Field(description="The switches, and then the hosts.")
-    links: list[PlacedLink] = Field(description="In the file's order.")
+    links: list[PlacedLink] = Field(description="As `/links` lists them.")
 
 
 class HostPair(BaseModel):
@@ -111,8 +111,12 @@ class Comparison(BaseModel):
 @routes.get("/page/map", responses={200: Map})
 def page_map() -> Any:
     """Where each node, host and link is drawn, and in what colours"""
-    program = context().controller.program
-    version, body = _kept("map", program.network, lambda: _map(program))
+    view = context().controller.view
+    network, hosts = view.intent.layout.network, view.intent.layout.wiring.hosts
+    # Only the operator's network places the nodes, so that they stay put as cables come and go.
+    places = _kept("places", (network,), lambda: layout(network))
+    links = (*network.links, *(live.link for live in view.cabling if not live.in_file))
+    version, body = _kept("map", (network, links), lambda: _map(replace(network, links=links), hosts, places))
     response = Response(body, mimetype="application/json", headers={"Cache-Control": "private, no-cache"})
     response.set_etag(version)
     return response.make_conditional(request)
@@ -131,12 +135,12 @@ def page_labels(query: HostPair) -> dict[str, Any]:
     if not program.carries(sender.host, receiver.host):
         detail = f"the {context().choices.wire} wire does not carry {query.source} to {query.destination}"
         return {"delivered": False, "detail": detail, "hops": []}
-    walker = _kept("walker", program, lambda: Walker(program))
+    walker = _kept("walker", (program,), lambda: Walker(program))
     trace = walker.walk(sender.plug, Packet.between(sender, program.seen_by(sender, receiver)))
     delivered = trace.fate is Fate.DELIVERED
     beyond = {near: far.switch for near, far in program.wiring.peers().items()}
     beyond |= {attachment.plug: name for name, attachment in hosts.items()}
-    hops = [{"from": query.source, "to": sender.host.at, "labels": []}]
+    hops: list[dict[str, Any]] = [{"from": query.source, "to": sender.host.at, "labels": []}]
     for plug, packet in trace.crossings:
         labels = [shim.label for each in reversed([*packet.nested()]) for shim in each.labels]
         hops.append({"from": plug.switch, "to": beyond[plug], "labels": labels})
@@ -172,20 +176,18 @@ def page_compact_route(query: CompactQuestion) -> dict[str, Any]:
     return _bounded(compare)
 
 
-def _kept(name: str, source: object, make: Callable[[], Made]) -> Made:
-    """What `make` gave, for as long as its source is the same object."""
+def _kept(name: str, sources: tuple[object, ...], make: Callable[[], Made]) -> Made:
+    """What `make` gave, for as long as its sources are the same."""
     last, made = current_app.extensions.get(key := f"stackweave.page.{name}", (None, None))
-    if last is not source:
+    if last != sources:
         made = context().controller.offload(make)
-        current_app.extensions[key] = source, made
+        current_app.extensions[key] = sources, made
     kept: Made = made
     return kept
 
 
-def _map(program: Program) -> tuple[str, str]:
+def _map(network: Network, hosts: Mapping[str, Attachment], places: Mapping[str, Point]) -> tuple[str, str]:
     """Its version, and the whole as JSON."""
-    network, hosts = program.network, program.wiring.hosts
-    places = layout(network)
     nodes = [
         {
             "name": name,

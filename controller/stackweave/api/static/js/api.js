@@ -24,6 +24,8 @@ export async function get(route, parameters = {}, signal = undefined) {
 }
 
 export function encoded(parameters) {
-  const pairs = Object.entries(parameters).flatMap(([name, value]) => [value].flat().map((one) => [name, one]));
+  const pairs = Object.entries(parameters).flatMap(([name, value]) =>
+    [value].flat().map((one) => [name, one]),
+  );
   return new URLSearchParams(pairs.filter(([, value]) => value));
 }

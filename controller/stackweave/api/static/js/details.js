@@ -4,11 +4,25 @@ import { button, byId, facts, fill, h, number } from "./dom.js";
 import { functionsOf, isAway, isLive, linkState, network } from "./network.js";
 import { go, view } from "./view.js";
 import {
-  hideToggle, linkButton, linkName, liveState, markOf, names, nodeButton, rows, stateOf, title,
+  hideToggle,
+  linkButton,
+  linkName,
+  liveState,
+  markOf,
+  names,
+  nodeButton,
+  rows,
+  stateOf,
+  title,
 } from "./widgets.js";
 
 const UNITS = { bandwidth: " Mbit/s", delay: " ms", mtu: " bytes", reliability: "" };
-const KEYS = [["/", "search"], ["f", "the path's ends"], ["m", "the map: arrows, + − 0"], ["Esc", "close the details"]];
+const KEYS = [
+  ["/", "search"],
+  ["f", "the path's ends"],
+  ["m", "the map: arrows, + − 0"],
+  ["Esc", "close the details"],
+];
 
 export function showDetails() {
   const node = network.nodes.get(view.node);
@@ -16,7 +30,8 @@ export function showDetails() {
   const missing = !node && !links && (view.node || view.link);
   fill(
     byId("about"),
-    missing && h("p.alarm", { role: "alert" }, `The network has no ${view.node ? "node" : "link"} “${missing}”.`),
+    missing &&
+      h("p.alarm", { role: "alert" }, `The network has no ${view.node ? "node" : "link"} “${missing}”.`),
     node ? aboutNode(node) : links ? aboutLinks(links) : overview(),
   );
 }
@@ -25,7 +40,8 @@ const section = (heading, items, show) => items.length > 0 && [h("h3", heading),
 
 const hosts = () => [...network.nodes.values()].filter((node) => node.host);
 
-const hostRows = (list) => rows(list, (node) => [markOf(node), nodeButton(node.name), h("code.end.faint", node.host.address)]);
+const hostRows = (list) =>
+  rows(list, (node) => [markOf(node), nodeButton(node.name), h("code.end.faint", node.host.address)]);
 
 const functionRows = (list) => rows(list, (text) => h("code", text));
 
@@ -41,7 +57,8 @@ function overview() {
       ["Mode", status.mode],
       ["Wire", status.wire],
     ]),
-    status.last_error && h("p.alarm", `Last error: ${status.last_error}`),
+    status.errors.map((error) => h("p.alarm", error)),
+    status.cabling.map((mismatch) => h("p.warn", mismatch)),
     status.notes.map((note) => h("p.faint", note)),
     section("Links down", down, (list) => rows(list, linkButton)),
     section("Switches away", [...network.switches.keys()].filter(isAway), names),
@@ -62,7 +79,11 @@ function aboutNode(node) {
   );
   const heading = title(markOf(node), h("h2", name));
   if (host) {
-    const known = [["Host at", nodeButton(host.at)], ["Protocol", node.protocols[0]], ["Address", host.address]];
+    const known = [
+      ["Host at", nodeButton(host.at)],
+      ["Protocol", node.protocols[0]],
+      ["Address", host.address],
+    ];
     return [heading, actions, facts(known)];
   }
   return [
@@ -78,8 +99,14 @@ function aboutNode(node) {
     live?.error && h("p.alarm", live.error),
     h("h3", "Functions"),
     settings.functions ? functionRows(functionsOf(settings)) : h("p.faint", "None of its own."),
-    section("Hosts", hosts().filter((each) => each.host.at === name), hostRows),
-    section("Links", node.links, (list) => rows(list, (link) => [linkButton(link), liveState(link), hideToggle(link, "hide")])),
+    section(
+      "Hosts",
+      hosts().filter((each) => each.host.at === name),
+      hostRows,
+    ),
+    section("Links", node.links, (list) =>
+      rows(list, (link) => [linkButton(link), liveState(link), hideToggle(link, "hide")]),
+    ),
   ];
 }
 
@@ -87,15 +114,24 @@ function aboutLinks(links) {
   const [first] = links;
   return [
     title(h("h2", linkName(first))),
-    h("div.actions", hideToggle(first, links.length > 1 ? "What if these links failed?" : "What if this link failed?")),
+    h(
+      "div.actions",
+      hideToggle(first, links.length > 1 ? "What if these links failed?" : "What if this link failed?"),
+    ),
     h("p.faint", "Paths on this page then keep off it. The network is not touched."),
     links.map((link, at) => [
       links.length > 1 && h("h3", `Link ${at + 1} of ${links.length}`),
       facts([
         ["State", liveState(link) || "not connected"],
-        ...[link.from, link.to].map((end, side) => [side ? "To" : "From", [nodeButton(end), port(link.live, side)]]),
+        ...[link.from, link.to].map((end, side) => [
+          side ? "To" : "From",
+          [nodeButton(end), port(link.live, side)],
+        ]),
         ["Cost", number(link.settings.cost ?? 1)],
-        ...Object.entries(UNITS).map(([key, unit]) => [label(key), key in link.settings ? link.settings[key] + unit : ""]),
+        ...Object.entries(UNITS).map(([key, unit]) => [
+          label(key),
+          key in link.settings ? link.settings[key] + unit : "",
+        ]),
         ["Functions", link.settings.functions && functionRows(functionsOf(link.settings))],
       ]),
     ]),
@@ -105,5 +141,8 @@ function aboutLinks(links) {
 const label = (key) => (key === "mtu" ? "MTU" : key[0].toUpperCase() + key.slice(1));
 
 function port(live, side) {
-  return live && h("span.faint", ` port ${live.ports[side]}`, live.interfaces[side] && ` (${live.interfaces[side]})`);
+  return (
+    live &&
+    h("span.faint", ` port ${live.ports[side]}`, live.interfaces[side] && ` (${live.interfaces[side]})`)
+  );
 }

@@ -23,15 +23,20 @@ export function h(selector, ...children) {
   return element;
 }
 
-/** Replace what a container holds. An unchanged view is left alone, and the keyboard keeps its place. */
+/** Replace what a container holds. An unchanged view is left alone, and the focus and scrolled lists keep their places. */
 export function fill(container, ...children) {
   const fresh = container.cloneNode(false);
   fresh.append(...present(children));
   if (fresh.isEqualNode(container)) return;
   const focused = container.contains(document.activeElement) && document.activeElement;
+  const lists = () => [...container.querySelectorAll(".rows, .scroller")];
+  const places = lists().map((list) => [list.scrollLeft, list.scrollTop]);
   container.replaceChildren(...fresh.childNodes);
+  lists().forEach((list, at) => places[at] && list.scrollTo(...places[at]));
   if (focused && !focused.isConnected) {
-    const twin = [...container.querySelectorAll("[data-key]")].find((e) => e.dataset.key === focused.dataset.key);
+    const twin = [...container.querySelectorAll("[data-key]")].find(
+      (e) => e.dataset.key === focused.dataset.key,
+    );
     (twin ?? container.closest("[tabindex]"))?.focus({ preventScroll: true });
   }
 }
@@ -42,11 +47,15 @@ export const button = (kind, key, onclick, text, more = {}) =>
 
 /** A list of [term, value], without those that have no value. */
 export const facts = (pairs) =>
-  h("dl", pairs.filter(([, value]) => (value ?? "") !== "").map(([term, value]) => [h("dt", term), h("dd", value)]));
+  h(
+    "dl",
+    pairs.filter(([, value]) => (value ?? "") !== "").map(([term, value]) => [h("dt", term), h("dd", value)]),
+  );
 
 export const number = (value) => value.toLocaleString("en", { maximumFractionDigits: 6 });
 
-export const counted = (count, noun, plural = `${noun}s`) => `${number(count)} ${count === 1 ? noun : plural}`;
+export const counted = (count, noun, plural = `${noun}s`) =>
+  `${number(count)} ${count === 1 ? noun : plural}`;
 
 export function debounced(action, milliseconds) {
   let timer;

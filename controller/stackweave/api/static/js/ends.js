@@ -11,7 +11,10 @@ const shown = {};
 
 export function offerEnds() {
   const nodes = [...network.nodes.values()].sort((a, b) => !a.host - !b.host);
-  fill(byId("names"), nodes.map(({ name, host }) => h("option", { value: name }, host && `host at ${host.at}`)));
+  fill(
+    byId("names"),
+    nodes.map(({ name, host }) => h("option", { value: name }, host && `host at ${host.at}`)),
+  );
   for (const field of ["protocol", "deliver"]) {
     const options = [...network.colours.keys()].map((name) => h("option", name));
     fill(form.elements[field], h("option", { value: "" }, "any"), options);
@@ -26,14 +29,20 @@ export function showEnds() {
   }
   const chips = view.hide.map((key) => {
     const name = network.between.has(key) ? linkName(network.between.get(key)[0]) : key;
-    return button("", key, () => setHidden(key, false), `without ${name} ✕`, { "aria-label": `Restore ${name}` });
+    return button("", key, () => setHidden(key, false), `without ${name} ✕`, {
+      "aria-label": `Restore ${name}`,
+    });
   });
   fill(byId("hidden-links"), chips);
 }
 
 function submit() {
   const typed = (field) => form.elements[field].value;
-  go(Object.fromEntries(FIELDS.map((field) => [field, network.nodes.has(typed(field)) ? typed(field) : typed(field).trim()])));
+  go(
+    Object.fromEntries(
+      FIELDS.map((field) => [field, network.nodes.has(typed(field)) ? typed(field) : typed(field).trim()]),
+    ),
+  );
 }
 
 form.addEventListener("change", submit);

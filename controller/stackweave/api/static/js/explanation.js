@@ -11,20 +11,29 @@ export function explanation(answer) {
   return [
     h("p", h("strong.alarm", "No path: "), `${answer.reason}.`),
     answer.reached && h("p", progress(answer.reached)),
-    view.hide.length > 0 && constraints.includes("avoid_links") && h("p", "There is a path over the hidden links."),
+    view.hide.length > 0 &&
+      constraints.includes("avoid_links") &&
+      h("p", "There is a path over the hidden links."),
     answer.taller_stack && h("p", `A taller stack would do: max_stack ${answer.taller_stack}.`),
     answer.taller_helps === false && h("p", "A taller stack would not help."),
     fixes.length > 0 && [
       h("h3", "Any one of these upgrades would make a path"),
-      h("ul.fixes", fixes.slice(0, LISTED).map((fix) => h("li", nodeButton(fix.node), " ", h("code", fix.function)))),
+      h(
+        "ul.fixes",
+        fixes.slice(0, LISTED).map((fix) => h("li", nodeButton(fix.node), " ", h("code", fix.function))),
+      ),
       rest(fixes, LISTED),
     ],
-    answer.fixes?.length === 0 && answer.complete && h("p", "No single function, added to one node, would make a path."),
-    answer.complete === false && h("p.faint", "Not every stack and function was tried, so there may be other remedies."),
+    answer.fixes?.length === 0 &&
+      answer.complete &&
+      h("p", "No single function, added to one node, would make a path."),
+    answer.complete === false &&
+      h("p.faint", "Not every stack and function was tried, so there may be other remedies."),
   ];
 }
 
 function progress({ node, stack, links_left: left }) {
-  const gap = left === null ? `; no usable links lead to ${view.to}` : left ? `, ${counted(left, "link")} short` : "";
+  const gap =
+    left === null ? `; no usable links lead to ${view.to}` : left ? `, ${counted(left, "link")} short` : "";
   return ["The packet gets as far as ", nodeButton(node), `, as ${stack.join("/")}${gap}.`];
 }

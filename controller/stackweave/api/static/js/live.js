@@ -6,7 +6,10 @@ const RETRY_MS = 2000;
 
 const pause = (milliseconds) => new Promise((resolve) => setTimeout(resolve, milliseconds));
 
-/** Call `refresh` after every event, one call at a time; and every few seconds while there is no stream. */
+/**
+ * Call `refresh` after every event, one call at a time; and every few seconds while there is no stream.
+ * It resolves to whether the network has settled. Until it has, the call is repeated.
+ */
 export async function follow(refresh) {
   let stream = new AbortController();
   let running = false;
@@ -18,9 +21,9 @@ export async function follow(refresh) {
     running = true;
     while (wanted) {
       wanted = false;
-      const worked = await refresh().then(() => true, () => false);
-      wanted ||= !worked;
-      await pause(worked ? 250 : RETRY_MS);
+      const settled = await refresh();
+      await pause(settled || wanted ? 250 : RETRY_MS);
+      wanted ||= !settled && !document.hidden;
     }
     running = false;
   }

@@ -32,7 +32,7 @@ function show({ again = false, arrived = false }) {
   showDetails();
   const selection = [view.node, view.link].join();
   if (selection !== selected) {
-    byId("details").scrollTop = 0;
+    for (const each of document.querySelectorAll("#details, #details .rows")) each.scrollTop = 0;
     const [link] = network.between.get(view.link) ?? [];
     if (!stay) reveal(link ? [link.from, link.to] : [view.node], arrived ? undefined : 0);
   }
@@ -50,9 +50,11 @@ async function refresh() {
     }
     showStatus();
     await show({ again: true, arrived: changed });
+    // No event tells of one switch that has taken its rules.
+    return ![...network.switches.values()].some((each) => each.state === "syncing");
   } catch (error) {
     say("alarm", `Out of date: ${error.message}`);
-    throw error;
+    return false;
   }
 }
 

@@ -26,9 +26,14 @@ cy.on("tap", ({ target }) => {
   else if (target.data("key")) selectLink(target.data("key"));
   else selectNode(target.data("name"));
 });
-cy.on("mouseover mouseout", "*", ({ type }) => byId("map").style.setProperty("cursor", type === "mouseover" ? "pointer" : ""));
+cy.on("mouseover mouseout", "*", ({ type }) =>
+  byId("map").style.setProperty("cursor", type === "mouseover" ? "pointer" : ""),
+);
 // Sizes that depend on the zoom are worked out again when an element's data changes.
-cy.on("zoom", debounced(() => cy.$(GROWN).data("zoom", cy.zoom()), 80));
+cy.on(
+  "zoom",
+  debounced(() => cy.$(GROWN).data("zoom", cy.zoom()), 80),
+);
 
 export const restyle = () => cy.style(mapStyle());
 
@@ -55,7 +60,11 @@ export function drawNetwork() {
         stops: stops.map(([, place]) => place),
       },
       position: { x: node.x * UNIT, y: -node.y * UNIT },
-      classes: [short && !node.host ? "inside" : "outside", above && "above", stops.length > 2 && "striped"].filter(Boolean),
+      classes: [
+        short && !node.host ? "inside" : "outside",
+        above && "above",
+        stops.length > 2 && "striped",
+      ].filter(Boolean),
     };
   });
   for (const link of network.links) {
@@ -88,7 +97,10 @@ export function markState() {
   cy.batch(() => {
     markNodes("away", [...network.switches.keys()].filter(isAway));
     for (const state of ["syncing", "error"]) {
-      markNodes(state, switches.filter((each) => each.state === state).map((each) => each.name));
+      markNodes(
+        state,
+        switches.filter((each) => each.state === state).map((each) => each.name),
+      );
     }
     for (const state of ["down", "unknown"]) markLinks(state, (link) => linkState(link) === state);
     markLinks("hidden", isHidden);
@@ -99,7 +111,9 @@ export function markState() {
 
 /** The line that a hop follows: of parallel links, the cheapest that can carry it. */
 function courseOf(hop) {
-  const usable = linksBetween(hop.from, hop.to).filter((link) => link.from === hop.from || !link.settings.directed);
+  const usable = linksBetween(hop.from, hop.to).filter(
+    (link) => link.from === hop.from || !link.settings.directed,
+  );
   const rank = (link) => (linkState(link) === "down" ? Number.MAX_VALUE : (link.settings.cost ?? 1));
   const [link] = usable.sort((a, b) => rank(a) - rank(b));
   return link ? course(link) : ends(hop.from, hop.to);
@@ -114,13 +128,20 @@ export function drawPath(hops, shortest = []) {
   const sleeves = hops.filter(known).flatMap((hop) => [
     edge(hop, "casing", { width: hop.stack.length * step + 2, depth: 1 }),
     ...hop.stack.map((name, level) =>
-      edge(hop, "sleeve", { colour: network.colours.get(name), width: (level + 1) * step, depth: 1 + tallest - level }),
+      edge(hop, "sleeve", {
+        colour: network.colours.get(name),
+        width: (level + 1) * step,
+        depth: 1 + tallest - level,
+      }),
     ),
   ]);
   cy.batch(() => {
     cy.$(".overlay").remove();
     cy.add([...sleeves, ...shortest.filter(known).map((hop) => edge(hop, "shortest", { depth: 0 }))]);
     markNodes("on-path", [view.from, view.to, ...hops.map((hop) => hop.to)]);
-    single("faded", hops.length && network.nodes.size > CROWDED ? cy.nodes().not(".on-path") : cy.collection());
+    single(
+      "faded",
+      hops.length && network.nodes.size > CROWDED ? cy.nodes().not(".on-path") : cy.collection(),
+    );
   });
 }

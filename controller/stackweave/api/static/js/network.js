@@ -31,13 +31,18 @@ export async function readNetwork() {
 function adopt(map) {
   network.version = map.version;
   network.colours = new Map(Object.entries(map.colours));
-  network.nodes = new Map(map.nodes.map((node, index) => [node.name, { ...node, id: `n${index}`, links: [] }]));
+  network.nodes = new Map(
+    map.nodes.map((node, index) => [node.name, { ...node, id: `n${index}`, links: [] }]),
+  );
   network.links = map.links.map((link, index) => ({ ...link, id: `l${index}` }));
   network.between = new Map();
   for (const link of network.links) {
     const parallel = linksBetween(link.from, link.to);
     link.key = parallel[0]?.key ?? `${link.from},${link.to}`;
-    for (const [near, far] of [[link.from, link.to], [link.to, link.from]]) {
+    for (const [near, far] of [
+      [link.from, link.to],
+      [link.to, link.from],
+    ]) {
       network.between.set(`${near},${far}`, [...parallel, link]);
       network.nodes.get(near).links.push(link);
     }
@@ -46,16 +51,15 @@ function adopt(map) {
 
 export const linksBetween = (a, b) => network.between.get(`${a},${b}`) ?? [];
 
-/** With no switch connected the page is a planning tool, and nothing on it counts as failed. */
+/** With no switch connected the page is a planning tool, and no switch counts as failed. */
 export const isLive = () => network.status.connected > 0;
 
 export const isAway = (name) => isLive() && network.switches.get(name)?.connected === false;
 
-/** One of "up", "down", "unknown" and, with no switch connected, "planned". */
-export function linkState(link) {
-  if (!isLive()) return "planned";
-  if (link.live?.up) return "up";
-  return !link.live || isAway(link.from) || isAway(link.to) ? "unknown" : "down";
+/** "down" if paths may not take it; or else "up", "unknown" or, with no switch connected, "planned". */
+export function linkState({ live }) {
+  if (live?.in_use === false) return "down";
+  return !isLive() ? "planned" : live?.up ? "up" : "unknown";
 }
 
 export const coloursOf = (node) => node.protocols.map((name) => network.colours.get(name));

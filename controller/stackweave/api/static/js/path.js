@@ -4,7 +4,7 @@ import { get } from "./api.js";
 import { byId, counted, fill, h, number } from "./dom.js";
 import { explanation } from "./explanation.js";
 import { drawPath, markNodes } from "./map.js";
-import { isCompact, network } from "./network.js";
+import { isCompact, linkState, network } from "./network.js";
 import { profile } from "./profile.js";
 import { view } from "./view.js";
 import { measure, reveal } from "./viewport.js";
@@ -17,8 +17,12 @@ let pending = new AbortController();
 /** `again` asks even if the question is the same, as the network may not be. `stay` leaves the map where it is. */
 export async function showPath({ again = false, stay = false }) {
   const { from: source, to: destination, protocol, deliver, hide } = view;
-  const question = { source, destination, protocol, deliver, avoid_link: hide };
-  const key = JSON.stringify(question);
+  // The controller plans without the links that are down, and no longer knows them by name.
+  const avoided = hide.filter(
+    (key) => !network.between.get(key)?.every((link) => linkState(link) === "down"),
+  );
+  const question = { source, destination, protocol, deliver, avoid_link: avoided };
+  const key = JSON.stringify([source, destination, protocol, deliver, hide]);
   if (key === asked && !again) return;
   if (key !== asked) panel.setAttribute("aria-busy", "true");
   asked = key;
@@ -27,7 +31,10 @@ export async function showPath({ again = false, stay = false }) {
   const { signal } = (pending = new AbortController());
 
   let found = {};
-  let content = h("p.faint", "Pick two hosts or nodes, here or on the map, to see their path and the stack on each link.");
+  let content = h(
+    "p.faint",
+    "Pick two hosts or nodes, here or on the map, to see their path and the stack on each link.",
+  );
   if (source && destination) {
     try {
       found = await ask(question, signal);
@@ -40,10 +47,13 @@ export async function showPath({ again = false, stay = false }) {
   fill(panel, content);
   panel.removeAttribute("aria-busy");
   const { hops = [], fixes = [], reached } = found.route ?? {};
-  const shortest = found.shortest?.hops ?? [];
+  const shortest = isLonger(found.route, found.shortest) ? found.shortest.hops : [];
   drawPath(hops, shortest);
   markNodes("reached", [reached?.node]);
-  markNodes("fix", fixes.map((fix) => fix.node));
+  markNodes(
+    "fix",
+    fixes.map((fix) => fix.node),
+  );
   if (framed !== key && found.route) {
     measure(); // The panel has just changed the map's height.
     reveal([source, destination, ...[...hops, ...shortest].map((hop) => hop.to)], 0.7);
@@ -56,20 +66,24 @@ async function ask(question, signal) {
   const { source, destination } = question;
   const route = await get("paths", question, signal);
   const hosts = [source, destination].every((name) => network.nodes.get(name)?.host);
-  if (!route.hops?.length || !hosts || view.hide.length) return { route };
+  if (!route.hops?.length || !hosts || question.avoid_link.length) return { route };
   return { route, walk: await get("page/labels", { source, destination }, signal) };
 }
+
+const isLonger = (route, shortest) => shortest && shortest.cost < route.cost;
 
 function described({ route, shortest, walk }) {
   if (!route.hops.length) return h("p", "The two ends are the same, so no link is crossed.");
   const names = (hops) => JSON.stringify(hops.map((hop) => hop.to));
   const carried = walk?.delivered && names(walk.hops) === names(route.hops);
   const notes = [
-    ...(shortest ? [`stretch ${route.stretch?.toFixed(2) ?? "unbounded"}`] : [counted(route.tunnels.length, "tunnel")]),
+    ...(shortest
+      ? [`stretch ${route.stretch?.toFixed(2) ?? "unbounded"}`]
+      : [counted(route.tunnels.length, "tunnel")]),
     route.mtu && `MTU ${route.mtu}`,
     route.destination_address && `to address ${route.destination_address}`,
   ];
-  const beside = shortest && names(shortest.hops) !== names(route.hops);
+  const beside = isLonger(route, shortest);
   return [
     summary(`${view.from} to ${view.to}`, route, notes, [
       view.hide.length > 0 && h("span.warn", " · what if: the network is not touched"),

@@ -29,9 +29,15 @@ export function profile({ hops, tunnels }, labels = []) {
         nodeButton(hop.from),
         h("span.faint", { title: hop.function }, verb !== "forward" && verb),
       ),
-      hop.stack.map((name, level) => h("div.header", { style: painted(name, cell(tallest - level, at)), title: name }, name)),
+      hop.stack.map((name, level) =>
+        h("div.header", { style: painted(name, cell(tallest - level, at)), title: name }, name),
+      ),
       wire(hop, cell(tallest + 1, at)),
-      h("div.notes", { style: cell(tallest + 3, at), title: hop.why }, notes.map((note) => h("div", note))),
+      h(
+        "div.notes",
+        { style: cell(tallest + 3, at), title: hop.why },
+        notes.map((note) => h("div", note)),
+      ),
     ];
   });
   return h(
@@ -51,7 +57,11 @@ function wire(hop, style) {
   const [link] = linksBetween(hop.from, hop.to);
   if (!link) return h("div.wire", { style });
   const title = `Link from ${hop.from} to ${hop.to}`;
-  return button("wire", `link ${link.id}`, () => selectLink(link.key), "", { style, title, "aria-label": title });
+  return button("wire", `link ${link.id}`, () => selectLink(link.key), "", {
+    style,
+    title,
+    "aria-label": title,
+  });
 }
 
 /** What a wire adds to a hop: a flag such as `shim` by its name, and the real headers where they are not the stack. */

@@ -12,11 +12,19 @@ function reference({ info, paths, components }) {
   for (const [path, methods] of Object.entries(paths)) {
     for (const [method, details] of Object.entries(methods)) {
       const tag = details.tags?.[0] ?? "other";
-      groups.set(tag, [...(groups.get(tag) ?? []), operation(method.toUpperCase(), path, details, components.schemas)]);
+      groups.set(tag, [
+        ...(groups.get(tag) ?? []),
+        operation(method.toUpperCase(), path, details, components.schemas),
+      ]);
     }
   }
   return [
-    h("p", `Version ${info.version}. The schema is at `, h("code", "/api/v1/openapi.json"), ". Errors are RFC 9457 problem documents."),
+    h(
+      "p",
+      `Version ${info.version}. The schema is at `,
+      h("code", "/api/v1/openapi.json"),
+      ". Errors are RFC 9457 problem documents.",
+    ),
     [...groups].map(([tag, operations]) => [h("h2", tag), operations]),
   ];
 }
@@ -47,18 +55,28 @@ function operation(method, path, { summary, description, parameters = [], reques
   );
   form.addEventListener("submit", async (event) => {
     event.preventDefault();
-    fill(result, await send(path, Object.fromEntries(new FormData(form))).catch((error) => h("p.alarm", error.message)));
+    fill(
+      result,
+      await send(path, Object.fromEntries(new FormData(form))).catch((error) => h("p.alarm", error.message)),
+    );
   });
   return h(
     "details.operation",
-    h("summary", h(`span.method.${method === "GET" ? "good" : "warn"}`, method), h("code", path), h("span.faint", summary)),
+    h(
+      "summary",
+      h(`span.method.${method === "GET" ? "good" : "warn"}`, method),
+      h("code", path),
+      h("span.faint", summary),
+    ),
     h(
       "div",
       // The generator joins a description's lines with this tag.
       description && h("p", prose(description.replaceAll(/<\/?br\/?>/g, " "))),
       form,
       requestBody && body("Request", requestBody.content),
-      Object.entries(responses).map(([status, { content }]) => body(status === "default" ? "Error" : `Response ${status}`, content)),
+      Object.entries(responses).map(([status, { content }]) =>
+        body(status === "default" ? "Error" : `Response ${status}`, content),
+      ),
     ),
   );
 }
@@ -80,5 +98,7 @@ async function send(path, values) {
 }
 
 startTheme();
-const content = await get("openapi.json").then(reference, (error) => h("p.alarm", `Cannot read the schema: ${error.message}`));
+const content = await get("openapi.json").then(reference, (error) =>
+  h("p.alarm", `Cannot read the schema: ${error.message}`),
+);
 fill(byId("reference"), content);

@@ -18,7 +18,10 @@ export function typeOf(schema = {}) {
 
 export function remarks(schema, required, description = schema.description) {
   const usual = String(schema.default ?? "") && `default ${JSON.stringify(schema.default)}`;
-  return [h("span.faint", [typeOf(schema), required && "required", usual].filter(Boolean).join(", ")), description && [" · ", prose(description)]];
+  return [
+    h("span.faint", [typeOf(schema), required && "required", usual].filter(Boolean).join(", ")),
+    description && [" · ", prose(description)],
+  ];
 }
 
 /** A description, with what it has in backticks as code. */
@@ -28,14 +31,19 @@ export const prose = (text) => text.split("`").map((part, at) => (at % 2 ? h("co
 function objects(schema, models) {
   if (schema.$ref) return objects(models[nameOf(schema)] ?? {}, models);
   if (schema.properties) return [schema];
-  return (choices(schema) ?? [schema.items, values(schema)]).filter(Boolean).flatMap((each) => objects(each, models));
+  return (choices(schema) ?? [schema.items, values(schema)])
+    .filter(Boolean)
+    .flatMap((each) => objects(each, models));
 }
 
 export function fields(schema, models) {
   const shapes = objects(schema, models);
   return shapes.map((shape) => [
     shapes.length > 1 && h("p", shape.title),
-    h("ul.fields", Object.entries(shape.properties).map(([name, own]) => field(name, own, shape, models))),
+    h(
+      "ul.fields",
+      Object.entries(shape.properties).map(([name, own]) => field(name, own, shape, models)),
+    ),
   ]);
 }
 

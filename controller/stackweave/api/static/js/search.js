@@ -21,7 +21,9 @@ function matches(wanted) {
     const name = folded(node.name);
     const traits = [node.host?.address ?? "", node.role, ...node.protocols, ...functionsOf(node.settings)];
     const trait = traits.find((each) => folded(each).includes(wanted));
-    const rank = [name === wanted, name.startsWith(wanted), name.includes(wanted), Boolean(trait)].indexOf(true);
+    const rank = [name === wanted, name.startsWith(wanted), name.includes(wanted), Boolean(trait)].indexOf(
+      true,
+    );
     return { node, rank, hint: rank === 3 ? trait : node.role };
   });
   return ranked.filter(({ rank }) => rank >= 0).sort((a, b) => a.rank - b.rank);
@@ -31,7 +33,10 @@ function search() {
   const wanted = folded(input.value.trim());
   found = wanted ? matches(wanted) : [];
   active = 0;
-  markNodes("found", found.map(({ node }) => node.name));
+  markNodes(
+    "found",
+    found.map(({ node }) => node.name),
+  );
   show(Boolean(wanted));
 }
 

@@ -18,7 +18,11 @@ export function showStatus() {
   const down = network.links.filter((link) => linkState(link) === "down").length;
   const failed = [...network.switches.values()].filter((each) => each.state === "error").length;
   const troubles = [down && `${counted(down, "link")} down`, failed && `${failed} in error`].filter(Boolean);
-  const parts = [`${number(connected)} of ${counted(switches, "switch", "switches")}`, converged && "converged", ...troubles];
+  const parts = [
+    `${number(connected)} of ${counted(switches, "switch", "switches")}`,
+    converged && "converged",
+    ...troubles,
+  ];
   say(troubles.length ? "alarm" : converged ? "good" : "warn", parts.filter(Boolean).join(" · "));
 }
 

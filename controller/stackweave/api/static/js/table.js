@@ -36,7 +36,11 @@ export async function showTable({ again = false }) {
     ]);
     if (signal.aborted) return;
     const content = [compact.tables.map((table) => knowledge(compact.scheme, table)), fullness(name, flows)];
-    present(content, flows.installed ?? flows.desired, compact.tables);
+    const groups = (flows.installed_groups ?? flows.desired_groups).map((rule) => ({
+      rule,
+      note: "backup group",
+    }));
+    present(content, [...(flows.installed ?? flows.desired), ...groups], compact.tables);
   } catch (error) {
     if (signal.aborted) return;
     present(h("p.alarm", { role: "alert" }, `Cannot read the table: ${error.message}`));
@@ -49,23 +53,52 @@ export async function showTable({ again = false }) {
 
 function present(content, held = [], tables = []) {
   fill(byId("table"), content);
-  markNodes("ball", tables.flatMap((table) => table.ball));
-  markNodes("landmark", tables.flatMap((table) => table.landmarks));
+  markNodes(
+    "ball",
+    tables.flatMap((table) => table.ball),
+  );
+  markNodes(
+    "landmark",
+    tables.flatMap((table) => table.landmarks),
+  );
   rules = held;
   filter.hidden = !rules.length;
   listRules();
 }
 
 function fullness(name, flows) {
-  const count = (flows.installed ?? flows.desired).length;
-  const most = network.nodes.get(name)?.settings.max_flows ?? flows.max_flows;
-  const held = `${counted(count, "rule")} ${flows.installed ? "installed" : "planned"}`;
-  const levels = { max: most, low: 0.7 * most, high: 0.9 * most, optimum: 0 };
+  const held = flows.installed ?? flows.desired;
+  const most = network.nodes.get(name)?.settings.max_flows;
+  const [fullest] = Object.entries(flows.table_sizes)
+    .map(([table, size]) => ({
+      table,
+      size,
+      count: held.filter((rule) => String(rule.table) === table).length,
+    }))
+    .sort((a, b) => b.count / b.size - a.count / a.size);
+  const total = `${counted(held.length, "rule")} ${flows.installed ? "installed" : "planned"}`;
   return [
     h("h3", "Table"),
-    most && h("meter", { ...levels, value: count, "aria-label": "How full the table is" }),
-    h("p", held, most ? `, ${Math.round((100 * count) / most)}% of ${number(most)}` : h("span.faint", "; no limit is known")),
-    flows.installed && !flows.in_sync && h("p.warn", `They differ from the ${number(flows.desired.length)} desired.`),
+    most
+      ? gauge(total, held.length, most)
+      : h("p", total, !fullest && h("span.faint", "; no limit is known")),
+    fullest &&
+      gauge(
+        `Fullest is table ${fullest.table}: ${counted(fullest.count, "rule")}`,
+        fullest.count,
+        fullest.size,
+      ),
+    flows.installed &&
+      !flows.in_sync &&
+      h("p.warn", `They differ from the ${number(flows.desired.length)} desired.`),
+  ];
+}
+
+function gauge(text, value, max) {
+  const share = Math.round((100 * value) / max);
+  return [
+    h("p", `${text}, ${share || !value ? share : "under 1"}% of ${number(max)}`),
+    h("meter", { value, max, low: 0.7 * max, high: 0.9 * max, optimum: 0, "aria-label": "How full it is" }),
   ];
 }
 
@@ -100,9 +133,17 @@ function listRules() {
 }
 
 /** Without its cookie, which only says whose it is, and with room to wrap after each comma. */
-const spelt = ({ rule }) => h("code", rule.replace(/^cookie=\w+,/, "").split(/(?<=,)/).map((part) => [part, h("wbr")]));
+const spelt = ({ rule }) =>
+  h(
+    "code",
+    rule
+      .replace(/^cookie=\w+,/, "")
+      .split(/(?<=,)/)
+      .map((part) => [part, h("wbr")]),
+  );
 
 const counters = ({ packets, bytes }) =>
-  packets !== undefined && h(`span.count.${packets ? "good" : "faint"}`, `${counted(packets, "packet")}, ${number(bytes)} B`);
+  packets !== undefined &&
+  h(`span.count.${packets ? "good" : "faint"}`, `${counted(packets, "packet")}, ${number(bytes)} B`);
 
 filter.addEventListener("input", listRules);

@@ -7,7 +7,10 @@ const listeners = [];
 
 function read() {
   const given = new URLSearchParams(location.hash.slice(1));
-  return { ...Object.fromEntries(SINGLE.map((key) => [key, given.get(key) ?? ""])), hide: given.getAll("hide") };
+  return {
+    ...Object.fromEntries(SINGLE.map((key) => [key, given.get(key) ?? ""])),
+    hide: given.getAll("hide"),
+  };
 }
 
 /** `node` or `link` is selected, `hide` lists links as "A,B", and `at` is the map's "x,y,zoom". */

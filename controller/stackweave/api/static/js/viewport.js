@@ -10,8 +10,11 @@ const PAN = 80;
 
 /** What the page last framed, and frames again when the map's size changes; null once the user has moved it. */
 let framed = null;
+/** The point that stays in the middle when the map's size changes. */
+let middle = [0, 0];
 
 function lookAt(x, y, wanted) {
+  middle = [x, y];
   const zoom = Math.min(Math.max(wanted, cy.minZoom()), cy.maxZoom());
   cy.viewport({ zoom, pan: { x: cy.width() / 2 - x * zoom, y: cy.height() / 2 - y * zoom } });
 }
@@ -30,11 +33,12 @@ function frame(nodes) {
 }
 
 const note = debounced(() => {
-  if (!framed) noteViewport([...centre().map((each) => (each / UNIT).toFixed(2)), cy.zoom().toFixed(3)].join());
+  if (!framed) noteViewport([...middle.map((each) => (each / UNIT).toFixed(2)), cy.zoom().toFixed(3)].join());
 }, 200);
 
 function moved() {
   framed = null;
+  middle = centre();
   note();
 }
 
@@ -57,10 +61,9 @@ export function reveal(names, least = 0.3) {
 }
 
 export function measure() {
-  const [x, y] = centre();
   cy.resize();
   if (framed) frame(framed);
-  else lookAt(x, y, cy.zoom());
+  else lookAt(...middle, cy.zoom());
 }
 
 function fit() {
@@ -69,7 +72,7 @@ function fit() {
 }
 
 function zoomBy(factor) {
-  lookAt(...centre(), cy.zoom() * factor);
+  lookAt(...middle, cy.zoom() * factor);
   moved();
 }
 

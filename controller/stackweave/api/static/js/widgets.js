@@ -5,7 +5,14 @@ import { coloursOf, linkState, network } from "./network.js";
 import { go, selectLink, selectNode, view } from "./view.js";
 
 const MOST_LISTED = 200;
-const TONES = { up: "good", down: "alarm", converged: "good", syncing: "warn", error: "alarm", disconnected: "alarm" };
+const TONES = {
+  up: "good",
+  down: "alarm",
+  converged: "good",
+  syncing: "warn",
+  error: "alarm",
+  disconnected: "alarm",
+};
 
 /** Upright stripes, as [colour, percentage] at both edges of each. */
 export const stripes = (colours) =>
@@ -19,15 +26,18 @@ export function mark(role, colours = []) {
 
 export const markOf = (node) => mark(node.role, coloursOf(node));
 
-export const nodeButton = (name) => button("name", `node ${name}`, () => selectNode(name), name, { title: name });
+export const nodeButton = (name) =>
+  button("name", `node ${name}`, () => selectNode(name), name, { title: name });
 
 export const linkName = (link) => `${link.from} ${link.settings.directed ? "→" : "–"} ${link.to}`;
 
-export const linkButton = (link) => button("name", `link ${link.id}`, () => selectLink(link.key), linkName(link));
+export const linkButton = (link) =>
+  button("name", `link ${link.id}`, () => selectLink(link.key), linkName(link));
 
 export const stateOf = (state) => h(`span.${TONES[state] ?? "faint"}`, state);
 
-export const liveState = (link) => linkState(link) !== "planned" && stateOf(linkState(link));
+export const liveState = (link) =>
+  linkState(link) !== "planned" && h(`span.${TONES[linkState(link)] ?? "faint"}`, link.live?.state);
 
 const keyOf = (written) => network.between.get(written)?.[0].key ?? written;
 
@@ -51,14 +61,23 @@ export function hideToggle(link, text) {
   return h("label.toggle.end", input, text);
 }
 
-export const rest = (items, shown) => items.length > shown && h("span.faint", `and ${counted(items.length - shown, "other")}`);
+export const rest = (items, shown) =>
+  items.length > shown && h("span.faint", `and ${counted(items.length - shown, "other")}`);
 
 export const rows = (items, row) => [
-  h("ul.rows", items.slice(0, MOST_LISTED).map((item) => h("li", row(item)))),
+  h(
+    "ul.rows",
+    items.slice(0, MOST_LISTED).map((item) => h("li", row(item))),
+  ),
   rest(items, MOST_LISTED),
 ];
 
-export const names = (list) => h("div.names", list.slice(0, MOST_LISTED).map(nodeButton), rest(list, MOST_LISTED));
+export const names = (list) =>
+  h("div.names", list.slice(0, MOST_LISTED).map(nodeButton), rest(list, MOST_LISTED));
 
 export const title = (...parts) =>
-  h("div.title", parts, button("close", "close", () => selectNode(""), "✕", { "aria-label": "Close the details" }));
+  h(
+    "div.title",
+    parts,
+    button("close", "close", () => selectNode(""), "✕", { "aria-label": "Close the details" }),
+  );
