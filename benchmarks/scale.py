@@ -14,6 +14,7 @@ import time
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import networkx as nx
@@ -30,6 +31,8 @@ from stackweave.network.document import from_document, to_document
 from stackweave.network.model import Network
 
 CLIENTS = 50
+AT_ONCE = 100
+"""Commands to Open vSwitch, whose one loop serves each only once a turn, and turns slowly with 500 bridges."""
 
 
 def build(switches: int, hosts: int) -> Network:
@@ -49,14 +52,18 @@ def build(switches: int, hosts: int) -> Network:
 
 
 def load_with_ofctl(dummy: DummyNetwork, program: Program) -> float:
-    """In its quickest way: one bundle a switch, from files that are ready, with no names looked up."""
+    """One bundle a switch and many switches at once, from files that are ready, with no names looked up."""
+
+    def load(name: str) -> None:
+        dummy.ovs.ofctl("--no-names", "bundle", name, str(dummy.ovs.folder / f"{name}.bundle"))
+
     for name, rules in program.rules.items():
         lines = [f"group add {ofctl.group_text(group)}" for group in program.groups.get(name, ())]
         lines += [f"flow add {ofctl.text(rule)}" for rule in rules]
         (dummy.ovs.folder / f"{name}.bundle").write_text("\n".join(lines))
     start = time.perf_counter()
-    for name in program.rules:
-        dummy.ovs.ofctl("--no-names", "bundle", name, str(dummy.ovs.folder / f"{name}.bundle"))
+    with ThreadPoolExecutor(AT_ONCE) as pool:
+        list(pool.map(load, program.rules))
     return time.perf_counter() - start
 
 
@@ -126,12 +133,14 @@ def fail_a_link(
 
 
 def flap(dummy: DummyNetwork, controller: RunningController, flaps: int, targets: Targets) -> None:
-    """Flaps come faster than the rules are computed, so many share a computation."""
-    chance, sizes = random.Random(2), []
+    """Links flap in batches, and faster than the rules are computed, so many share a computation."""
+    chance, sizes, batch = random.Random(2), [], min(AT_ONCE // 2, len(dummy.wiring.cables) // 10)
     for _ in range(5):
-        for index in chance.choices(range(len(dummy.wiring.cables)), k=flaps // 5):
-            set_link(dummy, index, "down")
-            set_link(dummy, index, "up")
+        for start in range(0, flaps // 5, batch):
+            links = chance.sample(range(len(dummy.wiring.cables)), min(batch, flaps // 5 - start))
+            for state in ("down", "up"):
+                with ThreadPoolExecutor(batch) as pool:
+                    list(pool.map(partial(set_link, dummy, state=state), links))
         slowly(lambda: all(k["up"] for k in controller.get("links")), "the links")
         converge(controller)
         status = Path(f"/proc/{controller.process.pid}/status").read_text()

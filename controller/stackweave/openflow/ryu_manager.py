@@ -1,5 +1,6 @@
 """Ryu 4.34 on a current eventlet, and Ryu's own manager with the repair that it needs there."""
 
+import logging
 import os
 import sys
 import warnings
@@ -16,7 +17,10 @@ def prepare_ryu() -> None:
         warnings.simplefilter("ignore")  # eventlet's notice that it is deprecated
         import eventlet
 
+        # It looks inside every object for locks, and logs a traceback for pydantic's unbuilt validators.
+        logging.disable(logging.ERROR)
         eventlet.monkey_patch()
+        logging.disable(logging.NOTSET)
     import eventlet.wsgi
 
     # Ryu imports this name, which eventlet has dropped.
