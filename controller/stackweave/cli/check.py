@@ -36,7 +36,7 @@ def command(
 
     network = load(net)
     real, left_out = carried(network, on_wire or LABELS)
-    found = [*left_out, *warnings(real, on_wire == NATIVE), *narrow_links(real, on_wire or LABELS)]
+    found = [*warnings(real), *left_out, *narrow_links(real, on_wire or LABELS)]
     if on_wire is None:
         with suppress(InputError):  # A network need not suit a wire that was not asked for.
             found += narrow_links(carried(network, NATIVE)[0], NATIVE)

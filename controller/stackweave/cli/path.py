@@ -7,7 +7,7 @@ from stackweave.cli._compact_options import Colouring, Colours, LandmarkChoice, 
 from stackweave.cli._options import PATHS, Algorithm, Json, MaxStack, Net, open_network
 from stackweave.cli._output import print_json, warn
 from stackweave.cli._paths import print_path
-from stackweave.flows.choices import LABELS, Choices
+from stackweave.flows.choices import LABELS, NATIVE, Choices
 from stackweave.flows.sizes import HOST_MTU
 from stackweave.flows.wires import carried, check_wire
 from stackweave.paths.query import DEFAULT_BUDGET, Constraints, Query, read_links, read_overheads
@@ -75,7 +75,7 @@ def command(
     """
     check_wire(wire, mode)
     network, left_out = carried(open_network(net, max_stack), wire)
-    for note in left_out:
+    for note in left_out if wire == NATIVE else ():
         warn(note)
     constraints = Constraints(
         avoid_nodes=tuple(avoid or ()),

@@ -34,6 +34,7 @@ from stackweave.flows.rules import (
     ToGroup,
     match,
 )
+from stackweave.flows.wires import carried
 from stackweave.network.functions import Stack
 from stackweave.network.model import Network
 from stackweave.network.wiring import Plug
@@ -65,6 +66,7 @@ def compile_labels(network: Network, choices: Choices, policies: Iterable[Policy
         planned.wiring,
         in_order(rules),
         WireRoutes(planned.routes, LABELS),
+        carried(network, LABELS)[1],
         groups={switch: tuple(own.values()) for switch, own in writer.groups.items()},
         unprotected=planned.unprotected,
         placements=entrance.placements(),

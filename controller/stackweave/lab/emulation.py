@@ -5,7 +5,7 @@ import signal
 import socket
 import subprocess
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -21,7 +21,7 @@ from stackweave.lab import ovs, processes
 from stackweave.lab.controller import RunningController
 from stackweave.lab.isolation import shell_status, socket_in
 from stackweave.lab.names import Names
-from stackweave.lab.outfitting import outfit
+from stackweave.lab.outfitting import Outfitter
 from stackweave.lab.requirements import call
 from stackweave.lab.topology import NetworkTopo
 from stackweave.network.model import Network
@@ -64,7 +64,7 @@ class Lab:
 def emulating(network: Network, controller: RunningController) -> Iterator[Lab]:
     """Gives the lab once its switches are programmed. The end of the namespaces takes it down."""
     names = Names(network)
-    with ovs.running(Path("/run/openvswitch")) as switch:
+    with ovs.running(Path("/run/openvswitch")) as switch, ExitStack() as cleanup:
         os.environ.update(switch.environment, STACKWEAVE_API=controller.url)
         for variable in ("no_proxy", "NO_PROXY"):  # No proxy can be reached from in here.
             os.environ[variable] = ",".join(filter(None, (os.environ.get(variable), LOOPBACK)))
@@ -77,6 +77,8 @@ def emulating(network: Network, controller: RunningController) -> Iterator[Lab]:
         controller.wait_until_listening()
         mininet.start()
         if controller.get("status")["wire"] == NATIVE:
-            outfit(switch, network, names)
+            outfitter = Outfitter(switch, network)
+            outfitter.outfit()
+            cleanup.enter_context(outfitter.following(lambda: controller.get("network")))
         controller.wait_until_converged()
         yield Lab(mininet, names, switch)

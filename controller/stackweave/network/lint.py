@@ -7,13 +7,9 @@ from stackweave.network.functions import Function, Kind
 from stackweave.network.model import Host, Link, Network
 
 
-def warnings(network: Network, translating: bool = False) -> list[str]:
-    """The reader's notes, then what looks wrong. Takes time linear in the network's size.
-
-    A `translating` wire lets IPv4 and IPv6 hosts exchange packets.
-    """
-    found = [*network.notes, *_topology(network), *_functions(network), *_hosts(network)]
-    return found if translating else [*found, *_families(network)]
+def warnings(network: Network) -> list[str]:
+    """The reader's notes, then what looks wrong. Takes time linear in the network's size."""
+    return [*network.notes, *_topology(network), *_functions(network), *_hosts(network)]
 
 
 def some(names: list[str], most: int = 5) -> str:
@@ -72,15 +68,6 @@ def _hosts(network: Network) -> Iterator[str]:
             yield f"host {host.name} cannot send: {host.at} has no function that takes {host.protocol}"
         if not deliverable(network, host):
             yield f"host {host.name} cannot receive: {host.at} has no function to deliver {host.protocol}"
-
-
-def _families(network: Network) -> Iterator[str]:
-    converts = any(f.kind is Kind.CONVERT and "ipv6" in (f.takes, f.gives) for f in network.functions())
-    if converts and len({host.ip_version for host in network.hosts}) == 2:
-        yield (
-            "IPv4 and IPv6 hosts may have paths between them, but exchange packets only with --wire native: "
-            "the labels wire does not translate a host's packet"
-        )
 
 
 def deliverable(network: Network, host: Host) -> bool:

@@ -1,6 +1,6 @@
 """What a switch has besides its links: tunnel ports and a translator. Rules and set-up share these numbers."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from ipaddress import IPv4Address, IPv4Network, IPv6Address, IPv6Network, ip_interface
@@ -43,8 +43,23 @@ _STAGING: dict[int, Block] = {4: IPv4Network("240.0.0.0/4"), 6: IPv6Network("fd5
 _NUMBERS = range(4095)
 
 
-def translates(function: Function) -> bool:
+def _translates(function: Function) -> bool:
     return function.kind is Kind.CONVERT and {function.takes, function.gives} == IP_VERSIONS.keys()
+
+
+def _tunnels(function: Function) -> bool:
+    """Whether it can put on or take off an outer IP header."""
+    outer = function.takes if function.kind is Kind.DECAP else function.gives
+    return function.kind is not Kind.FORWARD and outer in IP_VERSIONS
+
+
+def _having(network: Network, wanted: Callable[[Function], bool]) -> set[str]:
+    """The switches that have such a function, of their own or on a link."""
+    found = {node.name for node in network.nodes if any(map(wanted, node.functions))}
+    for link in network.links:
+        if any(map(wanted, link.functions or ())):
+            found.update((link.source,) if link.directed else (link.source, link.target))
+    return found
 
 
 def embedded(address: IPv4Address) -> IPv6Address:
@@ -53,12 +68,14 @@ def embedded(address: IPv4Address) -> IPv6Address:
 
 @dataclass(frozen=True)
 class Services:
-    """`numbers` tell apart the switches that share one Open vSwitch. `translators` are those that need tayga.
+    """`numbers` tell apart the switches that share one Open vSwitch.
 
-    `aliases` has each host's address in the other IP version, if any switch translates.
+    Those `tunnelling` need the tunnel ports, and the `translators` need tayga. `aliases` has each host's
+    address in the other IP version, if any switch translates.
     """
 
     numbers: Mapping[str, int]
+    tunnelling: frozenset[str]
     translators: tuple[str, ...]
     aliases: Mapping[Ip, Ip]
 
@@ -73,11 +90,7 @@ class Services:
             numbers[name] = dpid if dpid in _NUMBERS else hashed(hex(dpid), _NUMBERS, others)
             taken.add(numbers[name])
 
-        able = {node.name for node in network.nodes if any(map(translates, node.functions))}
-        for link in network.links:
-            if any(map(translates, link.functions or ())):
-                able.update((link.source,) if link.directed else (link.source, link.target))
-
+        able = _having(network, _translates)
         aliases: dict[Ip, Ip] = {}
         taken = set()
         for address in (attachment.address.ip for attachment in wiring.hosts.values() if able):
@@ -86,7 +99,8 @@ class Services:
             else:
                 taken.add(offset := hashed(str(address), range(1, ALIASES.num_addresses - 1), taken))
                 aliases[address] = ALIASES[offset]
-        return Services(numbers, tuple(name for name in numbers if name in able), aliases)
+        translators = tuple(name for name in numbers if name in able)
+        return Services(numbers, frozenset(_having(network, _tunnels)), translators, aliases)
 
     @cached_property
     def originals(self) -> dict[Ip, Ip]:

@@ -105,11 +105,12 @@ class Writer:
         self._mark, self._group = _Numbering(_MARKS), _Numbering(GROUP_IDS)
         self._ticket = _Numbering(range(1, TICKETS.num_addresses - 1))
         self._staged = {version: _Numbering(range(1, 1 << bits)) for version, bits in STAGING_BITS.items()}
-        self._tunnelling: set[str] = set()
         for switch in planned.wiring.dpids:
             stale = match(eth_src=(_STEERED.start, 2**48 - len(_STEERED)))
             self._add(switch, Rule(TRANSIT, ORDINARY + 50, stale, note="unknown steered label"))
             self._add(switch, Rule(TRANSIT, 0, note="unknown destination"))
+            if switch in services.tunnelling:
+                self._add(switch, *fixtures.tunnel_rules(services, switch))
         for switch in services.translators:
             self._add(switch, *fixtures.translator_rules())
 
@@ -235,7 +236,6 @@ class Writer:
             fields["metadata"] = mark = self._mark(switch, meaning)
             onward: Actions = SetField("metadata", mark), Resubmit(RESUME)
         else:
-            self._tunnels_at(switch)
             # A tunnel port clears all registers. Only the outer addresses last.
             nowhere, ip = int(self._services.staging(switch, pause.version)[0]), f"ipv{pause.version}"
             address = nowhere + self._staged[pause.version](switch, meaning)
@@ -247,11 +247,6 @@ class Writer:
                 onward = tuple(entering(pause.port, pause.version, nowhere, address))
         self._add(switch, Rule(RESUME, ORDINARY, match(**fields), rest, note="the rest of a function"))
         return onward
-
-    def _tunnels_at(self, switch: str) -> None:
-        if switch not in self._tunnelling:
-            self._tunnelling.add(switch)
-            self._add(switch, *fixtures.tunnel_rules(self._services, switch))
 
     def _translating(self, step: Step, change: _Translation, rest: Actions) -> Actions:
         """The destination tells what to do next."""
