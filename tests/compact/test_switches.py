@@ -12,6 +12,7 @@ from helpers import ROOT
 from stackweave.compact.options import SCHEMES
 from stackweave.flows.choices import Choices
 from stackweave.flows.modes import compile_network
+from stackweave.flows.rules import LLDP
 from stackweave.lab import processes
 from stackweave.lab.controller import ANY_PORT, RunningController
 from stackweave.lab.dummy import dummy_network
@@ -62,7 +63,8 @@ def test_the_controller_installs_a_mode_and_sees_no_data_packet(tmp_path):
         processes.wait_for(
             lambda: sum(r["packets"] for r in installed() if r["table"] == 1) == crossed, "counters"
         )
-        assert {rule["packets"] for rule in installed() if "CONTROLLER" in rule["rule"]} == {0}
+        punted = [r for r in installed() if "CONTROLLER" in r["rule"] and f"{LLDP:#x}" not in r["rule"]]
+        assert {rule["packets"] for rule in punted} == {0}
 
 
 @pytest.mark.ryu

@@ -203,7 +203,13 @@ def own_switches():
         assert len(call(*on("f", "sh", "-c", "ip netns pids $(ip netns list | cut -d' ' -f1)")).split()) == 1
 
 
-_MACHINE = "mount -t sysfs sysfs /sys; mkdir -p /run/netns /run/stackweave; for each in netns stackweave; do mount -t tmpfs tmpfs /run/$each; done; ip link set lo up; echo; exec sleep 600"
+_MACHINE = """
+    mount -t sysfs sysfs /sys
+    for each in netns stackweave; do mkdir -p /run/$each; mount -t tmpfs tmpfs /run/$each; done
+    ip link set lo up
+    echo
+    exec sleep 600
+"""
 
 
 def _running(folder, pid):

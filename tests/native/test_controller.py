@@ -34,7 +34,7 @@ def two_ways(upper=1, lower=2):
 
 @pytest.mark.parametrize("framework", FRAMEWORKS)
 def test_every_kind_of_rule_reads_back_as_it_was_written(framework, tmp_path):
-    network = side_by_side([two_ways(), load("translate"), one_way(("ipv6", "ipv4"))])
+    network = side_by_side([two_ways(), load("translate"), one_way(("ipv6", "ipv4", "mpls"))])
     program = compiled(network)
     actions = {type(action) for rules in program.rules.values() for rule in rules for action in rule.actions}
     assert actions == set(Action.__args__) - {Foreign}
@@ -79,6 +79,6 @@ def test_reloads_policies_and_failures_move_traffic_between_kinds_of_tunnel(tmp_
         )  # The backup at b turns back to a, and the controller then cuts that short.
         takes(dummy, "acdz")
         unreal = replace(network, nodes=(*network.nodes, node("o", "forward otn")), protocols=())
-        with pytest.raises(OSError, match="4[02][02]"):
+        with pytest.raises(OSError, match="400"):
             controller.send("PUT", "network", to_document(unreal))
         takes(dummy, "acdz")

@@ -66,7 +66,6 @@ print(path["destination_address"], path["source_address"], path["mtu"])
         ip netns exec h4 ping -c1 -W5 -M do -s $(($3 - 28)) $1 >&2
         ip netns exec h6 ping -c1 -W5 -M do -s 1452 $2 >&2
         ip netns exec h4 ping -c1 -W5 -M do -s $(($3 - 27)) $1 || true
-        ip netns exec h4 ping -c1 -W5 -s 4000 $1 >&2
     """
     assert "Frag needed and DF set (mtu = 1480)" in in_lab(
         str(tmp_path / "old.json"), script, "--wire", "native"

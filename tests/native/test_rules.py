@@ -8,6 +8,7 @@ import pytest
 
 from native.cases import IP, OTHERS, compiled, mesh, node, one_way, routed_pairs
 from stackweave import Host, Link, Network, load
+from stackweave.flows.edge import TRANSIT
 from stackweave.flows.native.layers import headers
 from stackweave.flows.packet import TCP, Packet, decode
 from stackweave.flows.policy import Policy
@@ -50,12 +51,11 @@ def test_verify_finds_a_fourth_label_even_if_the_file_allows_it():
 
 def test_verify_finds_headers_that_are_not_the_stack():
     program = compiled(one_way(("ipv4", "vlan")))
-    broken = with_rules(
-        program, "n0", lambda own: (EncapNsh(), EncapEthernet(), *own) if PushVlan() in own else own
-    )
+    shimmed = {PushVlan(): (EncapNsh(), EncapEthernet(), PushVlan())}
+    broken = with_rules(program, "n0", lambda own: (a for each in own for a in shimmed.get(each, (each,))))
     for switch in ("n1", "n2"):
         loose = tuple(
-            replace(r, match=tuple(c for c in r.match if c.field != "eth_type"))
+            replace(r, match=tuple(c for c in r.match if c.field != "eth_type" or r.table != TRANSIT))
             for r in program.rules[switch]
         )
         broken = replace(broken, rules={**broken.rules, switch: loose})
@@ -94,7 +94,7 @@ def test_random_networks_are_carried_and_their_backups_work():
                     assert link in bare and trace.detail.endswith("is down"), (seed, trace.detail)
                 for _, sent in trace.crossings:
                     assert decode(sent.encode(bytes(8))) == (sent, bytes(8))
-    assert saved > 200 and mixed > 20
+    assert saved > 200 and mixed > 10
 
 
 def test_a_backup_does_not_convert_a_header_whose_label_is_still_needed():

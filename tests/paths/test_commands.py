@@ -20,6 +20,9 @@ def test_a_path_lists_its_hops_tunnels_and_segments(cli):
         "metric": "cost",
         "value": 2,
         "optimal": True,
+        "wire": "labels",
+        "mtu": 1500,
+        "overhead": 8,
         "hops": [
             {"from": "h1", "to": "paris", "function": "forward ipv4", "stack": ["ipv4"]},
             {"from": "paris", "to": "dijon", "function": "encap ipv4 in ipv6", "stack": ["ipv4", "ipv6"]},

@@ -1,7 +1,7 @@
 """The links whose declared MTU is too small, for `check`, which must not wait for the path engines to load."""
 
 import heapq
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator
 
 from stackweave.flows.choices import NATIVE
@@ -51,6 +51,7 @@ class _Search:
 
     def __init__(self, network: Network) -> None:
         self.sites: dict[Stack, Host] = {(host.at, host.protocol): host for host in network.hosts}
+        self._neighbours = Counter((host.at, host.protocol) for host in network.hosts)
         self._network, self._left = network, _BUDGET
         self._moves: dict[tuple[str, str], list[tuple[str | None, int | None, Function, float]]] = (
             defaultdict(list)
@@ -85,7 +86,10 @@ class _Search:
         start: _State = sender.at, (sender.protocol,)
         best, before = {start: (0.0, 0)}, {start: list[tuple[_State, int | None]]()}
         heap: list[tuple[tuple[float, int], int, _State]] = [(best[start], 0, start)]
-        waiting = set(self.sites) - {(sender.at, sender.protocol)}
+        # Even the way to another host of the sender's own switch can lead over links.
+        home = sender.at, sender.protocol
+        alone = self._neighbours[home] == 1
+        waiting = {site for site in self.sites if site != home or not alone}
         while heap and waiting:
             weight, _, state = heapq.heappop(heap)
             if weight > best[state]:
@@ -104,7 +108,8 @@ class _Search:
                     heapq.heappush(heap, (total, self._left, after))
                 if total == best[after]:
                     before[after].append((state, link))
-        before.pop((None, (sender.at, sender.protocol)), None)
+        if alone:
+            before.pop((None, home), None)
         return before
 
     def _onward(self, switch: str, stack: Stack) -> Iterable[tuple[_State, int | None, float]]:

@@ -48,9 +48,10 @@ def tunnel_rules(services: Services, switch: str) -> Iterator[Rule]:
 def translator_rules() -> Iterator[Rule]:
     yield Rule(CLASSIFY, ORDINARY, match(in_port=TRANSLATOR_PORT), goto=TRANSLATED, note="translated")
     yield Rule(TRANSLATED, 0, note="translated for no known host")
+    # Its own errors go back as a translated answer would, or else by the way that the switch has to the sender.
     first, rest = TRANSLATOR.network_address, int(TRANSLATOR.hostmask)
     for own in (
-        match(in_port=TRANSLATOR_PORT, eth_type=IPV4, ipv4_src=(int(first), 2**32 - 1 - rest)),
-        match(in_port=TRANSLATOR_PORT, eth_type=IPV6, ipv6_src=(int(embedded(first)), 2**128 - 1 - rest)),
+        match(eth_type=IPV4, ipv4_src=(int(first), 2**32 - 1 - rest)),
+        match(eth_type=IPV6, ipv6_src=(int(embedded(first)), 2**128 - 1 - rest)),
     ):
-        yield Rule(CLASSIFY, 2 * ORDINARY, own, goto=TRANSIT, note="the translator's own errors")
+        yield Rule(TRANSLATED, ORDINARY // 2, own, (Resubmit(TRANSIT),), note="the translator's own errors")
