@@ -10,7 +10,8 @@ demo: install
 	$(BIN)/stackweave demo
 
 test: install lint
-	scripts/private $(BIN)/pytest $(TESTS)
+	@scripts/install-packages --tests
+	scripts/private $(BIN)/pytest --numprocesses=auto --maxprocesses=4 $(TESTS)
 
 lint: $(INSTALLED)
 	$(BIN)/ruff check .
