@@ -64,7 +64,10 @@ def load_with_ofctl(dummy: DummyNetwork, program: Program) -> float:
     start = time.perf_counter()
     with ThreadPoolExecutor(AT_ONCE) as pool:
         list(pool.map(load, program.rules))
-    return time.perf_counter() - start
+        seconds = time.perf_counter() - start
+        for emptying in ("del-flows", "del-groups"):
+            list(pool.map(partial(dummy.ovs.ofctl, "--no-names", emptying), program.rules))
+    return seconds
 
 
 def slowly(condition: Callable[[], object], what: str) -> None:
@@ -166,17 +169,20 @@ def main() -> None:
         start = time.perf_counter()
         with controlling(str(net), ["--damping=0", f"--framework={options.framework}"]) as controller:
             controller.wait_until_listening()
-            listening = time.perf_counter() - start
-            dummy.connect(controller.listen)  # Open vSwitch empties its tables at this.
+            dummy.connect(controller.listen)
+            controller.status()
+            computed = time.perf_counter() - start
             converge(controller)
             seconds = time.perf_counter() - start
-            print(f"controller: {seconds:.1f} s, of which {listening:.1f} s to start and compute")
+            print(f"controller: {seconds:.1f} s, of which {computed:.1f} s to start and compute")
             targets.at_least(
                 "changes sent, over the rules and groups", rules_sent(controller) / (rules + groups), 1
             )
             targets.at_most("time to converge, over ovs-ofctl's", seconds / baseline, 5)
             fail_a_link(dummy, controller, program, targets)
             flap(dummy, controller, options.flaps, targets)
+            hang_ups = (dummy.ovs.folder / "ovs-vswitchd.log").read_text().count("no response to inactivity")
+            targets.at_most("switches that hung up for want of an echo", hang_ups, 0)
     targets.exit()
 
 

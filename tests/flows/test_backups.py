@@ -13,6 +13,7 @@ from stackweave.flows.choices import Choices
 from stackweave.flows.failures import single_failures
 from stackweave.flows.modes import compile_network, router_for
 from stackweave.flows.packet import Packet
+from stackweave.flows.planning import detours
 from stackweave.flows.walker import Fate, Walker
 from stackweave.lab.dummy import dummy_network
 from stackweave.lab.traffic import DummyTraffic, echo_request
@@ -52,7 +53,10 @@ def test_a_link_that_is_not_listed_as_unprotected_can_fail(labels):
     assert saved > 150
 
 
-def test_a_backup_is_feasible_and_cheapest_from_the_first_switch():
+@pytest.mark.parametrize("many_states", [0, detours.MANY_STATES], ids=["sv", "tc"])
+def test_a_backup_is_feasible_and_cheapest_from_the_first_switch(monkeypatch, many_states):
+    monkeypatch.setattr(detours, "MANY_STATES", many_states)
+    monkeypatch.setattr(detours, "FEW_STACKS", 1000)
     checked = 0
     for seed in range(40):
         program = compile_network(meshed(seed, (3,)))

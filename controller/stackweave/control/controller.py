@@ -5,11 +5,10 @@ import threading
 import time
 from collections.abc import Callable, Mapping
 from dataclasses import replace
-from typing import Any
 
-from stackweave.control.cabling import Cabling, live_network, remember
-from stackweave.control.damping import HALF_LIFE
-from stackweave.control.events import Events
+from stackweave.control.cabling import Cabling, live_network, remember, survey
+from stackweave.control.compiler import Offload, compile_aside
+from stackweave.control.discovery import Discovery
 from stackweave.control.fleet import Fleet, Sighting
 from stackweave.control.layout import Layout, lay_out
 from stackweave.control.limits import Limits
@@ -22,12 +21,11 @@ from stackweave.control.targets import Compilation, Targets
 from stackweave.control.view import Intent, View, tell_changes
 from stackweave.errors import StackweaveError
 from stackweave.flows.choices import Choices
+from stackweave.flows.policy import Policy
 from stackweave.flows.program import Program
+from stackweave.network.model import Network
 
 log = logging.getLogger(__name__)
-
-Offload = Callable[[Callable[[], Any]], Any]
-"""Runs a computation where it cannot keep the connections to switches waiting."""
 
 RETRY = 10.0
 """Seconds until rules that a switch refused are tried again."""
@@ -47,18 +45,18 @@ class Controller:
         choices: Choices | None = None,
         layout: Layout | None = None,
         store: Store | None = None,
-        half_life: float = HALF_LIFE,
+        fleet: Fleet | None = None,
     ) -> None:
         self.offload = offload
         self.choices = choices or Choices()
         self.store = store or Store()
-        self.events = Events()
         self.intent = Intent(layout or lay_out(program.network), self.store.policies())
-        self.fleet = Fleet(self.intent.layout, self.events, half_life)
+        self.fleet = fleet or Fleet(self.intent.layout)
+        self.events = self.fleet.events
         self.computations, self.computing_seconds = 0, 0.0
         self.failure: str | None = None
         """Why the present network could not be compiled. The switches keep the rules of the one before."""
-        cabling = self.fleet.sight(self.intent.layout).cabling
+        cabling = survey(self.intent.layout, Discovery(), (), 0)
         network = live_network(self.intent.layout, cabling)
         policies, unfit = usable(self.intent.policies.values(), network)
         self._compilation = Compilation(network, self.choices, policies, program)
@@ -100,7 +98,12 @@ class Controller:
                 found[node.name] = replace(found[node.name], max_flows=node.max_flows)
         return found
 
+    def compile(self, network: Network, policies: tuple[Policy, ...]) -> Compilation:
+        program = compile_aside(network, self.choices, policies, self.offload)
+        return Compilation(network, self.choices, policies, program)
+
     def start(self) -> None:
+        self.fleet.begin()
         threading.Thread(target=self._run, name="controller", daemon=True).start()
 
     def stop(self) -> None:
@@ -168,6 +171,10 @@ class Controller:
 
     def _publish(self, intent: Intent, sighting: Sighting, limits: Mapping[str, Limits]) -> None:
         """While the switches are still arriving, what they say of the cables is too partial to compute on."""
+        if sighting.cabling != self.view.cabling and intent.layout is self.view.intent.layout:
+            # Before the rules, which can take a while.
+            before, self.view = self.view, replace(self.view, cabling=sighting.cabling)
+            tell_changes(before, self.view, self.events)
         old, (known, cabling) = self.view, self._compiled_for
         unfit = old.unfit
         edited = known.policies is not intent.policies or known.layout.network is not intent.layout.network
@@ -192,7 +199,7 @@ class Controller:
             policies, unfit = usable(intent.policies.values(), network)
             ready = [c for c in (self._compilation, offered) if c and c.policies == policies]
             if not (found := next((c for c in ready if c.network == network), None)):
-                found = self.offload(lambda: Compilation(network, self.choices, policies))
+                found = self.compile(network, policies)
                 self.computations += 1
                 self.computing_seconds += time.monotonic() - started
         except Exception as error:

@@ -4,14 +4,16 @@ import hashlib
 import json
 import threading
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from itertools import count
 from typing import Any
 
 from stackweave.control.cabling import live_network, survey
-from stackweave.control.controller import Controller, Offload
+from stackweave.control.compiler import Offload, compile_aside
+from stackweave.control.controller import Controller
 from stackweave.control.discovery import Discovery
+from stackweave.control.fleet import Fleet
 from stackweave.control.layout import Layout, lay_out
 from stackweave.control.policies import MOST_POLICIES, PolicyEntry, usable
 from stackweave.control.preview import preview
@@ -20,7 +22,6 @@ from stackweave.control.targets import Compilation, Targets
 from stackweave.control.view import Intent
 from stackweave.errors import StackweaveError, unknown
 from stackweave.flows.choices import Choices
-from stackweave.flows.modes import compile_network
 from stackweave.flows.policy import Policy
 from stackweave.network.document import from_document, to_document
 from stackweave.network.model import Network
@@ -35,21 +36,26 @@ class NotFound(StackweaveError):
 
 
 def resume(
-    file: Network, choices: Choices, store: Store, offload: Offload, half_life: float, rewire: bool = False
+    file: Network,
+    choices: Choices,
+    store: Store,
+    offload: Offload,
+    gather: Callable[[Layout], Fleet],
+    rewire: bool = False,
 ) -> Controller:
     """A controller as the last one left it. A network that came over REST stands until the file changes.
 
+    `gather` is called before the rules are computed, so that switches can connect and be read meanwhile.
     With `rewire`, the switches are new, and only the policies carry over.
     """
     digest = _digest(file)
     written = None if rewire or store.fact("file") != digest else store.fact("network")
     layout = lay_out(from_document(written) if written else file, None if rewire else store.fact("pins"))
     network = live_network(layout, survey(layout, Discovery(), (), 0))
-    program = compile_network(network, choices, usable(store.policies().values(), network)[0])
+    fleet = gather(layout)
+    program = compile_aside(network, choices, usable(store.policies().values(), network)[0], offload)
     store.put_facts(file=digest, network=written, pins=layout.pins())
-    controller = Controller(
-        program, offload, choices=choices, layout=layout, store=store, half_life=half_life
-    )
+    controller = Controller(program, offload, choices=choices, layout=layout, store=store, fleet=fleet)
     if written:
         controller.events.warn(
             "network", "using the network that came over REST; a reload goes back to the file"
@@ -131,7 +137,7 @@ class Editor:
         fit, unfit = usable(policies.values(), network)
         limits, macs = controller.limits(layout), controller.fleet.macs()
         held = {name: tables for name, tables in view.targets.tables.items() if name in limits}
-        compiled: Compilation = controller.offload(lambda: Compilation(network, controller.choices, fit))
+        compiled = controller.compile(network, fit)
         targets: Targets = controller.offload(lambda: compiled.targets(limits, macs, held))
         growth: Counter[str] = Counter()
         for sign, faults in ((1, targets.faults), (-1, view.targets.faults)):

@@ -10,6 +10,7 @@ from dataclasses import dataclass, replace
 from stackweave.control import probes
 from stackweave.control.cabling import Cabling, survey
 from stackweave.control.channel import Channel
+from stackweave.control.damping import HALF_LIFE
 from stackweave.control.discovery import Discovery, State
 from stackweave.control.events import Events
 from stackweave.control.hosts import Hosts, deliveries
@@ -45,7 +46,7 @@ class Sighting:
 
 
 class Fleet:
-    def __init__(self, layout: Layout, events: Events, half_life: float) -> None:
+    def __init__(self, layout: Layout, half_life: float = HALF_LIFE) -> None:
         self.generation = 0
         """Rises with everything that may call for other rules."""
         self.news = threading.Event()
@@ -54,7 +55,7 @@ class Fleet:
         self.hosts = Hosts()
         self.last_held: dict[str, Tables] = {}
         """What each switch held when it left."""
-        self._events = events
+        self.events = Events()
         self._lock = threading.RLock()
         self._key = secrets.token_bytes(32)
         self._discovery = Discovery(half_life)
@@ -70,6 +71,7 @@ class Fleet:
         self._last_arrival: float | None = None
         self._names: dict[int, str] = {}
         self.arrange(layout)
+        self.pace(2 * len(layout.wiring.cables), 0)
 
     def session(self, switch: str) -> Session | None:
         return self._named.get(switch)
@@ -106,6 +108,11 @@ class Fleet:
                 self._admit(first)
             self.touch()
 
+    def begin(self) -> None:
+        """The switches that came while the first rules were computed have their time from now."""
+        with self._lock:
+            self._last_arrival = self._last_arrival and time.monotonic()
+
     def sight(self, layout: Layout) -> Sighting:
         with self._lock:
             now, discovery = time.monotonic(), self._discovery
@@ -131,9 +138,9 @@ class Fleet:
         """The links of this network, which need not be the present one, by what is known now."""
         with self._lock:
             now, listening = time.monotonic(), self._discovery.listening
-            away = {
-                name for name, left in self._left.items() if name not in listening and now > left + AWAY_AFTER
-            }
+            gone = {name for name, left in self._left.items() if now > left + AWAY_AFTER}
+            filling = {name for name, session in self._named.items() if session.busy}
+            away = gone - filling - listening.keys()
             return survey(layout, self._discovery, () if self._starting else away, now)
 
     def macs(self) -> Mapping[str, Mapping[Attachment, str]]:
@@ -160,9 +167,9 @@ class Fleet:
                 return
             self._complaints[message] = now
         if error:
-            self._events.error(message)
+            self.events.error(message)
         else:
-            self._events.warn("cabling", message)
+            self.events.warn("cabling", message)
 
     def connected(self, channel: Channel) -> Session:
         """The caller starts the session, once it can pass on the switch's replies."""
@@ -222,7 +229,7 @@ class Fleet:
             self.touch()
         if drift and name:
             message = f"someone else has changed {drift} of the rules and groups of {name}; mending them"
-            self._events.warn("drift", message, switch=name, changes=drift)
+            self.events.warn("drift", message, switch=name, changes=drift)
 
     def hurried(self, session: Session) -> bool:
         with self._lock:
@@ -249,7 +256,7 @@ class Fleet:
                 if reply:
                     replies.append((port, reply))
         for host, mac in moved.items():
-            self._events.emit("host", f"{host.host.name} is at {mac}", host=host.host.name, mac=mac)
+            self.events.emit("host", f"{host.host.name} is at {mac}", host=host.host.name, mac=mac)
         return deliveries(moved, session.held or Tables()), replies
 
     def answered(self, session: Session, asked: float) -> None:
@@ -259,7 +266,7 @@ class Fleet:
                 for other in self._connections[session.channel.dpid][1:]:
                     if other.since < asked and other not in self._duplicates:
                         self._duplicates.add(other)
-                        self._events.error(self._duplicate(other))
+                        self.events.error(self._duplicate(other))
 
     def ended(self, session: Session, cause: str) -> None:
         with self._lock:
@@ -274,7 +281,7 @@ class Fleet:
                 self._deafen(name)
                 if session.held is not None:
                     self.last_held[name] = session.held
-                self._events.emit("switch", f"{name} disconnected: {cause}", switch=name, connected=False)
+                self.events.emit("switch", f"{name} disconnected: {cause}", switch=name, connected=False)
             if claimants:
                 self._admit(claimants[0])
             else:
@@ -295,7 +302,7 @@ class Fleet:
             if name not in self._arrived:
                 self._last_arrival = time.monotonic()
             message = f"{name} connected from {session.channel.address}"
-            self._events.emit("switch", message, switch=name, connected=True)
+            self.events.emit("switch", message, switch=name, connected=True)
         self.ports_changed(session)
         if session.held is not None:
             self._read.discard(session)

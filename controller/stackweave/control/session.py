@@ -1,5 +1,6 @@
 """One switch's connection, served by a thread of its own so that a slow switch holds up no other."""
 
+import _thread
 import logging
 import random
 import threading
@@ -62,7 +63,8 @@ class Session:
         self._wake = threading.Event()
         self._stopped = False
         self._working: float | None = None
-        self._next_round = self._next_burst = self._next_audit = 0.0
+        self._next_round = self._next_burst = self._audited = 0.0
+        self._haste = random.uniform(0.5, 1.0)
 
     @property
     def busy(self) -> bool:
@@ -74,7 +76,8 @@ class Session:
         return 0.0 if self._working is None else time.monotonic() - self._working
 
     def start(self) -> None:
-        threading.Thread(target=self._run, name=f"switch {self.channel.dpid:#x}", daemon=True).start()
+        # Thread.start would wait until the thread runs, and keep hundreds of other switches waiting too.
+        _thread.start_new_thread(self._run, ())
 
     def stop(self) -> None:
         self._stopped = True
@@ -116,7 +119,8 @@ class Session:
                 self._work()
                 self._answer_hosts()
                 pause = self._probe()
-                if self.held is not None and not self.busy and time.monotonic() >= self._next_audit:
+                due = self._audited + self._haste * self._keeper.audit_interval
+                if self.held is not None and not self.busy and time.monotonic() >= due:
                     self._audit()
                 self._working = None
                 self._wake.wait(pause)
@@ -186,8 +190,7 @@ class Session:
 
     def _audit(self) -> None:
         reading, before = self.channel.read(), self.held
-        self.counts = reading.counts
-        self._next_audit = time.monotonic() + self._keeper.audit_interval * random.uniform(0.6, 1.0)
+        self.counts, self._audited = reading.counts, time.monotonic()
         if reading.tables != before:
             self.held = reading.tables
             self._keeper.holds(self, 0 if before is None else len(difference(before, reading.tables)))

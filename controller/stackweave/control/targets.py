@@ -60,13 +60,13 @@ class _Fitting:
 
 
 class Compilation:
-    """The rules for one live network and its policies. Making one, and `targets`, can take seconds."""
+    """The rules for one live network and its policies. `targets` can take seconds."""
 
     def __init__(
-        self, network: Network, choices: Choices, policies: tuple[Policy, ...], program: Program | None = None
+        self, network: Network, choices: Choices, policies: tuple[Policy, ...], program: Program
     ) -> None:
         self.network, self.policies, self._choices = network, policies, choices
-        self._protected = _Fitting(program or compile_network(network, choices, policies))
+        self._protected = _Fitting(program)
         self._last: tuple[object, Targets] | None = None
 
     @cached_property

@@ -45,6 +45,10 @@ _TO_NODES, _TO_LINKS, _STEERED = range(16, 1 << 18), range(1 << 18, 1 << 19), ra
 
 Actions = tuple[Action, ...]
 
+# Shared between rules, which makes a large program far smaller.
+_PUSH, _POP, _AGING, _output = PushMpls(), PopMpls(MPLS), (DecMplsTtl(),), cache(Output)
+_LABELLING, _ONE_CLASS = (DecTtl(), _PUSH), SetField("mpls_tc", 0)
+
 
 def compile_labels(network: Network, choices: Choices, policies: Iterable[Policy] = ()) -> Program:
     planned = plan(network, _Labels(network), choices.algorithm, choices.protect, policies)
@@ -127,7 +131,7 @@ class _Writer:
         if (step := start.step) is None or step.move.port is None:
             return (), DELIVER if step else None
         # One class for all, because a cached swap would give every packet the first one's.
-        bottom: Actions = DecTtl(), PushMpls(), self._setting(step.move.top[0]), SetField("mpls_tc", 0)
+        bottom: Actions = *_LABELLING, self._setting(step.move.top[0]), _ONE_CLASS
         if start.hops >= _USUAL_TTL:
             bottom += (SetMplsTtl(255),)
         return bottom + self._leave(step, step.move.top[0], None, ()), None
@@ -139,13 +143,13 @@ class _Writer:
         fields = {"eth_type": MPLS, "mpls_label": self._numbers[label], "mpls_bos": int(label.depth == 1)}
         note = f"{label}: {move.function}"
         if move.port is None:
-            pops = (*[PopMpls(MPLS)] * (label.depth - 1), PopMpls(self._eth_type[move.function.gives]))
+            pops = (*[_POP] * (label.depth - 1), PopMpls(self._eth_type[move.function.gives]))
             yield Rule(TRANSIT, ORDINARY, match(**fields), pops, None, DELIVER, note, step.stage)
             return
         # A switch drops what is sent to the port that it came from, unless that is called IN_PORT.
         turns = sorted(step.arrivals & {move.port, step.backup.port if step.backup else None})
         for turn in (None, *turns):
-            actions = self._leave(step, label, turn, (DecMplsTtl(),))
+            actions = self._leave(step, label, turn, _AGING)
             priority = ORDINARY + (turn is not None)
             yield Rule(TRANSIT, priority, match(in_port=turn, **fields), actions, note=note, stage=step.stage)
 
@@ -156,11 +160,11 @@ class _Writer:
         """
 
         def rewrite(move: Move, present: Label | None) -> Actions:
-            output = Output(IN_PORT if move.port == turn or move.port is None else move.port)
+            output = _output(IN_PORT if move.port == turn or move.port is None else move.port)
             if not move.top:
-                return PopMpls(MPLS), *aging, output
+                return _POP, *aging, output
             swap = () if move.top[0] == present else (self._setting(move.top[0]),)
-            pushes = (action for label in move.top[1:] for action in (PushMpls(), self._setting(label)))
+            pushes = (action for label in move.top[1:] for action in (_PUSH, self._setting(label)))
             return *aging, *swap, *pushes, output
 
         move, backup = step.move, step.backup

@@ -1,7 +1,7 @@
 """How much a host's packet grows on a link, on either wire. Nothing here loads Numba."""
 
 from collections.abc import Callable
-from functools import cache
+from functools import partial
 
 from stackweave.flows.choices import NATIVE
 from stackweave.flows.native.layers import headers, labels_in_a_row, size
@@ -18,20 +18,19 @@ Growth = Callable[[str, Stack, int | None], int]
 
 def growth(network: Network, wire: str) -> Growth:
     """A translation to IPv4 makes a packet shrink."""
-    row = labels_in_a_row(network)
+    return partial(_native, labels_in_a_row(network)) if wire == NATIVE else partial(_labelled, network)
 
-    @cache
-    def native(sent: str, stack: Stack, on_cable: bool) -> int:
-        carried = headers(stack, row)
-        return size(carried if on_cable else carried[:1]) - size(headers((sent,), row)[:1])
 
-    def labelled(sent: str, stack: Stack, link: int | None) -> int:
-        if link is None:
-            return 0
-        ends = network.links[link].source, network.links[link].target
-        return LABEL_BYTES * min(len(stack), *(network.node(end).max_labels for end in ends))
+def _native(row: int, sent: str, stack: Stack, link: int | None) -> int:
+    carried = headers(stack, row)
+    return size(carried[:1] if link is None else carried) - size(headers((sent,), row)[:1])
 
-    return (lambda sent, stack, link: native(sent, stack, link is not None)) if wire == NATIVE else labelled
+
+def _labelled(network: Network, sent: str, stack: Stack, link: int | None) -> int:
+    if link is None:
+        return 0
+    ends = network.links[link].source, network.links[link].target
+    return LABEL_BYTES * min(len(stack), *(network.node(end).max_labels for end in ends))
 
 
 def measure(network: Network, path: Path, grows: Growth) -> tuple[int, int]:

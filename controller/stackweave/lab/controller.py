@@ -7,9 +7,9 @@ import sys
 import urllib.parse
 import urllib.request
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
-from subprocess import Popen
+from subprocess import Popen, TimeoutExpired
 from typing import Any
 
 from stackweave.errors import InputError
@@ -59,10 +59,19 @@ class RunningController:
 
         processes.wait_for(listening, "the controller to start", 900)
 
+    def status(self) -> Any:
+        """It listens before it has computed the rules, so this waits for them, and it may refuse the network."""
+        try:
+            return self.get("status")
+        except OSError:
+            with suppress(TimeoutExpired):
+                self.process.wait(5)
+            self._check_alive()
+            raise
+
     def wait_until_converged(self, seconds: float = 300) -> None:
         def converged() -> bool:
-            self._check_alive()
-            status = self.get("status")
+            status = self.status()
             if not status["converged"] and status["errors"]:
                 raise LabError(f"the switches could not be programmed: {status['errors'][0]}")
             return bool(status["converged"])

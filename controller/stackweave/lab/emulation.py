@@ -75,8 +75,9 @@ def emulating(network: Network, controller: RunningController) -> Iterator[Lab]:
         for name in network.hosts_by_name:
             call("ip", "netns", "attach", names.namespace(name), str(mininet[names.host[name]].pid))
         controller.wait_until_listening()
+        wire = controller.status()["wire"]
         mininet.start()
-        if controller.get("status")["wire"] == NATIVE:
+        if wire == NATIVE:
             outfitter = Outfitter(switch, network)
             outfitter.outfit()
             cleanup.enter_context(outfitter.following(lambda: controller.get("network")))

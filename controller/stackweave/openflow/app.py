@@ -6,7 +6,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from stackweave.control.controller import Controller
+from stackweave.control.fleet import Fleet
 from stackweave.control.probes import looks_like_probe
 from stackweave.control.session import Session
 from stackweave.errors import InputError, StackweaveError
@@ -26,7 +26,7 @@ _REPLIES = {
 
 
 class StackweaveApp(App):
-    """`stackweave run` hands it a controller. In a Ryu manager it makes its own, from the environment.
+    """`stackweave run` hands it a controller's fleet. In a Ryu manager it makes its own, from the environment.
 
     STACKWEAVE_NETWORK names the network, STACKWEAVE_API_LISTEN the API's address, STACKWEAVE_MODE the mode,
     STACKWEAVE_STATE the folder for the state, and STACKWEAVE_TOKEN the API's token.
@@ -35,17 +35,17 @@ class StackweaveApp(App):
     OFP_VERSIONS = (ofproto.OFP_VERSION,)
     MODE = "multilayer"
 
-    def __init__(self, *args: Any, controller: Controller | None = None, **kwargs: Any) -> None:
+    def __init__(self, *args: Any, fleet: Fleet | None = None, **kwargs: Any) -> None:
         super().__init__(*args, **kwargs)
         self._connections: dict[Any, tuple[DatapathChannel, Session]] = {}
         try:
-            self.controller = controller or self._from_environment()
+            self._fleet = fleet or self._from_environment()
         except StackweaveError as error:
             print(f"stackweave: error: {error}", file=sys.stderr)
             sys.exit(2)
         framework.framing.register_msg_parser(ofproto.OFP_VERSION)(self._parse)
 
-    def _from_environment(self) -> Controller:
+    def _from_environment(self) -> Fleet:
         from stackweave.openflow.service import start_controller
 
         if not (net := os.environ.get("STACKWEAVE_NETWORK")):
@@ -55,7 +55,7 @@ class StackweaveApp(App):
         settings = Settings(Path(state) if state else None, read_token(None))
         require_token(api, settings.token)
         choices = Choices(mode=os.environ.get("STACKWEAVE_MODE", self.MODE))
-        return start_controller(net, choices, [api.listen()], settings)
+        return start_controller(net, choices, [api.listen()], settings).fleet
 
     def _parse(self, datapath: Any, version: int, kind: int, length: int, xid: int, data: bytearray) -> Any:
         """Take our own replies and probes as they arrive. All else becomes an event, for every application.
@@ -68,7 +68,7 @@ class StackweaveApp(App):
             return None
         message = parser.msg_parser(datapath, version, kind, length, xid, data)
         if connection and kind == ofproto.OFPT_PACKET_IN and looks_like_probe(frame := bytes(message.data)):
-            self.controller.fleet.probed(connection[1], message.match["in_port"], frame)
+            self._fleet.probed(connection[1], message.match["in_port"], frame)
             return None
         return message
 
@@ -80,7 +80,7 @@ class StackweaveApp(App):
         }
         if ofproto.OFP_VERSION not in (offered or range(hello.version + 1)):
             spoken = ", ".join(f"1.{version - 1}" for version in sorted(offered or [hello.version]))
-            self.controller.fleet.complain(
+            self._fleet.complain(
                 f"wrong OpenFlow version: the switch at {hello.datapath.address[0]} speaks {spoken}, not 1.3"
             )
 
@@ -88,8 +88,9 @@ class StackweaveApp(App):
     def _state_changed(self, event: Any) -> None:
         if event.state == handler.MAIN_DISPATCHER:
             channel = DatapathChannel(event.datapath)
-            session = self.controller.fleet.connected(channel)
+            session = self._fleet.connected(channel)
             self._connections[event.datapath] = channel, session
+            framework.expect_switches(len(self._connections))
             session.start()
         elif connection := self._connections.pop(event.datapath, None):
             connection[0].close()
@@ -99,7 +100,7 @@ class StackweaveApp(App):
     def _port_changed(self, event: Any) -> None:
         if connection := self._connections.get(event.msg.datapath):
             connection[0].port_changed(event.msg.desc, event.msg.reason == ofproto.OFPPR_DELETE)
-            self.controller.fleet.ports_changed(connection[1])
+            self._fleet.ports_changed(connection[1])
 
     @handler.set_ev_cls(events.EventOFPPacketIn, handler.MAIN_DISPATCHER)
     def _packet_in(self, event: Any) -> None:
@@ -107,10 +108,10 @@ class StackweaveApp(App):
             connection[1].received(event.msg.match["in_port"], bytes(event.msg.data))
 
 
-def start_app(controller: Controller, accept: Callable[[], None]) -> None:
+def start_app(fleet: Fleet, accept: Callable[[], None]) -> None:
     """Do what a Ryu manager does, for this one app, with `accept` in place of the framework's listener."""
     framework.CONF(args=[], default_config_files=[])
     framework.handshake.OpenFlowController = lambda: accept
     manager = framework.app_manager.AppManager.get_instance()
     manager.load_apps([__name__])
-    manager.instantiate_apps(controller=controller)
+    manager.instantiate_apps(fleet=fleet)

@@ -10,7 +10,7 @@ from functools import lru_cache
 from typing import NamedTuple
 
 from stackweave.control.channel import Count
-from stackweave.flows.rules import COOKIE, COOKIE_MASK, Action, Bucket, Foreign, Group, Match, Rule
+from stackweave.flows.rules import COOKIE, COOKIE_MASK, Action, Bucket, Foreign, Group, Match, Rule, ToGroup
 from stackweave.openflow.framework import ofproto, parser
 from stackweave.openflow.parts import read_action, read_match, write_action, write_match
 
@@ -22,6 +22,7 @@ _FLOW_MOD = struct.Struct(ofproto.OFP_FLOW_MOD_PACK_STR0)
 _FLOW_STATS = struct.Struct(ofproto.OFP_FLOW_STATS_0_PACK_STR)
 _BUCKET = struct.Struct(ofproto.OFP_BUCKET_PACK_STR)
 _PAIR = struct.Struct("!HH")
+_TO_GROUP = _PAIR.pack(ofproto.OFPAT_GROUP, 8)
 _ANYWHERE = ofproto.OFP_NO_BUFFER, ofproto.OFPP_ANY, ofproto.OFPG_ANY, 0
 _BUNDLE_FLAGS = ofproto.ONF_BF_ATOMIC | ofproto.ONF_BF_ORDERED
 _cached = lru_cache(maxsize=1 << 15)
@@ -58,8 +59,13 @@ def match_bytes(match: Match) -> bytes:
     return bytes(written)
 
 
-@_cached
 def _action_bytes(action: Action) -> bytes:
+    # Few rules share a group, so these would only crowd the cache.
+    return _TO_GROUP + action.group.to_bytes(4) if type(action) is ToGroup else _written(action)
+
+
+@_cached
+def _written(action: Action) -> bytes:
     written = bytearray()
     write_action(action).serialize(written, 0)
     return bytes(written)
@@ -127,8 +133,12 @@ def _match(spelling: bytes) -> Match:
     return read_match(parser.OFPMatch.parser(spelling, 0))
 
 
-@_cached
 def _action(spelling: bytes) -> Action:
+    return ToGroup(int.from_bytes(spelling[4:])) if spelling.startswith(_TO_GROUP) else _parsed(spelling)
+
+
+@_cached
+def _parsed(spelling: bytes) -> Action:
     try:
         return read_action(parser.OFPAction.parser(spelling, 0))
     except Exception:  # The framework fails in many ways on an action that it does not know.

@@ -34,6 +34,16 @@ if GREEN:
 _one_at_a_time = threading.Lock()
 
 
+def expect_switches(count: int) -> None:
+    """Let a thread keep the interpreter's lock for longer, the more threads there are.
+
+    os-ken takes three a switch. Each that waits for the lock wakes once an interval to ask for it, and at the
+    usual 5 ms a few hundred switches leave no time for anything else.
+    """
+    if not GREEN:
+        sys.setswitchinterval(max(0.005, count / 5000))
+
+
 def offload(work: Callable[[], Any]) -> Any:
     """Under eventlet a computation must run in a real thread, or the switches' echoes go unanswered."""
     if not GREEN:

@@ -39,8 +39,6 @@ def write_action(action: Action) -> Any:
             return parser.OFPActionDecMplsTtl()
         case rules.SetMplsTtl(ttl):
             return parser.OFPActionSetMplsTtl(ttl)
-        case rules.ToGroup(group):
-            return parser.OFPActionGroup(group)
         case rules.PushVlan():
             return parser.OFPActionPushVlan(rules.VLAN)
         case rules.PopVlan():
@@ -70,8 +68,6 @@ def read_action(action: Any) -> Action:
             return rules.DecMplsTtl()
         case ofproto.OFPAT_SET_MPLS_TTL:
             return rules.SetMplsTtl(action.mpls_ttl)
-        case ofproto.OFPAT_GROUP:
-            return rules.ToGroup(action.group_id)
         case ofproto.OFPAT_PUSH_VLAN if action.ethertype == rules.VLAN:
             return rules.PushVlan()
         case ofproto.OFPAT_POP_VLAN:

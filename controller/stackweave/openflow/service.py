@@ -7,6 +7,7 @@ import signal
 import socket
 import threading
 import time
+from collections.abc import Callable
 from functools import partial
 
 # First, since it settles how many threads Numba may use.
@@ -16,6 +17,8 @@ from stackweave.openflow import framework
 from stackweave.api import create_app
 from stackweave.control.controller import Controller
 from stackweave.control.edits import Editor, resume
+from stackweave.control.fleet import Fleet
+from stackweave.control.layout import Layout
 from stackweave.control.store import Store
 from stackweave.errors import StackweaveError
 from stackweave.flows.choices import Choices
@@ -30,8 +33,19 @@ from stackweave.openflow.switch_server import accept_switches
 log = logging.getLogger(__name__)
 
 
-def start_controller(net: str, choices: Choices, api: list[socket.socket], settings: Settings) -> Controller:
-    """Compute the rules, start to serve the API, and reload on SIGHUP."""
+def start_controller(
+    net: str,
+    choices: Choices,
+    api: list[socket.socket],
+    settings: Settings,
+    admit: Callable[[Fleet], None] = lambda fleet: None,
+) -> Controller:
+    """Let the switches in by `admit`, compute the rules, start to serve the API, and reload on SIGHUP."""
+
+    def gather(layout: Layout) -> Fleet:
+        admit(fleet := Fleet(layout, settings.half_life))
+        return fleet
+
     hangups: list[int] = []
     signal.signal(signal.SIGHUP, lambda number, _: hangups.append(number))
     # The rules are millions of small objects with no cycles, which the collector would walk over and over.
@@ -39,13 +53,13 @@ def start_controller(net: str, choices: Choices, api: list[socket.socket], setti
     network, store = load(net), Store(settings.state)
     for warning in warnings(network):
         log.warning("warning: %s", warning)
-    controller = resume(network, choices, store, framework.offload, settings.half_life, settings.rewire)
-    controller.start()
+    controller = resume(network, choices, store, framework.offload, gather, settings.rewire)
     editor = Editor(controller)
     application = create_app(controller, choices, framework.NAME, settings.token, editor)
     for listener in api:
         log.info("the API is at http%s://%s/api/v1", "s" if settings.api_tls else "", address_of(listener))
         serve_http(application, listener, settings.api_tls)
+    controller.start()
 
     def reload_on_request() -> None:
         while True:
@@ -68,14 +82,17 @@ def serve(net: str, choices: Choices, listen: Endpoint, api: list[socket.socket]
     most_files = resource.getrlimit(resource.RLIMIT_NOFILE)[1]
     resource.setrlimit(resource.RLIMIT_NOFILE, (most_files, most_files))
     listen, tls = listen.claim(), settings.switch_tls.context() if settings.switch_tls else None
-    controller = start_controller(net, choices, api, settings)
+
+    def admit(fleet: Fleet) -> None:
+        accept = partial(accept_switches, listen.listen(), tls, fleet.complain)
+        # os-ken's threads never end. Started from a daemon thread they are daemons too, and let the process exit.
+        threading.Thread(target=start_app, args=(fleet, accept), daemon=True).start()
+        log.info("listening for switches on %s, with %s", listen, framework.NAME)
+
+    controller = start_controller(net, choices, api, settings, admit)
     stops: list[int] = []
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, lambda number, _: stops.append(number))
-    accept = partial(accept_switches, listen.listen(), tls, controller.fleet.complain)
-    # os-ken's threads never end. Started from a daemon thread they are daemons too, and let the process exit.
-    threading.Thread(target=start_app, args=(controller, accept), daemon=True).start()
-    log.info("waiting for %d switches on %s, with %s", len(controller.program.rules), listen, framework.NAME)
     while not stops:
         time.sleep(0.1)
     controller.stop()

@@ -3,6 +3,7 @@
 That one has a backlog of 50, ends for good at the first failed accept, and says nothing useful about TLS.
 """
 
+import _thread
 import socket
 import ssl
 import time
@@ -40,7 +41,8 @@ def accept_switches(
             complain(f"cannot accept a switch: {error.strerror}")
             time.sleep(0.1)
         else:
-            framework.hub.spawn(serve, connection, address[:2])
+            # Thread.start would wait until the thread runs, and Open vSwitch gives us a second to say hello.
+            _thread.start_new_thread(serve, (connection, address[:2]))
 
 
 class _Guarded:

@@ -10,9 +10,13 @@ import numpy as np
 from stackweave.flows.planning.segments import Segment
 from stackweave.flows.planning.ways import Ways, lightest
 from stackweave.network.functions import Kind
-from stackweave.paths import tc
+from stackweave.paths import sv, tc
+from stackweave.paths.frames import Nesting
 from stackweave.paths.graph import Graph
 from stackweave.paths.words import Indices
+
+MANY_STATES, FEW_STACKS = 300, 16
+"""For a few destinations among many states, `sv` beats `tc`, which first finds the tunnels between all of them."""
 
 
 class Need(NamedTuple):
@@ -55,7 +59,8 @@ def detours(ways: Ways, needs: Iterable[Need]) -> Iterator[tuple[Need, list[int]
         )
         landings = [n.segment.target if n.segment.arc is None else ways.head[n.segment.arc] for n in group]
         graph, starts = _with_starts(ways.graph.only(kept), group, landings)
-        solution = tc.solve(graph, room, np.unique(landings))
+        quicker = graph.size >= MANY_STATES and Nesting.of(graph).count(room) <= FEW_STACKS
+        solution = (sv if quicker else tc).solve(graph, room, np.unique(landings))
         for need, start, arcs in zip(group, starts, lightest(solution, starts, landings), strict=True):
             if arcs:
                 yield need, kept[arcs[start != need.state :]].tolist()
