@@ -48,7 +48,13 @@ def follow(page, folder):
 
 
 @pytest.mark.parametrize(
-    "page", ["README.md", "docs/python.md", pytest.param("docs/tutorial.md", marks=pytest.mark.lab)]
+    "page",
+    [
+        "README.md",
+        "docs/python.md",
+        "docs/native-wire.md",
+        pytest.param("docs/tutorial.md", marks=pytest.mark.lab),
+    ],
 )
 def test_examples(page, tmp_path):
     assert follow(page, tmp_path) >= 2

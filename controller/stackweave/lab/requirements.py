@@ -42,7 +42,7 @@ def require_lab() -> None:
         raise LabError("the lab needs root to create network namespaces; run it with sudo")
     require_programs(LAB_PROGRAMS)
     if not find_spec("mininet"):
-        raise LabError("the lab needs Mininet's Python package: pip install 'stackweave[lab]'")
+        raise LabError("the lab needs Mininet's Python package: pip install mininet==2.3.0.dev6")
     if not os.access("/dev/net/tun", os.R_OK | os.W_OK):
         raise LabError("the lab needs /dev/net/tun; run `modprobe tun`, or pass the device to the container")
 
