@@ -167,3 +167,19 @@ def test_listed_columns_are_checked(read):
         read("a b 1", columns="from,to,dealy")
     with pytest.raises(InputError, match="lists `from` and `to`"):
         read("a b 1", columns="from,cost")
+
+
+def test_a_comment_that_looks_like_a_link_is_reported(read):
+    network = read('# made in May, by us\nfrom,to,cost\n#1,b,3\nb,c,1\n"#2",c,2\n')
+    assert [k.source for k in network.links] == ["b", "#2"]
+    assert len(network.notes) == 1 and "dropped as comments: 3;" in network.notes[0]
+
+
+@pytest.mark.parametrize("title", ["Reliability (%)", "Reliability %"])
+def test_a_title_can_say_per_cent(read, title):
+    assert read(f"from,to,{title}\na,b,99.9\n").links[0].reliability == 0.999
+
+
+def test_gephis_types_are_directions(read):
+    network = read("Source,Target,Type,Weight\na,b,Directed,1\nb,c,Undirected,1\n")
+    assert [k.directed for k in network.links] == [True, False] and not network.notes

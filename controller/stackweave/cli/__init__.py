@@ -51,16 +51,30 @@ def main(arguments: list[str] | None = None) -> None:
     """Run one command, and exit with its status."""
     logging.basicConfig(format="stackweave: %(message)s")
     try:
-        application()(arguments, prog_name="stackweave")
+        try:
+            application()(arguments, prog_name="stackweave")
+        finally:
+            _flush()
     except StackweaveError as error:
         complain(f"error: {error}")
         sys.exit(2 if isinstance(error, InputError) else 1)
     except MemoryError:
         complain("error: the machine ran out of memory")
         sys.exit(1)
-    finally:
-        try:
-            sys.stdout.flush()
-        except BrokenPipeError:
-            # The reader, such as `head`, has all that it wants.
-            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    except UnicodeEncodeError as error:
+        text = ascii(error.object[error.start : error.end])
+        complain(f"error: {text} cannot be written in {error.encoding}; set PYTHONIOENCODING=utf-8")
+        sys.exit(2)
+    except OSError as error:
+        complain(f"error: {f'{error.filename}: ' if error.filename else ''}{error.strerror or error}")
+        sys.exit(2)
+
+
+def _flush() -> None:
+    try:
+        sys.stdout.flush()
+    except OSError as error:
+        # Or Python would try again as it exits.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        if not isinstance(error, BrokenPipeError):  # Then the reader, such as `head`, has all that it wants.
+            raise OSError(error.errno, error.strerror, "standard output") from None

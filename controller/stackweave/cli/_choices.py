@@ -46,7 +46,8 @@ def with_choices(command: Callable[..., None]) -> Callable[..., None]:
     def expanded(**arguments: Any) -> None:
         chosen = {name: arguments.pop(name) for name in _OPTIONS}
         chosen["max_stack"] = parse_height(chosen["max_stack"])
-        command(**arguments, choices=Choices(**chosen))
+        warn_of_unused(choices := Choices(**chosen))
+        command(**arguments, choices=choices)
 
     parameters = [each for each in inspect.signature(command).parameters.values() if each.name != "choices"]
     parameters += [
@@ -58,6 +59,14 @@ def with_choices(command: Callable[..., None]) -> Callable[..., None]:
     expanded.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
     expanded.__annotations__ = {each.name: each.annotation for each in parameters}
     return expanded
+
+
+def warn_of_unused(choices: Choices) -> None:
+    for name in (
+        ("colours", "landmarks", "colouring", "landmark_choice") if choices.mode == Choices.mode else ()
+    ):
+        if getattr(choices, name) != getattr(Choices, name):
+            warn(f"--{name.replace('_', '-')} has no effect without a compact --mode, such as dcr")
 
 
 def open_program(net: str, choices: Choices) -> "Program":

@@ -2,7 +2,7 @@ from typing import Annotated, Any
 
 import typer
 
-from stackweave.cli._choices import Wire
+from stackweave.cli._choices import Wire, warn_of_unused
 from stackweave.cli._compact_options import Colouring, Colours, LandmarkChoice, Landmarks, Seed
 from stackweave.cli._options import PATHS, Algorithm, Json, MaxStack, Net, open_network
 from stackweave.cli._output import print_json, warn
@@ -88,17 +88,18 @@ def command(
     )
     query = Query(source, destination, protocol, deliver, metric, constraints, algorithm, budget)
     query.check(network)
+    choices = Choices(
+        mode,
+        colours=colours,
+        landmarks=landmarks,
+        seed=seed,
+        colouring=colouring,
+        landmark_choice=landmark_choice,
+    )
+    warn_of_unused(choices)
     if mode != "multilayer":
         from stackweave.cli._compact import show_route
 
-        choices = Choices(
-            mode,
-            colours=colours,
-            landmarks=landmarks,
-            seed=seed,
-            colouring=colouring,
-            landmark_choice=landmark_choice,
-        )
         raise typer.Exit(0 if show_route(net, network, query, choices, as_json) else 1)
 
     from stackweave.flows.answers import Describer

@@ -68,6 +68,9 @@ def _hosts(network: Network) -> Iterator[str]:
             yield f"host {host.name} cannot send: {host.at} has no function that takes {host.protocol}"
         if not deliverable(network, host):
             yield f"host {host.name} cannot receive: {host.at} has no function to deliver {host.protocol}"
+        subnet = host.address.network if host.address and host.address.version == 4 else None
+        if host.address and subnet and subnet.prefixlen < 31 and host.address.ip in (subnet[0], subnet[-1]):
+            yield f"host {host.name} has {host.address}, which is its subnet's own or broadcast address"
 
 
 def deliverable(network: Network, host: Host) -> bool:

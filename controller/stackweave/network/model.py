@@ -80,12 +80,17 @@ class Network:
     notes: tuple[str, ...] = field(default=(), compare=False)
 
     def __post_init__(self) -> None:
-        from stackweave.network.validation import validate
+        from stackweave.network.validation import check_types, plain, validate
 
         for name in ("nodes", "links", "hosts"):
             object.__setattr__(self, name, tuple(getattr(self, name)))
-        object.__setattr__(self, "protocols", tuple(self.protocols) or self._named_protocols())
-        validate(self)
+        object.__setattr__(self, "max_stack", plain(self.max_stack))
+        try:
+            object.__setattr__(self, "protocols", tuple(self.protocols) or self._named_protocols())
+            validate(self)
+        except AttributeError:  # Only then, since a large network would pay for the check.
+            check_types(self)
+            raise
 
     def __repr__(self) -> str:
         return f"<Network of {len(self.nodes)} nodes, {len(self.links)} links and {len(self.hosts)} hosts>"

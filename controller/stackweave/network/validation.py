@@ -3,10 +3,11 @@
 import sys
 from collections.abc import Hashable, Iterable
 from itertools import chain
+from typing import Any
 
 from stackweave.errors import InputError, Location, unknown
 from stackweave.network.functions import Function
-from stackweave.network.model import UNBOUNDED, Host, Network
+from stackweave.network.model import UNBOUNDED, Address, Host, Link, Network, Node
 
 _GREATEST = sys.float_info.max
 
@@ -24,6 +25,26 @@ def validate(network: Network) -> None:
     _check_links(network, claims)
     for host in network.hosts:
         _check_host(network, host, claims)
+
+
+def check_types(network: Network) -> None:
+    """For a network that was put together in Python."""
+    for key, kind in (("nodes", Node), ("links", Link), ("hosts", Host)):
+        for index, part in enumerate(getattr(network, key)):
+            if not isinstance(part, kind):
+                raise InputError(f"expected a {kind.__name__}, not {part!r}", (key, index))
+            for function in getattr(part, "functions", None) or ():
+                if not isinstance(function, Function):
+                    cause = f"expected a Function, as `Function.parse` gives them, not {function!r}"
+                    raise InputError(cause, (key, index, "functions"))
+            if not isinstance(address := getattr(part, "address", None), Address | None):
+                cause = f"expected an address as `ipaddress.ip_interface` gives it, not {address!r}"
+                raise InputError(cause, (key, index, "address"))
+
+
+def plain(value: Any) -> Any:
+    """Python's own number in place of NumPy's."""
+    return value.item() if getattr(value, "shape", None) == () else value
 
 
 def check_max_stack(value: object, location: Location = ()) -> None:
@@ -128,6 +149,10 @@ def _check_host(network: Network, host: Host, claims: _Claims) -> None:
     claims.take("name", host.name, "an earlier host", here)
     if host.at not in network.node_index:
         raise InputError(unknown("node", host.at, network.node_index), (*here, "at"))
+    if host.protocol in ("ipv4", "ipv6") and host.protocol not in network.protocols:
+        known = ", ".join(network.protocols) or "no protocol"
+        cause = f"the host speaks {host.protocol}, but the network has only {known}; add it to `protocols`"
+        raise InputError(cause, (*here, "protocol"))
     _check_protocols(network, [host.protocol], (*here, "protocol"))
     claims.take("port", host.port, f"host {host.name}", (*here, "port"), at=host.at)
     claims.take("mac", host.mac, host.name, (*here, "mac"))

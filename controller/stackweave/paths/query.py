@@ -9,7 +9,7 @@ from typing import Any
 from stackweave.errors import InputError, unknown
 from stackweave.network.functions import Cost, Stack, protocol_name
 from stackweave.network.model import MaxStack, Network
-from stackweave.network.validation import check_max_stack
+from stackweave.network.validation import check_max_stack, plain
 from stackweave.paths.metrics import METRICS
 from stackweave.paths.path import Path
 
@@ -46,6 +46,8 @@ class Constraints:
         for name in ("avoid_nodes", "via"):
             names = getattr(self, name)
             object.__setattr__(self, name, (names,) if isinstance(names, str) else tuple(names))
+        for name in ("max_stack", "bandwidth", "mtu"):
+            object.__setattr__(self, name, plain(getattr(self, name)))
         for pair in (pairs := tuple(self.avoid_links)):
             if isinstance(pair, str) or len(pair) != 2:
                 raise InputError(f"a link is a pair of nodes, not {pair!r}", ("avoid_links",))

@@ -6,7 +6,7 @@ import numpy as np
 
 from stackweave.errors import InputError, unknown
 from stackweave.network.model import MaxStack, Network
-from stackweave.network.validation import check_max_stack
+from stackweave.network.validation import check_max_stack, plain
 from stackweave.paths import fw, search, sv, tc
 from stackweave.paths.frames import height_of
 from stackweave.paths.graph import Graph, build
@@ -33,7 +33,7 @@ def solve(
     destinations need memory only in proportion to the network's size.
     """
     check_algorithm(algorithm)
-    height = network.max_stack if max_stack is None else max_stack
+    height = network.max_stack if max_stack is None else plain(max_stack)
     check_max_stack(height, ("max_stack",))
     graph = build(network)
     if destinations is None:

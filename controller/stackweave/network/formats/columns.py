@@ -49,7 +49,7 @@ def titled(title: str) -> Column:
     if len(title) > 80:
         return Column(title, None)
     if key := _key(title):
-        return Column(title, key)
+        return Column(title, key, "%" if "%" in title and "%" in UNITS.get(key, ()) else "")
     if (match := _WITH_UNIT.fullmatch(title)) and (key := _key(match[1])):
         if match[2].lower() in UNITS.get(key, ()):
             return Column(title, key, match[2])

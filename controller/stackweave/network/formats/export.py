@@ -67,6 +67,8 @@ def save(network: Network, path: str | os.PathLike[str], format: str | None = No
 
     If writing fails, a file that was there stays as it was.
     """
+    if os.fspath(path).endswith(os.sep):
+        raise InputError("this names a folder; give the name of a file", source=os.fspath(path))
     format = format_for(path, format)
     compressor = _COMPRESSORS.get(Path(path).suffix.lower(), nullcontext)
     # A device or a pipe cannot be replaced, and a symbolic link should stay one.

@@ -10,6 +10,7 @@ from stackweave.network.formats.table import HEAD, Row, split
 from stackweave.network.lint import some
 
 _SERIAL = re.compile(r"(\D{1,40}?)(?:\d+|[A-Z]|(?<=[\W_])[a-z])")
+_GEPHI = {"directed": "true", "undirected": "false"}
 _RELATIONSHIPS = {"-1": "1", "1": "-1", "0": "0", "2": "2"}
 """CAIDA's codes for customer, provider, peer and sibling, each with what the other end calls it."""
 
@@ -22,6 +23,10 @@ def lay_out(text: str, delimiter: str, options: Options, notes: list[str]) -> tu
     rows = [row for row in rows[start:] if row[1] != header[1]] if header else rows[start:]
     if not rows:
         raise InputError("the file lists no links", line=header[0] if header else 1)
+    if delimiter in ",;\t" and (hidden := _commented_rows(text, delimiter)):
+        notes.append(
+            f"lines that start with # are dropped as comments: {some(hidden)}; to keep one, quote its first cell"
+        )
     if options.columns is not None:
         return from_option(options.columns), rows
     if header is None and options.header is None:
@@ -30,6 +35,8 @@ def lay_out(text: str, delimiter: str, options: Options, notes: list[str]) -> tu
         columns = from_header(header[1]) if header else _untitled(rows, delimiter)
     except InputError as error:
         raise InputError(error.cause, line=error.line or (header or rows[0])[0]) from None
+    if options.direction is None:
+        _read_gephi_types(columns, rows)
     if any(column.key == "relationship" for column in columns):
         notes.append("the AS relationships are dropped: they are not costs")
     if unread := [column.title for column in columns if column.title and not column.key]:
@@ -41,6 +48,24 @@ def lay_out(text: str, delimiter: str, options: Options, notes: list[str]) -> tu
             f"columns that are dropped: {some(unread)}{near}; to name them, {remedy('columns', example)}"
         )
     return columns, rows
+
+
+def _commented_rows(text: str, delimiter: str) -> list[str]:
+    """The numbers of the comments that look like links. A spreadsheet does not quote a cell such as `#1`."""
+    row = re.compile(rf"#[^\s{delimiter}][^{delimiter}]*{delimiter}\S")
+    lines = enumerate(text.split("\n"), 1) if "#" in text else ()
+    return [str(n) for n, line in lines if row.match(line) and not is_header(line[1:].split(delimiter))]
+
+
+def _read_gephi_types(columns: list[Column], rows: list[Row]) -> None:
+    """Gephi has a column `Type`, of `Directed` and `Undirected`. It becomes the column `directed`."""
+    index = next((i for i, column in enumerate(columns) if column.title.lower() == "type"), None)
+    if index is None or any(column.key == "directed" for column in columns):
+        return
+    if all(len(cells) > index and cells[index].lower() in _GEPHI for _, cells in rows):
+        columns[index] = Column(columns[index].title, "directed")
+        for _, cells in rows:
+            cells[index] = _GEPHI[cells[index].lower()]
 
 
 def _find_header(rows: list[Row], options: Options, notes: list[str]) -> tuple[Row | None, int]:
