@@ -1,5 +1,6 @@
 """The controller's decisions, with no switch and no clock."""
 
+import json
 import sqlite3
 
 import pytest
@@ -109,3 +110,30 @@ def test_two_controllers_cannot_share_a_state(tmp_path):
     first = Store(tmp_path)
     with pytest.raises(StoreError, match=f"{first.path} is in use"):
         Store(tmp_path)
+
+
+@pytest.mark.parametrize(
+    "mistake",
+    [
+        {"nodes": RING["nodes"] | {"b": {"dpid": 99}}},
+        {"nodes": RING["nodes"] | {"b": {"dpid": 1}}},
+        {"hosts": RING["hosts"] | {"h2": {"at": "c", "port": 40, "address": "10.9.9.9/24"}}},
+        {"hosts": RING["hosts"] | {"h1": {"at": "d"}}},
+        {"hosts": {"h2": {"at": "c"}}},
+        {"hosts": {"other": {"at": "a"}, "h2": {"at": "c"}}},
+        {"links": [{"from": "b", "to": "a", "ports": [8, 9]}, *RING["links"][2:]]},
+    ],
+)
+def test_going_back_to_the_old_network_undoes_a_mistake(mistake):
+    layout = first = lay_out(network())
+    for document in (RING | mistake, RING | mistake, RING):
+        assert (layout.wiring == first.wiring) == (layout is first)
+        layout = lay_out(network(document), json.loads(json.dumps(layout.pins())))
+    assert layout.wiring == first.wiring
+
+
+def test_a_host_that_returns_does_not_take_back_what_another_now_has():
+    without = lay_out(network(RING | {"hosts": {"new": {"at": "a"}}}), lay_out(network()).pins())
+    both = lay_out(network(RING | {"hosts": {"h1": {"at": "a"}, "new": {"at": "a"}}}), without.pins()).wiring
+    assert both.hosts["new"] == without.wiring.hosts["new"]
+    assert both.hosts["h1"].address != both.hosts["new"].address
