@@ -184,3 +184,25 @@ def test_after_any_events_the_switches_hold_a_fresh_computation(tmp_path, seed, 
             ]
             left = replace(whole, links=[link for index, link in enumerate(links) if index not in down])
             assert_holds(dummy, compile_network(left, Choices(mode)))
+
+
+def test_ports_that_a_switch_lacks_and_cables_that_stay_in_use_are_reported(tmp_path):
+    with controlled(write(tmp_path, RING)) as (dummy, controller):
+        assert controller.get("status")["cabling"] == []
+        told = controller.send("PUT", "network?dry_run=true", RING | {"links": RING["links"][:3]})["warnings"]
+        assert len(told) == 2 and all("is used at cost 1" in warning for warning in told)
+
+        controller.send("PUT", "network", RING | {"hosts": RING["hosts"] | {"h2": {"at": "c", "port": 40}}})
+        assert "h2 is expected on port 40 of c" in controller.get("status")["cabling"][0]
+        controller.send("PUT", "network", RING)
+        takes(dummy, "abc")
+        assert controller.get("status")["cabling"] == []
+
+    with controlled("4in6", "--wire=native") as (dummy, controller):
+        assert len(controller.get("status")["cabling"]) == 2
+        dummy.add_tunnels()
+        wait_for(lambda: not controller.get("status")["cabling"], "the tunnel ports")
+        dummy.ovs.vsctl(["del-port", "sw1.gre"])
+        wait_for(lambda: controller.get("status")["cabling"], "the report")
+        assert "paris lacks ports of the native wire (65001)" in controller.get("status")["cabling"][0]
+        wait_for(lambda: "(65001)" in rig.read(controller, "/api/v1/events?follow=false"), "the event")

@@ -5,9 +5,11 @@ from ipaddress import ip_address
 from urllib.parse import urlsplit
 
 from flask import Flask, Response, request
+from pydantic import BaseModel
 
 from stackweave.api.context import PREFIX
 from stackweave.api.problems import problem
+from stackweave.errors import InputError, unknown
 
 MOST_BODY_BYTES = 8_000_000
 """For a network. Any other body has a hundredth of that."""
@@ -27,6 +29,12 @@ def install(app: Flask, token: str | None) -> None:
     def mark(response: Response) -> Response:
         response.headers.setdefault("X-Content-Type-Options", "nosniff")
         return response
+
+
+def only_known(query: BaseModel) -> None:
+    """A misspelt dry run must not be taken for the real thing, nor a misspelt constraint for none."""
+    if strange := set(request.args) - set(known := type(query).model_fields):
+        raise InputError(unknown("parameter", min(strange), known))
 
 
 def _check_token(token: str) -> Response | None:

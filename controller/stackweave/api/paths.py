@@ -9,6 +9,7 @@ from flask import abort
 from pydantic import BaseModel, ConfigDict, Field, RootModel
 
 from stackweave.api.context import blueprint, context
+from stackweave.api.guard import only_known
 from stackweave.errors import InputError
 from stackweave.flows.answers import WireRoutes
 from stackweave.flows.program import Program
@@ -103,6 +104,7 @@ class Path(BaseModel):
     optimal: bool = Field(
         True, description="False if the budget ran out before the path was proved the best."
     )
+    policies: list[str] = Field([], description="Those for these two hosts, whose traffic takes their paths.")
 
 
 class Reached(BaseModel):
@@ -148,7 +150,14 @@ class Table(RootModel[list[Route]]):
 @routes.get("/paths", responses={200: Answer})
 def paths(query: Question) -> dict[str, Any]:
     """The path that the rules carry, or the best under a metric or constraints; or why there is none"""
-    program = context().controller.program
+    only_known(query)
+    controller = context().controller
+    pair, stored = (query.source, query.destination), controller.view.intent.policies
+    names = sorted(name for name, policy in stored.items() if (policy.source, policy.destination) == pair)
+    return _answer(controller.program, query) | ({"policies": names} if names else {})
+
+
+def _answer(program: Program, query: Question) -> dict[str, Any]:
     network, router = program.network, program.router
     _must_exist(network.endpoint, query.source, query.destination)
     constraints = Constraints(
@@ -185,6 +194,7 @@ def paths(query: Question) -> dict[str, Any]:
 @routes.get("/routes", responses={200: Table})
 def routes_to(query: Target) -> list[dict[str, Any]]:
     """Every node's cheapest feasible routes to one node"""
+    only_known(query)
     program = context().controller.program
     _must_exist(program.network.node, query.destination)
     network, height = program.network, _height(program, query)

@@ -2,7 +2,7 @@ from typing import Any, Literal
 from urllib.parse import quote
 
 from flask import Response, request
-from pydantic import BaseModel, Field, RootModel
+from pydantic import BaseModel, Field, RootModel, model_validator
 
 from stackweave.api.context import PREFIX, blueprint, context
 from stackweave.api.paths import Path
@@ -11,6 +11,7 @@ from stackweave.control.edits import NotFound
 from stackweave.control.policies import PolicyEntry, to_entry
 from stackweave.control.view import View
 from stackweave.errors import InputError, unknown
+from stackweave.flows.answers import WireRoutes
 from stackweave.flows.policy import Placement
 from stackweave.network.document import checked
 from stackweave.network.formats import tree
@@ -33,6 +34,16 @@ class PolicyReports(RootModel[list[PolicyReport]]):
     pass
 
 
+class PolicyBody(PolicyEntry):
+    """What a report adds is ignored, so a policy can be read, edited and written back."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _without_the_report(cls, body: Any) -> Any:
+        added = PolicyReport.model_fields.keys() - PolicyEntry.model_fields.keys()
+        return {key: body[key] for key in body if key not in added} if isinstance(body, dict) else body
+
+
 class Named(BaseModel):
     name: str
 
@@ -42,6 +53,8 @@ def state_of(view: View, name: str, in_sync: bool) -> tuple[PolicyState, str | N
     placement = view.targets.program.placements.get(name)
     if placement is None:
         return "invalid", view.unfit.get(name)
+    if placement.switch is None:
+        return "invalid", placement.reason
     if fault := next((fault for fault in view.targets.faults if name in fault.policies), None):
         return "refused", str(fault)
     if placement.path is None:
@@ -63,10 +76,13 @@ def _reports(names: list[str] | None = None) -> list[dict[str, Any]]:
             reading = None if session.stalled > 1 else session.look(1)
             counts[switch] = reading.counts if reading else session.counts
         state, reason = state_of(view, name, bool(path and all(map(controller.in_sync, path.nodes[1:-1]))))
+        told = path.to_json() | {"optimal": placement.optimal} if path else None
+        if path and told and isinstance(router := view.targets.program.router, WireRoutes):
+            told = router.describe(path, told)
         reports.append(
             to_entry(view.intent.policies[name])
             | {"state": state, "reason": reason, "segments": list(placement.segments)}
-            | {"path": path and path.to_json() | {"optimal": placement.optimal}}
+            | {"path": told}
             | counts.get(switch, {}).get(placement.rule, Count(0, 0))._asdict()
         )
     return reports
@@ -91,7 +107,7 @@ def policies() -> list[dict[str, Any]]:
 
 
 @routes.post("/policies", responses={201: PolicyReport})
-def add_policy(body: PolicyEntry) -> Any:
+def add_policy(body: PolicyBody) -> Any:
     """Pin traffic between two hosts to a constrained path"""
     return _created(context().editor.put_policy(body)[0].name)
 
@@ -103,7 +119,7 @@ def policy(path: Named) -> dict[str, Any]:
 
 
 @routes.put("/policies/<name>", responses={200: PolicyReport, 201: PolicyReport})
-def put_policy(path: Named, body: PolicyEntry) -> Any:
+def put_policy(path: Named, body: PolicyBody) -> Any:
     """Add a policy under this name, or replace it without losing traffic"""
     if body.name not in (None, path.name):
         raise InputError(f"the URL names the policy {path.name!r}, not {body.name!r}", ("name",))

@@ -29,7 +29,7 @@ class Status(BaseModel):
     last_error: str | None
     errors: list[str] = Field(description="What is wrong now.")
     refused: list[Refused] = Field(description="Rules that a switch cannot take.")
-    cabling: list[str] = Field(description="Where the cables differ from the network file.")
+    cabling: list[str] = Field(description="Where the cables and ports differ from the network file.")
     mode: str
     wire: str
     framework: str
@@ -60,7 +60,7 @@ def status() -> dict[str, Any]:
             )
             for fault in view.targets.faults
         ],
-        cabling=list(mismatches(view.cabling)),
+        cabling=[*mismatches(view.cabling), *controller.absent_ports],
         mode=choices.mode,
         wire=choices.wire,
         framework=context().framework,

@@ -4,6 +4,7 @@ from flask import request
 from pydantic import BaseModel, Field, RootModel
 
 from stackweave.api.context import blueprint, context
+from stackweave.api.guard import only_known
 from stackweave.control.discovery import State
 from stackweave.errors import InputError
 from stackweave.flows.program import Unprotected
@@ -103,9 +104,7 @@ def network() -> dict[str, Any]:
 @routes.put("/network", responses={200: Difference})
 def replace_network(query: Reload) -> dict[str, Any]:
     """Replace the network without losing traffic, or show what that would change"""
-    # A misspelt dry run must not be taken for the real thing.
-    if strange := set(request.args) - set(Reload.model_fields):
-        raise InputError(f"unknown parameter {min(strange)!r}; the only one is dry_run")
+    only_known(query)
     try:
         text = request.get_data().decode("utf-8-sig")
     except UnicodeDecodeError as error:
@@ -166,6 +165,11 @@ def unprotected() -> list[dict[str, Any]]:
     program = targets.program
     listed = list(program.unprotected)
     no_backups = not (listed or program.groups)
+    for name, placement in program.placements.items():
+        hops = placement.path.hops if placement.path else ()
+        listed += [
+            Unprotected(h.source, h.target, h.link, f"policy {name}") for h in hops if h.link is not None
+        ]
     for index, cable in enumerate(program.wiring.cables):
         for near, far in (cable, cable[::-1]):
             if near.switch in targets.groupless or no_backups:

@@ -6,6 +6,8 @@ from typing import Annotated
 
 import typer
 
+from stackweave.network.model import Network
+
 
 class FrameworkName(StrEnum):
     OS_KEN = "os-ken"
@@ -16,6 +18,12 @@ Framework = Annotated[FrameworkName, typer.Option(help="The OpenFlow framework. 
 Listen = Annotated[str, typer.Option(metavar="HOST:PORT", help="Where switches connect.")]
 State = Annotated[
     Path | None, typer.Option(metavar="FOLDER", help="Keep policies and assigned numbers here, in SQLite.")
+]
+KeptState = Annotated[
+    Path | None,
+    typer.Option(
+        "--state", metavar="FOLDER", help="Use the network and numbers that a controller keeps here."
+    ),
 ]
 TokenFile = Annotated[
     Path | None,
@@ -29,3 +37,12 @@ Damping = Annotated[
         min=0, max=3600, metavar="SECONDS", help="The half-life of a flapping link's penalty; 0 is off."
     ),
 ]
+
+
+def as_kept(network: Network, state: Path | None) -> Network:
+    if state is None:
+        return network
+    from stackweave.control.edits import stored_layout
+    from stackweave.control.store import Store
+
+    return stored_layout(network, Store(state, copy=True)).spelt_out()

@@ -5,6 +5,7 @@ import typer
 
 from stackweave.cli._options import NETWORKS, Json, Net
 from stackweave.cli._output import counted, print_json, print_table, warn
+from stackweave.cli._serving import KeptState, as_kept
 from stackweave.errors import InputError
 from stackweave.flows.choices import LABELS, NATIVE
 
@@ -22,6 +23,7 @@ def command(
             "--wire", metavar="labels|native", help="Check for this wire.", show_default="MTUs for both"
         ),
     ] = None,
+    state: KeptState = None,
     as_json: Json = False,
 ) -> None:
     """Validate a network, and warn of what looks wrong.
@@ -34,7 +36,7 @@ def command(
     from stackweave.network.lint import warnings
     from stackweave.network.wiring import wire
 
-    network = load(net)
+    network = as_kept(load(net), state)
     real, left_out = carried(network, on_wire or LABELS)
     found = [*warnings(real), *left_out, *narrow_links(real, on_wire or LABELS)]
     if on_wire is None:

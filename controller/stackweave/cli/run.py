@@ -1,4 +1,5 @@
 import logging
+import signal
 import socket
 from pathlib import Path
 from typing import Annotated, Any
@@ -45,6 +46,7 @@ def command(
 
     Example: `stackweave run geant --listen 127.0.0.1:6653 --api 127.0.0.1:8181`
     """
+    signal.signal(signal.SIGHUP, signal.SIG_IGN)  # Until NET is read, there is nothing to reload.
     switches, rest = Endpoint.parse(listen, "--listen"), Endpoint.parse(api, "--api")
     if framework is FrameworkName.RYU:
         from stackweave.openflow.ryu_manager import prepare_ryu

@@ -5,6 +5,7 @@ import typer
 
 from stackweave.cli._options import SWITCHES, Json, Net, open_network
 from stackweave.cli._output import print_json, warn
+from stackweave.cli._serving import KeptState, as_kept
 from stackweave.errors import InputError
 from stackweave.flows.choices import NATIVE
 
@@ -26,6 +27,7 @@ def command(
     controller: Annotated[
         str | None, typer.Option(metavar="tcp:ADDRESS:PORT", help="Connect the bridge to this controller.")
     ] = None,
+    state: KeptState = None,
     wire: Annotated[str, typer.Option(hidden=True)] = NATIVE,
     as_json: Json = False,
 ) -> None:
@@ -44,7 +46,7 @@ def command(
         raise InputError(
             f"write it as tcp:ADDRESS:PORT or ssl:ADDRESS:PORT, not {controller!r}", source="--controller"
         )
-    network, notes = reduced(open_network(net))
+    network, notes = reduced(as_kept(open_network(net), state))
     found = recipe(network, switch, bridge, _interfaces(port or []), controller)
     for note in notes:
         warn(note)

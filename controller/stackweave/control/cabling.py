@@ -2,11 +2,12 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Container, Iterator, Mapping
 from dataclasses import dataclass, replace
 
 from stackweave.control.discovery import Cable, Discovery, State, turned
 from stackweave.control.layout import Layout
+from stackweave.flows.program import Program
 from stackweave.network.model import Link, Network
 from stackweave.network.wiring import Plug
 
@@ -119,3 +120,14 @@ def mismatches(cabling: Cabling) -> Iterator[str]:
             yield f"{ends} is in the file, but no such cable was found"
         elif link.ports and link.ports != (near.port, far.port):
             yield f"{ends} is on ports {near.port} and {far.port}, not {link.ports[0]} and {link.ports[1]}"
+
+
+def absent_ports(program: Program, ports: Mapping[str, Container[int]]) -> Iterator[str]:
+    """Those for hosts, tunnels and translators that the rules need. `ports` are the connected switches'."""
+    for name, host in program.wiring.hosts.items():
+        if (switch := host.host.at) in ports and host.port not in ports[switch]:
+            yield f"host {name} is expected on port {host.port} of {switch}, which has no such port"
+    for switch, own in ports.items():
+        if program.services and (lacking := [n for n in program.services.ports(switch) if n not in own]):
+            numbers = ", ".join(map(str, lacking))
+            yield f"{switch} lacks ports of the native wire ({numbers}); `stackweave setup` makes them"

@@ -1,12 +1,13 @@
 """The loop that compares what the operator wants with what the switches report, and closes the gap."""
 
 import logging
+import math
 import threading
 import time
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 
-from stackweave.control.cabling import Cabling, live_network, remember, survey
+from stackweave.control.cabling import Cabling, absent_ports, live_network, remember, survey
 from stackweave.control.compiler import Offload, compile_aside
 from stackweave.control.discovery import Discovery
 from stackweave.control.fleet import Fleet, Sighting
@@ -31,6 +32,7 @@ RETRY = 10.0
 """Seconds until rules that a switch refused are tried again."""
 
 _TICK = 0.2
+_PORTS_WAIT = 3.0
 _NOTHING = Tables()
 
 
@@ -71,6 +73,8 @@ class Controller:
         self._idle_at: int | None = None
         self._whole = self._told = self._stopped = False
         self._drained = self._retry = 0.0
+        self.absent_ports: dict[str, float] = {}
+        """What is said of each, and when to log it: the ports of a new switch come one by one."""
 
     @property
     def program(self) -> Program:
@@ -155,6 +159,7 @@ class Controller:
             self._idle_at = None
         limits = self.limits(layout)
         self._publish(intent, sighting, limits)
+        self._check_ports(sighting)
         whole = not sighting.starting and sighting.settled and len(sighting.sessions) == len(limits)
         idle = bool(self.failure) or self._advance(sighting, limits)
         self._whole = whole and not self.failure and not self.view.targets.faults
@@ -191,6 +196,15 @@ class Controller:
         if self.program is not old.targets.program:
             self.events.emit("rules", "the rules were computed anew")
         self.fleet.pace(2 * len(sighting.cabling), sum(map(len, self.program.rules.values())))
+
+    def _check_ports(self, sighting: Sighting) -> None:
+        ports = {name: session.channel.ports() for name, session in sighting.sessions.items()}
+        known, now = self.absent_ports, time.monotonic()
+        self.absent_ports = {m: known.get(m, now + _PORTS_WAIT) for m in absent_ports(self.program, ports)}
+        for message, due in self.absent_ports.items():
+            if due < now:
+                self.absent_ports[message] = math.inf
+                self.events.warn("cabling", message)
 
     def _compile(self, intent: Intent, cabling: Cabling) -> Mapping[str, str]:
         offered, self._offered, started = self._offered, None, time.monotonic()

@@ -7,6 +7,7 @@ from collections import Counter
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 from itertools import count
+from pathlib import Path
 from typing import Any
 
 from stackweave.control.cabling import live_network, survey
@@ -17,7 +18,7 @@ from stackweave.control.fleet import Fleet
 from stackweave.control.layout import Layout, lay_out
 from stackweave.control.policies import MOST_POLICIES, PolicyEntry, usable
 from stackweave.control.preview import preview
-from stackweave.control.store import Store
+from stackweave.control.store import Store, StoreError
 from stackweave.control.targets import Compilation, Targets
 from stackweave.control.view import Intent
 from stackweave.errors import StackweaveError, unknown
@@ -48,19 +49,46 @@ def resume(
     `gather` is called before the rules are computed, so that switches can connect and be read meanwhile.
     With `rewire`, the switches are new, and only the policies carry over.
     """
-    digest = _digest(file)
-    written = None if rewire or store.fact("file") != digest else store.fact("network")
-    layout = lay_out(from_document(written) if written else file, None if rewire else store.fact("pins"))
+    if rewire:
+        store.set_facts_aside()
+    written, layout = _written(file, store), stored_layout(file, store)
     network = live_network(layout, survey(layout, Discovery(), (), 0))
     fleet = gather(layout)
     program = compile_aside(network, choices, usable(store.policies().values(), network)[0], offload)
-    store.put_facts(file=digest, network=written, pins=layout.pins())
+    saved = None if written else _save_superseded(store)
+    store.put_facts(file=_digest(file), network=written, pins=layout.pins())
     controller = Controller(program, offload, choices=choices, layout=layout, store=store, fleet=fleet)
     if written:
         controller.events.warn(
             "network", "using the network that came over REST; a reload goes back to the file"
         )
+    elif saved:
+        controller.events.warn(
+            "network",
+            f"the file has changed, and replaces the network that came over REST; that is in {saved}",
+        )
     return controller
+
+
+def stored_layout(file: Network, store: Store) -> Layout:
+    """The network that a controller with this state runs, and its numbers."""
+    written = _written(file, store)
+    return lay_out(from_document(written) if written else file, store.fact("pins"))
+
+
+def _written(file: Network, store: Store) -> Any:
+    return store.fact("network") if store.fact("file") == _digest(file) else None
+
+
+def _save_superseded(store: Store) -> Path | None:
+    if not (store.path and (document := store.fact("network"))):
+        return None
+    file = store.path.with_suffix(".superseded.json")
+    try:
+        file.write_text(json.dumps(document, indent=2))
+    except OSError as error:
+        raise StoreError(f"cannot save the network that came over REST in {file}: {error.strerror}") from None
+    return file
 
 
 def _digest(network: Network) -> str:
@@ -83,7 +111,8 @@ class Editor:
             old = controller.view
             layout = lay_out(network, controller.intent.layout.pins())
             compiled, targets, unfit = self._try(layout, controller.intent.policies)
-            found: dict[str, Any] = controller.offload(lambda: preview(old, layout, targets, unfit))
+            cabling = controller.fleet.foresee(layout)
+            found: dict[str, Any] = controller.offload(lambda: preview(old, layout, cabling, targets, unfit))
             if not dry_run:
                 facts = {"file": _digest(network), "network": None} if from_file else {}
                 controller.store.put_facts(**({"network": to_document(network)} | facts), pins=layout.pins())

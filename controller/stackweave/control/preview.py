@@ -2,8 +2,10 @@
 
 from collections import defaultdict
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
+from stackweave.control.cabling import Cabling, mismatches
 from stackweave.control.layout import Layout
 from stackweave.control.tables import Tables, difference
 from stackweave.control.targets import Targets
@@ -16,8 +18,12 @@ SHOWN = 50
 """Rules listed for one switch. The counts cover them all."""
 
 
-def preview(old: View, layout: Layout, targets: Targets, unfit: Mapping[str, str]) -> dict[str, Any]:
+def preview(
+    old: View, layout: Layout, cabling: Cabling, targets: Targets, unfit: Mapping[str, str]
+) -> dict[str, Any]:
     before, after = old.intent.layout.network, layout.network
+    unlisted = tuple(live for live in cabling if live.in_use and not live.in_file)
+    found = (live.link for live in unlisted)
     switches, totals = [], {"added": 0, "changed": 0, "removed": 0}
     for name in {**old.targets.tables, **targets.tables}:
         held = old.targets.tables.get(name, Tables())
@@ -39,7 +45,8 @@ def preview(old: View, layout: Layout, targets: Targets, unfit: Mapping[str, str
         "rules": totals,
         "switches": switches,
         "warnings": [
-            *warnings(after),
+            *warnings(replace(after, links=(*after.links, *found))),
+            *mismatches(unlisted),
             *targets.notes,
             *(f"policy {name} does not fit this network: {why}" for name, why in unfit.items()),
         ],

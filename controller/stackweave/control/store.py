@@ -5,7 +5,7 @@ import json
 import sqlite3
 import threading
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -27,17 +27,26 @@ class StoreError(StackweaveError):
 
 
 class Store:
-    """`place` is a folder, or the database itself. With none, the state lasts as long as the process."""
+    """`place` is a folder, or the database itself. With none, the state lasts as long as the process.
 
-    def __init__(self, place: Path | None = None) -> None:
+    With `copy` it is only read, so a controller may be using it, and writes go to a copy in memory.
+    """
+
+    def __init__(self, place: Path | None = None, copy: bool = False) -> None:
         self.path = place and _file(place)
         self._lock = threading.Lock()
         try:
-            if self.path:
+            if self.path and not copy:
                 self.path.parent.mkdir(parents=True, exist_ok=True)
                 self._claim = self.path.open("ab")
                 fcntl.flock(self._claim, fcntl.LOCK_EX | fcntl.LOCK_NB)
-            self._database = sqlite3.connect(self.path or ":memory:", check_same_thread=False)
+            self._database = sqlite3.connect(
+                self.path if self.path and not copy else ":memory:", check_same_thread=False
+            )
+            if self.path and copy:
+                self.path.stat()
+                with closing(sqlite3.connect(f"{self.path.resolve().as_uri()}?mode=ro", uri=True)) as kept:
+                    kept.backup(self._database)
             self._migrate()
         except BlockingIOError:
             raise StoreError(f"{self.path} is in use by another controller") from None
@@ -82,6 +91,11 @@ class Store:
     def delete_policy(self, name: str) -> None:
         with self._transaction() as database:
             database.execute("DELETE FROM policies WHERE name = ?", (name,))
+
+    def set_facts_aside(self) -> None:
+        """Start with no facts, and keep new ones only as long as the process. The stored ones stay as they are."""
+        with self._transaction() as database:  # A temporary table hides the one of the same name.
+            database.execute("CREATE TEMP TABLE facts (name TEXT PRIMARY KEY, value TEXT NOT NULL)")
 
     def fact(self, name: str) -> Any:
         with self._transaction() as database:

@@ -79,6 +79,11 @@ class Services:
     translators: tuple[str, ...]
     aliases: Mapping[Ip, Ip]
 
+    def ports(self, switch: str) -> list[int]:
+        """The tunnel ports and the translator's port that the switch's rules rely on."""
+        tunnels = [*ENTRY_PORTS.values(), *EXIT_PORTS.values()] if switch in self.tunnelling else []
+        return [*tunnels, TRANSLATOR_PORT] if switch in self.translators else tunnels
+
     @staticmethod
     def of(network: Network, wiring: Wiring) -> "Services":
         """A number comes from the dpid and an alias from the address, so neither moves when the network grows."""
