@@ -183,3 +183,8 @@ def test_a_title_can_say_per_cent(read, title):
 def test_gephis_types_are_directions(read):
     network = read("Source,Target,Type,Weight\na,b,Directed,1\nb,c,Undirected,1\n")
     assert [k.directed for k in network.links] == [True, False] and not network.notes
+
+
+def test_a_table_with_one_end_is_not_read_as_links_to_its_types(read):
+    with pytest.raises(InputError, match="no column for one end"):
+        read("Target,Type,Weight\na,Directed,1\nb,Undirected,1\n")

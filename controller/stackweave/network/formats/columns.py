@@ -79,7 +79,7 @@ def from_header(cells: list[str]) -> list[Column]:
         seen.add(cell.casefold())
     columns = [titled(cell) for cell in cells]
     if not {"from", "to"} <= {column.key for column in columns}:
-        if len(cells) < 2 or any(column.key not in (None, "from", "to") for column in columns[:2]):
+        if len(cells) < 2 or columns[0].key not in (None, "from") or columns[1].key not in (None, "to"):
             cause = "the header has no column for one end of the links; title them `from` and `to`, or"
             raise InputError(f"{cause} {remedy('columns', 'from,to')}")
         columns[:2] = Column(cells[0], "from"), Column(cells[1], "to")

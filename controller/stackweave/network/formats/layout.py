@@ -59,7 +59,7 @@ def _commented_rows(text: str, delimiter: str) -> list[str]:
 
 def _read_gephi_types(columns: list[Column], rows: list[Row]) -> None:
     """Gephi has a column `Type`, of `Directed` and `Undirected`. It becomes the column `directed`."""
-    index = next((i for i, column in enumerate(columns) if column.title.lower() == "type"), None)
+    index = next((i for i, c in enumerate(columns) if c.title.lower() == "type" and not c.key), None)
     if index is None or any(column.key == "directed" for column in columns):
         return
     if all(len(cells) > index and cells[index].lower() in _GEPHI for _, cells in rows):
