@@ -17,6 +17,7 @@ from itertools import permutations
 import networkx as nx
 
 from measure import Targets
+from stackweave.control.layout import lay_out
 from stackweave.flows import ofctl
 from stackweave.flows.choices import Choices
 from stackweave.flows.modes import compile_network
@@ -24,20 +25,14 @@ from stackweave.flows.verify import exits
 from stackweave.lab.dummy import DummyNetwork, dummy_network
 from stackweave.lab.traffic import DummyTraffic
 from stackweave.network.model import Host, Network
-from stackweave.network.wiring import wire
 
 SWITCHES, HOSTS, PLUGGED_IN = 200, 2000, 7
 
 
 def with_few_hosts(network: Network) -> Network:
     """The same wiring with most hosts unplugged: every port slows the one daemon that runs all switches."""
-    wiring = wire(network)
-    plugged = random.Random(0).sample(list(wiring.hosts.values()), PLUGGED_IN)
-    hosts = (replace(a.host, address=a.address, port=a.port, mac=a.mac) for a in plugged)
-    links = (
-        replace(k, ports=(a.port, b.port)) for k, (a, b) in zip(network.links, wiring.cables, strict=True)
-    )
-    return replace(network, links=tuple(links), hosts=tuple(hosts))
+    whole = lay_out(network).spelt_out()
+    return replace(whole, hosts=tuple(random.Random(0).sample(whole.hosts, PLUGGED_IN)))
 
 
 def installed(dummy: DummyNetwork, network: Network, mode: str, goals: Targets) -> list[int]:

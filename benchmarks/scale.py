@@ -20,6 +20,7 @@ from pathlib import Path
 import networkx as nx
 
 from measure import Targets
+from stackweave.control.layout import Layout
 from stackweave.control.tables import Tables, difference
 from stackweave.flows import ofctl
 from stackweave.flows.modes import compile_network
@@ -90,8 +91,7 @@ def rules_sent(controller: RunningController) -> int:
 
 
 def without(program: Program, index: int) -> Program:
-    pairs = zip(program.network.links, program.wiring.cables, strict=True)
-    links = [replace(link, ports=(a.port, b.port)) for link, (a, b) in pairs]
+    links = Layout(program.network, program.wiring).spelt_out().links
     return compile_network(replace(program.network, links=(*links[:index], *links[index + 1 :])))
 
 

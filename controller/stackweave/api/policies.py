@@ -62,6 +62,13 @@ def state_of(view: View, name: str, in_sync: bool) -> tuple[PolicyState, str | N
     return "installed" if in_sync else "pending", None
 
 
+def _path(view: View, placement: Placement) -> dict[str, Any] | None:
+    if placement.path is None:
+        return None
+    told, router = placement.path.to_json() | {"optimal": placement.optimal}, view.targets.program.router
+    return router.describe(placement.path, told) if isinstance(router, WireRoutes) else told
+
+
 def _reports(names: list[str] | None = None) -> list[dict[str, Any]]:
     controller = context().controller
     view, reports = controller.view, []
@@ -76,13 +83,10 @@ def _reports(names: list[str] | None = None) -> list[dict[str, Any]]:
             reading = None if session.stalled > 1 else session.look(1)
             counts[switch] = reading.counts if reading else session.counts
         state, reason = state_of(view, name, bool(path and all(map(controller.in_sync, path.nodes[1:-1]))))
-        told = path.to_json() | {"optimal": placement.optimal} if path else None
-        if path and told and isinstance(router := view.targets.program.router, WireRoutes):
-            told = router.describe(path, told)
         reports.append(
             to_entry(view.intent.policies[name])
             | {"state": state, "reason": reason, "segments": list(placement.segments)}
-            | {"path": told}
+            | {"path": _path(view, placement)}
             | counts.get(switch, {}).get(placement.rule, Count(0, 0))._asdict()
         )
     return reports

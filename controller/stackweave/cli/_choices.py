@@ -62,9 +62,9 @@ def with_choices(command: Callable[..., None]) -> Callable[..., None]:
 
 
 def warn_of_unused(choices: Choices) -> None:
-    for name in (
-        ("colours", "landmarks", "colouring", "landmark_choice") if choices.mode == Choices.mode else ()
-    ):
+    if choices.mode != Choices.mode:
+        return
+    for name in ("colours", "landmarks", "colouring", "landmark_choice"):
         if getattr(choices, name) != getattr(Choices, name):
             warn(f"--{name.replace('_', '-')} has no effect without a compact --mode, such as dcr")
 

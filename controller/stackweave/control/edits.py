@@ -10,7 +10,7 @@ from itertools import count
 from pathlib import Path
 from typing import Any
 
-from stackweave.control.cabling import live_network, survey
+from stackweave.control.cabling import Cabling, live_network, survey
 from stackweave.control.compiler import Offload, compile_aside
 from stackweave.control.controller import Controller
 from stackweave.control.discovery import Discovery
@@ -51,12 +51,13 @@ def resume(
     """
     if rewire:
         store.set_facts_aside()
-    written, layout = _written(file, store), stored_layout(file, store)
+    digest = _digest(file)
+    layout, written = _recall(file, digest, store)
     network = live_network(layout, survey(layout, Discovery(), (), 0))
     fleet = gather(layout)
     program = compile_aside(network, choices, usable(store.policies().values(), network)[0], offload)
     saved = None if written else _save_superseded(store)
-    store.put_facts(file=_digest(file), network=written, pins=layout.pins())
+    store.put_facts(file=digest, network=written, pins=layout.pins())
     controller = Controller(program, offload, choices=choices, layout=layout, store=store, fleet=fleet)
     if written:
         controller.events.warn(
@@ -72,12 +73,13 @@ def resume(
 
 def stored_layout(file: Network, store: Store) -> Layout:
     """The network that a controller with this state runs, and its numbers."""
-    written = _written(file, store)
-    return lay_out(from_document(written) if written else file, store.fact("pins"))
+    return _recall(file, _digest(file), store)[0]
 
 
-def _written(file: Network, store: Store) -> Any:
-    return store.fact("network") if store.fact("file") == _digest(file) else None
+def _recall(file: Network, digest: str, store: Store) -> tuple[Layout, Any]:
+    """Also gives the document that came over REST, if that still stands."""
+    written = store.fact("network") if store.fact("file") == digest else None
+    return lay_out(from_document(written) if written else file, store.fact("pins")), written
 
 
 def _save_superseded(store: Store) -> Path | None:
@@ -110,8 +112,8 @@ class Editor:
         with self._turn:
             old = controller.view
             layout = lay_out(network, controller.intent.layout.pins())
-            compiled, targets, unfit = self._try(layout, controller.intent.policies)
             cabling = controller.fleet.foresee(layout)
+            compiled, targets, unfit = self._try(layout, cabling, controller.intent.policies)
             found: dict[str, Any] = controller.offload(lambda: preview(old, layout, cabling, targets, unfit))
             if not dry_run:
                 facts = {"file": _digest(network), "network": None} if from_file else {}
@@ -138,7 +140,7 @@ class Editor:
             policies = {**present, policy.name: policy}
             if len(policies) > MOST_POLICIES:
                 raise Conflict(f"a controller keeps at most {MOST_POLICIES:,} policies")
-            compiled, targets, _ = self._try(layout, policies)
+            compiled, targets, _ = self._try(layout, controller.fleet.foresee(layout), policies)
             placement = targets.program.placements.get(policy.name)
             if placement and placement.rule is None:
                 raise Conflict(f"this policy cannot be installed: {placement.reason}")
@@ -158,11 +160,11 @@ class Editor:
             controller.events.emit("policy", f"policy {name} is deleted", policy=name)
 
     def _try(
-        self, layout: Layout, policies: Mapping[str, Policy]
+        self, layout: Layout, cabling: Cabling, policies: Mapping[str, Policy]
     ) -> tuple[Compilation, Targets, Mapping[str, str]]:
         """Raise Conflict if some switch would have more rules left out than it has now."""
         controller, view = self._controller, self._controller.view
-        network = live_network(layout, controller.fleet.foresee(layout))
+        network = live_network(layout, cabling)
         fit, unfit = usable(policies.values(), network)
         limits, macs = controller.limits(layout), controller.fleet.macs()
         held = {name: tables for name, tables in view.targets.tables.items() if name in limits}

@@ -36,15 +36,13 @@ class Store:
         self.path = place and _file(place)
         self._lock = threading.Lock()
         try:
-            if self.path and not copy:
-                self.path.parent.mkdir(parents=True, exist_ok=True)
-                self._claim = self.path.open("ab")
+            if own := None if copy else self.path:
+                own.parent.mkdir(parents=True, exist_ok=True)
+                self._claim = own.open("ab")
                 fcntl.flock(self._claim, fcntl.LOCK_EX | fcntl.LOCK_NB)
-            self._database = sqlite3.connect(
-                self.path if self.path and not copy else ":memory:", check_same_thread=False
-            )
+            self._database = sqlite3.connect(own or ":memory:", check_same_thread=False)
             if self.path and copy:
-                self.path.stat()
+                self.path.stat()  # SQLite would not say that the file is missing.
                 with closing(sqlite3.connect(f"{self.path.resolve().as_uri()}?mode=ro", uri=True)) as kept:
                     kept.backup(self._database)
             self._migrate()
