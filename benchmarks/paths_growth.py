@@ -13,7 +13,7 @@ from measure import Targets, peak_megabytes
 from paths import processor_time
 from stackweave import Constraints, Function, Link, Network, Node, Query
 from stackweave.network.model import MaxStack
-from stackweave.paths.words import finite
+from stackweave.paths.wide_ints import finite
 
 AS_NODES, AS_LINKS = 67_381, 162_369
 

@@ -13,12 +13,12 @@ if TYPE_CHECKING:
     from stackweave.network.model import Link as Link
     from stackweave.network.model import Network as Network
     from stackweave.network.model import Node as Node
-    from stackweave.paths.explanation import explain as explain
     from stackweave.paths.finder import find_path as find_path
     from stackweave.paths.path import Path as Path
-    from stackweave.paths.query import Answer as Answer
-    from stackweave.paths.query import Constraints as Constraints
-    from stackweave.paths.query import Query as Query
+    from stackweave.paths.queries.explanation import explain as explain
+    from stackweave.paths.queries.query import Answer as Answer
+    from stackweave.paths.queries.query import Constraints as Constraints
+    from stackweave.paths.queries.query import Query as Query
     from stackweave.paths.routes import Routes as Routes
     from stackweave.paths.solver import solve as solve
 
@@ -26,8 +26,8 @@ __version__ = "0.1.0"
 
 # Imported on first use, so that `stackweave --help` does not wait for Numba.
 _HOMES = {
-    "Answer": "paths.query",
-    "Constraints": "paths.query",
+    "Answer": "paths.queries.query",
+    "Constraints": "paths.queries.query",
     "Function": "network.functions",
     "Host": "network.model",
     "InputError": "errors",
@@ -35,10 +35,10 @@ _HOMES = {
     "Network": "network.model",
     "Node": "network.model",
     "Path": "paths.path",
-    "Query": "paths.query",
+    "Query": "paths.queries.query",
     "Routes": "paths.routes",
     "StackweaveError": "errors",
-    "explain": "paths.explanation",
+    "explain": "paths.queries.explanation",
     "find_path": "paths.finder",
     "load": "network.formats",
     "save": "network.formats.export",

@@ -14,7 +14,7 @@ from stackweave.control.store import Store, StoreError
 from stackweave.control.tables import Tables, difference, in_stages
 from stackweave.errors import InputError
 from stackweave.flows.rules import Bucket, Group, Output, Rule, ToGroup, match
-from stackweave.network.wiring import Plug
+from stackweave.network.addressing import Plug
 
 CABLE = A, B = Plug("a", 1), Plug("b", 1)
 

@@ -7,9 +7,9 @@ from os_ken.lib.packet import arp, ethernet, icmpv6, ipv6, packet
 
 from stackweave import load
 from stackweave.control.neighbours import Heard, hear, probe
-from stackweave.network.wiring import wire
+from stackweave.network.addressing import assign_wiring
 
-HOSTS = wire(load("nested")).hosts
+HOSTS = assign_wiring(load("nested")).hosts
 FOUR, SIX = HOSTS["h1"], HOSTS["h3"]
 MAC, GATEWAY = "52:54:00:aa:bb:cc", "02:53:57:00:00:01"
 

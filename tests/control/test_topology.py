@@ -13,7 +13,7 @@ from stackweave.flows.modes import compile_network
 from stackweave.lab.controller import controlling
 from stackweave.lab.dummy import dummy_network
 from stackweave.lab.processes import wait_for
-from stackweave.network.wiring import wire
+from stackweave.network.addressing import assign_wiring
 from testbed import controlled
 
 pytestmark = pytest.mark.ovs
@@ -156,7 +156,7 @@ def test_strange_switches_are_reported_and_harm_nothing(tmp_path):
 @pytest.mark.parametrize(("seed", "mode"), [(1, "multilayer"), (2, "lo")])
 def test_after_any_events_the_switches_hold_a_fresh_computation(tmp_path, seed, mode):
     chance, document, down = random.Random(seed), rig.ring(), set()
-    cables = wire(rig.network()).cables
+    cables = assign_wiring(rig.network()).cables
     with controlled(write(tmp_path, document), "--damping=0", f"--mode={mode}") as (dummy, controller):
         for _ in range(3):
             for event in chance.choices(["link", "link", "reload", "wipe", "reconnect"], k=6):

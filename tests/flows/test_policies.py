@@ -18,7 +18,7 @@ from stackweave.flows.verify import exits
 from stackweave.flows.walker import Fate, Walker
 from stackweave.lab.dummy import dummy_network
 from stackweave.paths.finder import find_path
-from stackweave.paths.query import Constraints
+from stackweave.paths.queries.query import Constraints
 
 GEANT = load("geant")
 

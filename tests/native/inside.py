@@ -21,7 +21,7 @@ from stackweave.lab.controller import controlling
 from stackweave.lab.isolation import isolated, socket_in
 from stackweave.lab.requirements import call, require_lab
 from stackweave.lab.traffic import HostTraffic
-from stackweave.paths.query import Constraints
+from stackweave.paths.queries.query import Constraints
 from testbed import save
 
 FAMILIES = {4: socket.AF_INET, 6: socket.AF_INET6}

@@ -28,7 +28,7 @@ from stackweave.flows.walker import Fate, Walker
 from stackweave.lab.dummy import dummy_network
 from stackweave.lab.processes import wait_for
 from stackweave.lab.traffic import header_size
-from stackweave.paths.query import Constraints
+from stackweave.paths.queries.query import Constraints
 
 pytestmark = pytest.mark.ovs
 

@@ -15,7 +15,7 @@ from stackweave.flows.policy import Policy
 from stackweave.flows.rules import Decap, EncapEthernet, EncapNsh, PopVlan, PushMpls, PushVlan, SetField
 from stackweave.flows.verify import exits, verify
 from stackweave.flows.walker import Fate, Walker
-from stackweave.paths.query import Constraints
+from stackweave.paths.queries.query import Constraints
 
 
 def packet(program, sender, receiver, **fields):

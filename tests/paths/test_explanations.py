@@ -6,7 +6,7 @@ import pytest
 from oracle import best_walk
 from path_networks import build, figure_2_3, measured
 from stackweave import Constraints, Function, Query, explain, load
-from stackweave.paths import reach
+from stackweave.paths.queries import reach
 
 
 def has_path(network, query, **changes):

@@ -5,7 +5,7 @@ import pytest
 from oracle import random_network
 from path_networks import figure_2_3
 from stackweave import solve
-from stackweave.paths import search, tc
+from stackweave.paths.engines import search, tc
 from stackweave.paths.stats import statistics
 
 

@@ -10,7 +10,8 @@ import pytest
 from oracle import after, best_walk, exact, random_network
 from path_networks import build, measured
 from stackweave import Constraints, InputError, Link, Query, find_path, load, solve
-from stackweave.paths import finder, search
+from stackweave.paths import finder
+from stackweave.paths.engines import search
 from stackweave.paths.solver import ENGINES
 
 OVERHEADS = {"ipv4": 20, "ipv6": 40, "mpls": 4}

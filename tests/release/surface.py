@@ -29,7 +29,7 @@ DOCUMENTED = {
     "stackweave.lab.topology": "NetworkTopo",
     "stackweave.network.formats.export": "save",
     "stackweave.network.generators": "Graph add_hosts mono_random multi_random multi_real random_graph",
-    "stackweave.network.wiring": "Wiring Attachment Plug",
+    "stackweave.network.addressing": "Wiring Attachment Plug",
     "stackweave.openflow.app": "StackweaveApp",
     "stackweave.openflow.ryu_manager": "main",
     "stackweave.paths.finder": "find_in",

@@ -3,7 +3,7 @@ import json
 
 import pytest
 
-from stackweave.cli._simulate_input import read_sizes
+from stackweave.cli.simulate.inputs import read_sizes
 from stackweave.simulation import batch
 from stackweave.simulation.settings import PROTOCOLS
 

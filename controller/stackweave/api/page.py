@@ -17,12 +17,12 @@ from stackweave.drawing.marks import Role, colours, marks
 from stackweave.flows.modes import MULTILAYER, router_for
 from stackweave.flows.packet import Packet
 from stackweave.flows.walker import Fate, Walker
+from stackweave.network.addressing import Attachment
 from stackweave.network.document import settings
 from stackweave.network.functions import Function, Kind
 from stackweave.network.model import Network
-from stackweave.network.wiring import Attachment
 from stackweave.paths.finder import find_path
-from stackweave.paths.query import Constraints, Query, read_links
+from stackweave.paths.queries.query import Constraints, Query, read_links
 
 POLICY = (
     "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self'; connect-src 'self'; "

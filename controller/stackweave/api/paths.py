@@ -15,10 +15,10 @@ from stackweave.flows.answers import WireRoutes
 from stackweave.flows.program import Program
 from stackweave.network.model import MaxStack
 from stackweave.network.schema import stack_height
-from stackweave.paths.explanation import describe, report
 from stackweave.paths.memory import TooLarge, limited
 from stackweave.paths.metrics import METRICS
-from stackweave.paths.query import DEFAULT_BUDGET, Constraints, Query, read_links, read_overheads
+from stackweave.paths.queries.explanation import describe, report
+from stackweave.paths.queries.query import DEFAULT_BUDGET, Constraints, Query, read_links, read_overheads
 from stackweave.paths.routes import Routes
 from stackweave.paths.solver import solve
 

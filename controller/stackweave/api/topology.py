@@ -8,11 +8,11 @@ from stackweave.api.guard import only_known
 from stackweave.control.discovery import State
 from stackweave.errors import InputError
 from stackweave.flows.program import Unprotected
+from stackweave.network.addressing import Plug
 from stackweave.network.document import to_document
 from stackweave.network.formats import native
 from stackweave.network.formats.options import Options
 from stackweave.network.schema import NetworkFile
-from stackweave.network.wiring import Plug
 
 routes = blueprint("topology")
 

@@ -32,9 +32,9 @@ def command(
     """
     from stackweave.flows.narrows import narrow_links
     from stackweave.flows.wires import carried
+    from stackweave.network.addressing import assign_wiring
     from stackweave.network.formats import load
     from stackweave.network.lint import warnings
-    from stackweave.network.wiring import wire
 
     network = as_kept(load(net), state)
     real, left_out = carried(network, on_wire or LABELS)
@@ -50,7 +50,7 @@ def command(
         "warnings": found,
     }
     if wiring:
-        report["wiring"] = wire(network).to_json()
+        report["wiring"] = assign_wiring(network).to_json()
     if as_json:
         print_json(report)
         return

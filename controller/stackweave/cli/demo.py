@@ -82,11 +82,11 @@ def _demonstrate(as_json: bool, mininet: bool) -> int:
 @contextmanager
 def _hosts(program: "Program", controller: "RunningController") -> "Iterator[_Testbed]":
     from stackweave.lab.emulation import emulating
-    from stackweave.lab.outfitting import Outfitter
+    from stackweave.lab.provision import Provisioner
     from stackweave.lab.traffic import HostTraffic
 
     with emulating(program.network, controller) as lab:
-        yield HostTraffic(lab, program.wiring), Outfitter(lab.switch, program.network).outfit
+        yield HostTraffic(lab, program.wiring), Provisioner(lab.switch, program.network).provision
 
 
 @contextmanager

@@ -10,7 +10,7 @@ from stackweave.cli._output import counted, print_json, warn
 from stackweave.cli._paths import print_path
 from stackweave.cli._plots import check_target, picture
 from stackweave.errors import InputError
-from stackweave.paths.query import Constraints, Query, read_links
+from stackweave.paths.queries.query import Constraints, Query, read_links
 
 if TYPE_CHECKING:
     from stackweave.drawing.sheet import Sheet
@@ -74,8 +74,8 @@ def command(
         query = Query(source, destination, protocol, deliver, metric, limits)
         query.check(network)
 
-        from stackweave.paths.explanation import report
         from stackweave.paths.finder import find_path
+        from stackweave.paths.queries.explanation import report
 
         path, wire = (
             _carried(network, source, destination) if labels else (find_path(network, query).path, [])

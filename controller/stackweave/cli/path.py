@@ -10,7 +10,7 @@ from stackweave.cli._paths import print_path
 from stackweave.flows.choices import LABELS, NATIVE, Choices
 from stackweave.flows.sizes import HOST_MTU
 from stackweave.flows.wires import carried, check_wire
-from stackweave.paths.query import DEFAULT_BUDGET, Constraints, Query, read_links, read_overheads
+from stackweave.paths.queries.query import DEFAULT_BUDGET, Constraints, Query, read_links, read_overheads
 
 PANEL = PATHS
 
@@ -98,7 +98,7 @@ def command(
     )
     warn_of_unused(choices)
     if mode != "multilayer":
-        from stackweave.cli._compact import show_route
+        from stackweave.cli.compact.reporting import show_route
 
         raise typer.Exit(0 if show_route(net, network, query, choices, as_json) else 1)
 

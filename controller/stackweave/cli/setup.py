@@ -38,7 +38,7 @@ def command(
     Example: `stackweave setup 4in6 paris --port 1=eth1 --port 2=eth2 --controller tcp:192.0.2.1:6653`
     """
     from stackweave.flows.native.reduction import reduced
-    from stackweave.lab.recipe import recipe
+    from stackweave.lab.setup_script import setup_script
 
     if wire != NATIVE:
         raise InputError(f"only the {NATIVE} wire needs setting up", source="--wire")
@@ -47,7 +47,7 @@ def command(
             f"write it as tcp:ADDRESS:PORT or ssl:ADDRESS:PORT, not {controller!r}", source="--controller"
         )
     network, notes = reduced(as_kept(open_network(net), state))
-    found = recipe(network, switch, bridge, _interfaces(port or []), controller)
+    found = setup_script(network, switch, bridge, _interfaces(port or []), controller)
     for note in notes:
         warn(note)
     if as_json:

@@ -10,19 +10,19 @@ import numpy as np
 
 from stackweave.compact.arrays import NONE, Ints, Longs, Rows, in_chunks, inlined, ints
 from stackweave.compact.balls import Rims
-from stackweave.compact.directory import Plan
+from stackweave.compact.directory import Waypoints
 from stackweave.compact.domains import Graph
 from stackweave.compact.trees import search
 from stackweave.compact.vicinity import Vicinity
 from stackweave.paths.jit import kernel
 
 
-def plan_agmant(around: Vicinity, directory: Rows) -> Plan:
+def plan_agmant(around: Vicinity, directory: Rows) -> Waypoints:
     waypoint = np.empty_like(directory.node)
     nearest = np.argmin(around.to_landmark, axis=1)
     by_colour = ints(np.argsort(around.hashed, kind="stable"))
     list(in_chunks(lambda addresses: _plan(around, addresses, nearest, directory, waypoint), by_colour))
-    return Plan(waypoint, waypoint)
+    return Waypoints(waypoint, waypoint)
 
 
 @kernel

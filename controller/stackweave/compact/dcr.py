@@ -7,13 +7,13 @@ controller sees them all, so the manager takes the best landmark, and then any s
 import numpy as np
 
 from stackweave.compact.arrays import FAR, NONE, Ints, Longs, Rows, find, in_chunks, inlined, ints
-from stackweave.compact.directory import Plan
+from stackweave.compact.directory import Waypoints
 from stackweave.compact.vicinity import Vicinity
 from stackweave.paths.jit import kernel
 
 
-def plan_dcr(around: Vicinity, directory: Rows) -> Plan:
-    plan = Plan(np.empty_like(directory.node), np.empty_like(directory.node))
+def plan_dcr(around: Vicinity, directory: Rows) -> Waypoints:
+    plan = Waypoints(np.empty_like(directory.node), np.empty_like(directory.node))
 
     def work(addresses: Ints) -> None:
         nearest_first = np.argsort(around.to_landmark[around.home[addresses]], axis=1, kind="stable")
@@ -25,7 +25,7 @@ def plan_dcr(around: Vicinity, directory: Rows) -> Plan:
 
 
 @kernel
-def _plan(around: Vicinity, addresses: Ints, nearest_first: Longs, directory: Rows, plan: Plan) -> None:
+def _plan(around: Vicinity, addresses: Ints, nearest_first: Longs, directory: Rows, plan: Waypoints) -> None:
     size, to_landmark = len(around.trees.row), around.to_landmark
     length, entry_of = np.empty(size, np.int64), np.full(size, NONE, np.int64)
     for index, address in enumerate(addresses):

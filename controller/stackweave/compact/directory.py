@@ -10,7 +10,7 @@ from stackweave.compact.trees import Trees, search
 from stackweave.paths.jit import kernel
 
 
-class Plan(NamedTuple):
+class Waypoints(NamedTuple):
     """For each directory entry: go to `waypoint`, which is on the branch from `origin` to the destination.
 
     The origin is a landmark, or is in the destination's ball.
@@ -51,7 +51,7 @@ def _strangers(
 
 
 def lay_routes(
-    domain: Domain, directory: Rows, plan: Plan, trees: Trees, direct: Rows
+    domain: Domain, directory: Rows, plan: Waypoints, trees: Trees, direct: Rows
 ) -> tuple[Rows, Rows, Rows]:
     """The directory with its arcs, the signposts and the approaches. Only paths in use get entries.
 

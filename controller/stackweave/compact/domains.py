@@ -13,8 +13,8 @@ from stackweave.compact.arrays import FAR, Ints, Longs, ints
 from stackweave.compact.fabric import Edge, Fabric, fabric_of, forward_cost, routed_protocols
 from stackweave.compact.options import Options
 from stackweave.errors import InputError
+from stackweave.network.addressing import assign_wiring
 from stackweave.network.model import Network
-from stackweave.network.wiring import wire
 
 IP = IPv4Address | IPv6Address
 
@@ -105,7 +105,7 @@ def _destinations(network: Network, fabric: Fabric, notes: list[str]) -> dict[in
         return {n: [Destination(network.nodes[n].name, base + i, n)] for i, n in enumerate(fabric.nodes)}
     served: dict[int, list[Destination]] = {}
     stranded = []
-    for name, attachment in wire(network).hosts.items():
+    for name, attachment in assign_wiring(network).hosts.items():
         if attachment.host.protocol == protocol:
             switch = network.node_index[attachment.host.at]
             if forward_cost(network.nodes[switch].functions, protocol) is None:

@@ -25,7 +25,7 @@ class Blocks(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Layout:
+class Encoding:
     """How one domain's tables become rules.
 
     `label` is each node's label, and `blocks` are the signposts. A node's `default` arc, the one that most
@@ -60,10 +60,10 @@ class Layout:
 
 def rule_counts(routing: CompactRouting) -> Longs:
     """How many rules the scheme puts in each of the network's switches."""
-    return routing.by_switch(lay_out(part).rules for part in routing.parts)
+    return routing.by_switch(encode(part).rules for part in routing.parts)
 
 
-def lay_out(tables: Tables) -> Layout:
+def encode(tables: Tables) -> Encoding:
     domain, graph, signposts = tables.domain, tables.domain.graph, tables.signposts
     # Nodes with no address get no label, so that they do not break up a subtree's run of labels.
     labelled = tables.label_order[domain.addresses[tables.label_order] > 0]
@@ -85,7 +85,7 @@ def lay_out(tables: Tables) -> Layout:
     sent = np.flatnonzero(np.bincount(tables.directory.arc, minlength=len(graph.head)))
     turns = np.zeros(len(graph.head), np.bool_)
     turns[sent] = tables.to_manager[tables.colour[domain.tail[sent]], graph.head[sent]] == graph.back[sent]
-    return Layout(tables, label, blocks, default, tables.to_manager != default, turns)
+    return Encoding(tables, label, blocks, default, tables.to_manager != default, turns)
 
 
 @kernel

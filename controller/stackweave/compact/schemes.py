@@ -10,7 +10,7 @@ from stackweave.compact.agmant import plan_agmant
 from stackweave.compact.arrays import NONE, Ints, Rows, ints, no_rows, rows_of
 from stackweave.compact.balls import by_member, colourful_balls, cover, nearest_managers, open_balls
 from stackweave.compact.dcr import plan_dcr
-from stackweave.compact.directory import Plan, blank_directory, lay_routes
+from stackweave.compact.directory import Waypoints, blank_directory, lay_routes
 from stackweave.compact.domains import Domain
 from stackweave.compact.hashing import Hash, split_addresses
 from stackweave.compact.options import Options
@@ -107,7 +107,7 @@ def _coloured(setting: _Setting) -> Tables:
         hash_.colour,
     )
     _, forest, nearest = nearest_roots(graph, landmarks)
-    plans: dict[str, Callable[[Rows], Plan]] = {
+    plans: dict[str, Callable[[Rows], Waypoints]] = {
         "dcr": lambda directory: plan_dcr(around, directory),
         "dcr7": lambda directory: _through(nearest[domain.home[directory.keys()]]),
         "agmant": lambda directory: plan_agmant(around, directory),
@@ -226,7 +226,9 @@ class _Outline:
     forest: Ints
 
 
-def _finish(domain: Domain, outline: _Outline, branches: Trees, planner: Callable[[Rows], Plan]) -> Tables:
+def _finish(
+    domain: Domain, outline: _Outline, branches: Trees, planner: Callable[[Rows], Waypoints]
+) -> Tables:
     """Fill the directory with `planner`'s routes, which come down the trees in `branches`."""
     blank = blank_directory(domain, outline.colour, outline.hash.colour, outline.trees, outline.direct)
     plan = planner(blank)
@@ -251,8 +253,8 @@ def _finish(domain: Domain, outline: _Outline, branches: Trees, planner: Callabl
     )
 
 
-def _through(landmarks: Ints) -> Plan:
-    return Plan(landmarks, landmarks)
+def _through(landmarks: Ints) -> Waypoints:
+    return Waypoints(landmarks, landmarks)
 
 
 def _no_trees(domain: Domain) -> Trees:

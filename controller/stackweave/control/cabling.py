@@ -8,8 +8,8 @@ from dataclasses import dataclass, replace
 from stackweave.control.discovery import Cable, Discovery, State, turned
 from stackweave.control.layout import Layout
 from stackweave.flows.program import Program
+from stackweave.network.addressing import Plug
 from stackweave.network.model import Link, Network
-from stackweave.network.wiring import Plug
 
 _WORKING = (State.UP, State.UNVERIFIED)
 

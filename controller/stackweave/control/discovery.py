@@ -9,7 +9,7 @@ from collections.abc import Iterable, Mapping
 from enum import StrEnum
 
 from stackweave.control.damping import HALF_LIFE, Penalty
-from stackweave.network.wiring import Plug
+from stackweave.network.addressing import Plug
 
 Cable = tuple[Plug, Plug]
 """Where the order matters, from the sender to the receiver."""

@@ -17,7 +17,7 @@ from stackweave.control.hosts import Hosts, deliveries
 from stackweave.control.layout import Layout
 from stackweave.control.session import Frames, Session
 from stackweave.control.tables import Change, Tables
-from stackweave.network.wiring import Attachment, Plug
+from stackweave.network.addressing import Attachment, Plug
 
 PROBES_A_SECOND, AUDITED_RULES_A_SECOND = 400, 5000
 """Above these rates the rounds grow longer, so the load on the controller stays the same."""

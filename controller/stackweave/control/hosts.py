@@ -7,7 +7,7 @@ from dataclasses import replace
 from stackweave.control import neighbours
 from stackweave.control.tables import Change, Tables
 from stackweave.flows.edge import delivered_mac, delivery
-from stackweave.network.wiring import Attachment
+from stackweave.network.addressing import Attachment
 
 _LONGEST_PAUSE = 30.0
 

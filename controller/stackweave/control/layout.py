@@ -7,8 +7,8 @@ from functools import cached_property
 from ipaddress import ip_interface
 from typing import Any
 
+from stackweave.network.addressing import Plug, Wiring, assign_wiring
 from stackweave.network.model import Host, Link, Network, Node
-from stackweave.network.wiring import Plug, Wiring, wire
 
 Slot = tuple[Any, ...]
 """Something that a network leaves open: its kind, and then whose it is."""
@@ -64,7 +64,7 @@ class Layout:
 
 def lay_out(network: Network, pins: Iterable[Pin] | None = None) -> Layout:
     """What the network leaves open is taken from the first of `pins` that is still free, and else assigned."""
-    fresh = Layout(network, wire(network))
+    fresh = Layout(network, assign_wiring(network))
     earlier = tuple((tuple(slot), tuple(value)) for slot, value in pins or ())
     if not earlier:
         return fresh
@@ -96,7 +96,9 @@ def lay_out(network: Network, pins: Iterable[Pin] | None = None) -> Layout:
         return replace(link, ports=(first, second) if link.source <= link.target else (second, first))
 
     nodes, hosts = tuple(map(pinned_node, network.nodes)), tuple(map(pinned_host, network.hosts))
-    wiring = wire(replace(network, nodes=nodes, hosts=hosts, links=tuple(map(pinned_link, network.links))))
+    wiring = assign_wiring(
+        replace(network, nodes=nodes, hosts=hosts, links=tuple(map(pinned_link, network.links)))
+    )
     # Each attachment keeps the operator's host, which says whether its MAC address may be learnt.
     attachments = {host.name: replace(wiring.hosts[host.name], host=host) for host in network.hosts}
     return Layout(network, replace(wiring, hosts=attachments), earlier[:MOST_EARLIER], displaced)

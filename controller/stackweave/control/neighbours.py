@@ -7,7 +7,7 @@ from typing import NamedTuple
 from stackweave.flows.edge import ADVERTISEMENT, GATEWAY_MAC, ICMPV6, SOLICITATION
 from stackweave.flows.packet import Packet, checksum, decode, ethernet
 from stackweave.flows.rules import ARP, IPV4, IPV6, mac_text
-from stackweave.network.wiring import Attachment
+from stackweave.network.addressing import Attachment
 
 GATEWAYS = {4: "169.254.0.1", 6: "fe80::1"}
 """Link-local next hops that suit a host of any address."""

@@ -12,7 +12,7 @@ from stackweave.flows.policy import Policy
 from stackweave.network.model import Network
 from stackweave.network.schema import Entry
 from stackweave.paths.metrics import METRICS
-from stackweave.paths.query import Constraints
+from stackweave.paths.queries.query import Constraints
 
 MOST_POLICIES = 1000
 

@@ -13,8 +13,8 @@ from stackweave.flows.policy import IP_PROTOCOLS, Policy
 from stackweave.flows.program import Program
 from stackweave.flows.rules import Key, Rule
 from stackweave.flows.walker import Fate, Trace, Walker
+from stackweave.network.addressing import Attachment
 from stackweave.network.lint import some
-from stackweave.network.wiring import Attachment
 
 _NO_POLICY_NAMES_IT = 253
 """An IP protocol number for experiments (RFC 3692)."""

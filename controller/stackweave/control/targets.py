@@ -13,9 +13,9 @@ from stackweave.flows.modes import compile_network
 from stackweave.flows.policy import Policy
 from stackweave.flows.program import Program
 from stackweave.flows.rules import Rule
+from stackweave.network.addressing import Attachment
 from stackweave.network.lint import some
 from stackweave.network.model import Network
-from stackweave.network.wiring import Attachment
 
 Macs = Mapping[str, Mapping[Attachment, str]]
 _Refused = dict[str, dict[Rule, str]]

@@ -12,7 +12,7 @@ from stackweave.drawing.profile import Profile
 from stackweave.drawing.topology import Map
 from stackweave.network.model import Network
 from stackweave.paths.path import Path
-from stackweave.paths.query import Query
+from stackweave.paths.queries.query import Query
 
 WIDTH = 10.0
 """In inches."""

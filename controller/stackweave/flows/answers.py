@@ -8,12 +8,12 @@ from stackweave.flows.choices import NATIVE
 from stackweave.flows.native.layers import headers, labels_in_a_row
 from stackweave.flows.native.services import Services
 from stackweave.flows.sizes import growth, measure
+from stackweave.network.addressing import assign_wiring
 from stackweave.network.model import Network
-from stackweave.network.wiring import wire as wiring_of
-from stackweave.paths.explanation import describe, report
 from stackweave.paths.finder import find_path
 from stackweave.paths.path import Path
-from stackweave.paths.query import Query
+from stackweave.paths.queries.explanation import describe, report
+from stackweave.paths.queries.query import Query
 from stackweave.paths.routes import Routes
 
 
@@ -24,7 +24,7 @@ class Describer:
         self._network, self._wire = network, wire
         self._growth = growth(network, wire)
         if wire == NATIVE:
-            self._row, self._wiring = labels_in_a_row(network), wiring_of(network)
+            self._row, self._wiring = labels_in_a_row(network), assign_wiring(network)
             self._services = Services.of(network, self._wiring)
 
     def __call__(self, path: Path, answer: dict[str, Any]) -> dict[str, Any]:

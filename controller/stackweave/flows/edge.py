@@ -24,7 +24,7 @@ from stackweave.flows.rules import (
     mac_text,
     match,
 )
-from stackweave.network.wiring import Attachment, Wiring
+from stackweave.network.addressing import Attachment, Wiring
 
 CLASSIFY, INGRESS, TRANSIT, DELIVER = range(4)
 

@@ -8,8 +8,8 @@ from itertools import permutations
 from stackweave.flows.packet import Packet
 from stackweave.flows.program import Program, Router
 from stackweave.flows.walker import Fate, Walker
+from stackweave.network.addressing import Plug
 from stackweave.network.model import Network
-from stackweave.network.wiring import Plug
 
 Pair = tuple[str, str]
 

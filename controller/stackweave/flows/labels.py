@@ -35,9 +35,9 @@ from stackweave.flows.rules import (
     match,
 )
 from stackweave.flows.wires import carried
+from stackweave.network.addressing import Plug
 from stackweave.network.functions import Stack
 from stackweave.network.model import Network
-from stackweave.network.wiring import Plug
 
 _USUAL_TTL = 64
 # Each kind has its own numbers, so that no new label displaces an old one of another kind. MPLS reserves 0 to 15.

@@ -6,7 +6,7 @@ from stackweave.errors import InputError, unknown
 from stackweave.flows.rules import Key
 from stackweave.network.model import Network
 from stackweave.paths.path import Path
-from stackweave.paths.query import Constraints, Query
+from stackweave.paths.queries.query import Constraints, Query
 
 IP_PROTOCOLS = {"icmp": 1, "tcp": 6, "udp": 17}
 

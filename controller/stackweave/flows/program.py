@@ -7,8 +7,8 @@ from typing import Any, Protocol
 from stackweave.flows.native.services import Services
 from stackweave.flows.policy import Placement
 from stackweave.flows.rules import Group, Rule
+from stackweave.network.addressing import Attachment, Wiring
 from stackweave.network.model import Host, Network
-from stackweave.network.wiring import Attachment, Wiring
 from stackweave.paths.path import Path
 
 

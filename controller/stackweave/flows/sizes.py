@@ -8,7 +8,7 @@ from stackweave.flows.native.layers import headers, labels_in_a_row, size
 from stackweave.network.functions import Kind, Stack
 from stackweave.network.model import Network
 from stackweave.paths.path import Path
-from stackweave.paths.query import LABEL_BYTES
+from stackweave.paths.queries.query import LABEL_BYTES
 
 HOST_MTU = 1500
 

@@ -10,7 +10,7 @@ from stackweave.flows.program import Program
 from stackweave.flows.rules import mac_number
 from stackweave.flows.sizes import HOST_MTU, too_narrow
 from stackweave.flows.walker import Fate, Trace, Walker
-from stackweave.network.wiring import Attachment, Plug, Wiring
+from stackweave.network.addressing import Attachment, Plug, Wiring
 from stackweave.paths.path import Path
 
 

@@ -27,7 +27,7 @@ from stackweave.flows.rules import (
     SetField,
     ToGroup,
 )
-from stackweave.network.wiring import Plug
+from stackweave.network.addressing import Plug
 
 _MOST_LOOK_UPS = 64
 """Open vSwitch's limit on how deeply look-ups nest."""

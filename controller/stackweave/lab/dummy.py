@@ -17,8 +17,8 @@ from stackweave.lab import ovs, processes
 from stackweave.lab.equipment import Equipment
 from stackweave.lab.names import Names
 from stackweave.lab.requirements import SWITCH_PROGRAMS, require_programs
+from stackweave.network.addressing import Plug, assign_wiring
 from stackweave.network.model import Network
-from stackweave.network.wiring import Plug, wire
 from stackweave.openflow.listeners import Endpoint
 
 _PCAP_HEADER, _PCAP_RECORD = 24, struct.Struct("=8xI4x")
@@ -30,7 +30,7 @@ class DummyNetwork:
     def __init__(self, network: Network, switch: ovs.OpenVSwitch, cleanup: ExitStack) -> None:
         self.ovs = switch
         self._network = network
-        self.wiring = wire(network)
+        self.wiring = assign_wiring(network)
         self.names = Names(network)
         self._read_to = dict.fromkeys(
             [*self.wiring.peers(), *(a.plug for a in self.wiring.hosts.values())], 0

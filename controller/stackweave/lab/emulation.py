@@ -21,7 +21,7 @@ from stackweave.lab import ovs, processes
 from stackweave.lab.controller import RunningController
 from stackweave.lab.isolation import shell_status, socket_in
 from stackweave.lab.names import Names
-from stackweave.lab.outfitting import Outfitter
+from stackweave.lab.provision import Provisioner
 from stackweave.lab.requirements import call
 from stackweave.lab.topology import NetworkTopo
 from stackweave.network.model import Network
@@ -78,8 +78,8 @@ def emulating(network: Network, controller: RunningController) -> Iterator[Lab]:
         wire = controller.status()["wire"]
         mininet.start()
         if wire == NATIVE:
-            outfitter = Outfitter(switch, network)
-            outfitter.outfit()
-            cleanup.enter_context(outfitter.following(lambda: controller.get("network")))
+            provisioner = Provisioner(switch, network)
+            provisioner.provision()
+            cleanup.enter_context(provisioner.following(lambda: controller.get("network")))
         controller.wait_until_converged()
         yield Lab(mininet, names, switch)

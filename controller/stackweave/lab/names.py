@@ -5,8 +5,8 @@ from itertools import count
 
 from stackweave.errors import InputError
 from stackweave.lab.ovs import MAX_PORT
+from stackweave.network.addressing import Plug
 from stackweave.network.model import Network
-from stackweave.network.wiring import Plug
 
 _LONGEST = 15
 _PLAIN = re.compile(r"(?!.*-eth\d)[A-Za-z0-9][A-Za-z0-9_-]*")

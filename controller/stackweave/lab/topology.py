@@ -13,8 +13,8 @@ from stackweave.flows.edge import GATEWAY_MAC
 from stackweave.flows.rules import mac_text
 from stackweave.lab.equipment import link_mtu
 from stackweave.lab.names import Names
+from stackweave.network.addressing import Plug, assign_wiring
 from stackweave.network.model import Address, Network
-from stackweave.network.wiring import Plug, wire
 
 
 class RoutedHost(Host):
@@ -51,7 +51,11 @@ class Cable(Link):
 
 class NetworkTopo(Topo):
     def build(self, network: Network) -> None:
-        wiring, names, cable = wire(network), Names(network), {"cls": Cable, "mtu": link_mtu(network)}
+        wiring, names, cable = (
+            assign_wiring(network),
+            Names(network),
+            {"cls": Cable, "mtu": link_mtu(network)},
+        )
 
         def end(number: int, plug: Plug) -> dict[str, Any]:
             bridge, interface = names.bridge[plug.switch], names.interface(plug)

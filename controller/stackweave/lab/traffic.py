@@ -13,7 +13,7 @@ from stackweave.flows.native.services import Services
 from stackweave.flows.packet import Packet, decode
 from stackweave.flows.walker import Crossing
 from stackweave.lab.dummy import DummyNetwork
-from stackweave.network.wiring import Attachment, Plug, Wiring
+from stackweave.network.addressing import Attachment, Plug, Wiring
 
 if TYPE_CHECKING:
     from stackweave.lab.emulation import Lab

@@ -13,7 +13,7 @@ from stackweave.flows.verify import exits
 from stackweave.flows.walker import Crossing, Walker
 from stackweave.lab.controller import RunningController
 from stackweave.lab.traffic import FULL_SIZE, Traffic, echo_request, header_size
-from stackweave.network.wiring import Attachment
+from stackweave.network.addressing import Attachment
 from stackweave.paths.path import Path
 
 

@@ -68,7 +68,7 @@ class Host:
 class Network:
     """Nodes, links and hosts, checked on construction. Without `protocols`, it has those that are named.
 
-    What the operator left out stays None here; `stackweave.network.wiring` assigns it.
+    What the operator left out stays None here; `stackweave.network.addressing` assigns it.
     `notes` holds a reader's warnings, such as what it dropped or renamed.
     """
 

@@ -8,15 +8,15 @@ from itertools import count
 import numpy as np
 
 from stackweave.network.model import Network
-from stackweave.paths import products
-from stackweave.paths.frames import height_of
+from stackweave.paths.engines.stack_states import height_of
 from stackweave.paths.graph import StateGraph, build
 from stackweave.paths.memory import TooLarge
 from stackweave.paths.metrics import METRICS, plain
 from stackweave.paths.path import Path
-from stackweave.paths.pose import Posed, Walk
-from stackweave.paths.products import Problem
-from stackweave.paths.query import Answer, Query
+from stackweave.paths.queries import products
+from stackweave.paths.queries.products import Problem
+from stackweave.paths.queries.query import Answer, Query
+from stackweave.paths.queries.query_problem import QueryProblem, Walk
 from stackweave.paths.routes import hops_along
 from stackweave.paths.solver import check_algorithm
 
@@ -36,13 +36,13 @@ def find_in(graph: StateGraph, query: Query) -> Answer:
     network, metric = graph.network, METRICS[query.metric]
     query.check(network)
     check_algorithm(query.algorithm)
-    posed = Posed(graph, query)
-    if {posed.switch(query.source), posed.switch(query.destination)} & set(query.constraints.avoid_nodes):
+    asked = QueryProblem(graph, query)
+    if {asked.switch(query.source), asked.switch(query.destination)} & set(query.constraints.avoid_nodes):
         return Answer(None)
-    if _stays(posed):
+    if _stays(asked):
         return Answer(Path(0, ()), value=metric.empty)
-    search = _Search(posed, query.budget)
-    walk = search.widest() if query.metric == "widest" else search.best(posed.problem)
+    search = _Search(asked, query.budget)
+    walk = search.widest() if query.metric == "widest" else search.best(asked.problem)
     if walk is None:
         return Answer(None, search.proved)
     cost = graph.scale.number(
@@ -52,9 +52,9 @@ def find_in(graph: StateGraph, query: Query) -> Answer:
     return Answer(path, search.proved, cost if query.metric == "cost" else plain(metric.of(network, path)))
 
 
-def _stays(posed: Posed) -> bool:
+def _stays(asked: QueryProblem) -> bool:
     """Whether the packet is already where and as it is wanted."""
-    query, network = posed.query, posed.network
+    query, network = asked.query, asked.network
     if query.source != query.destination or set(query.constraints.via) - {query.source}:
         return False
     same = set(query.first_stacks(network)) & set(query.last_stacks(network))
@@ -74,16 +74,16 @@ class _Branch:
 class _Search:
     """Branch and bound on links that a path crosses too often. `budget` is the searches that remain."""
 
-    posed: Posed
+    asked: QueryProblem
     budget: int
     proved: bool = True
 
     def widest(self) -> Walk | None:
         """Halve the range of the narrowest link's bandwidth until the widest that still has a path is left."""
-        posed, problem = self.posed, self.posed.problem
-        widths = [math.inf if link.bandwidth is None else link.bandwidth for link in posed.network.links]
+        asked, problem = self.asked, self.asked.problem
+        widths = [math.inf if link.bandwidth is None else link.bandwidth for link in asked.network.links]
         rank = {width: number for number, width in enumerate(sorted({*widths, math.inf}))}
-        ranks = posed.by_arc([rank[width] for width in widths], len(rank) - 1)
+        ranks = asked.by_arc([rank[width] for width in widths], len(rank) - 1)
         best, low, high, tried = None, 0, len(rank), 0
         while low < high:
             if walk := self.best(problem.only(problem.of_arcs(ranks, len(rank)) >= tried)):
@@ -95,7 +95,7 @@ class _Search:
 
     def best(self, problem: Problem) -> Walk | None:
         """First count crossings, which settles a few contested links at once, with up to half the budget."""
-        root = walk = self.posed.lightest(problem)
+        root = walk = self.asked.lightest(problem)
         branch, kept = _Branch(), self.budget // 2
         while walk and (arc := self._overused(walk)) is not None:
             branch = _Branch(counted=(*branch.counted, arc))
@@ -133,30 +133,30 @@ class _Search:
         return best
 
     def _copies(self, branch: _Branch) -> int:
-        return math.prod(int(self.posed.crossings[arc]) + 1 for arc in branch.counted)
+        return math.prod(int(self.asked.crossings[arc]) + 1 for arc in branch.counted)
 
     def _solve(self, problem: Problem, branch: _Branch) -> Walk | None:
-        posed = self.posed
+        asked = self.asked
         if (copies := self._copies(branch)) > self.budget:
             raise TooLarge("the budget is spent")
         self.budget -= copies
         problem = problem.only(~np.isin(problem.origin, list(branch.banned)))
         for arc in branch.counted:
-            shared = problem.of_arcs(posed.channel, -2) == posed.channel[arc]
-            problem = products.at_most(problem, shared, int(posed.crossings[arc]))
-        return posed.lightest(problem)
+            shared = problem.of_arcs(asked.channel, -2) == asked.channel[arc]
+            problem = products.at_most(problem, shared, int(asked.crossings[arc]))
+        return asked.lightest(problem)
 
     def _overused(self, walk: Walk) -> int | None:
         """The walk's first arc whose channel it crosses too often."""
-        _, channel, times = np.unique(self.posed.channel[walk.arcs], return_inverse=True, return_counts=True)
-        excess = walk.arcs[times[channel] > self.posed.crossings[walk.arcs]]
+        _, channel, times = np.unique(self.asked.channel[walk.arcs], return_inverse=True, return_counts=True)
+        excess = walk.arcs[times[channel] > self.asked.crossings[walk.arcs]]
         return int(excess[0]) if len(excess) else None
 
     def _split(self, branch: _Branch, walk: Walk) -> list[_Branch]:
         """Branches that leave out this walk, and between them hold every path that keeps to the bandwidth."""
         arc = self._overused(walk)
         assert arc is not None
-        channel, most = self.posed.channel, int(self.posed.crossings[arc])
+        channel, most = self.asked.channel, int(self.asked.crossings[arc])
         taken = list(dict.fromkeys(walk.arcs[channel[walk.arcs] == channel[arc]].tolist()))
         if len(taken) <= most:  # The walk repeats an arc, which no ban can tell from taking it once.
             return [replace(branch, counted=(*branch.counted, arc))]

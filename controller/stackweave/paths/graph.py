@@ -10,7 +10,7 @@ import numpy as np
 from stackweave.network.functions import Cost, Function, Kind
 from stackweave.network.model import Host, Network
 from stackweave.paths.weights import Scale
-from stackweave.paths.words import Indices, Words
+from stackweave.paths.wide_ints import Indices, Words
 
 NONE = -1
 """No state; also the link of an arc that delivers to a host."""

@@ -14,7 +14,7 @@ from stackweave.paths.graph import NONE, StateGraph
 from stackweave.paths.memory import TooLarge, reserve
 from stackweave.paths.path import Hop, Path
 from stackweave.paths.weights import Scale
-from stackweave.paths.words import Indices, Words, unpack
+from stackweave.paths.wide_ints import Indices, Words, unpack
 
 MAX_HOPS = 1_000_000
 _BYTES_A_LAYER = 100

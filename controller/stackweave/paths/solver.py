@@ -7,11 +7,11 @@ import numpy as np
 from stackweave.errors import InputError, unknown
 from stackweave.network.model import MaxStack, Network
 from stackweave.network.validation import check_max_stack, plain
-from stackweave.paths import fw, search, sv, tc
-from stackweave.paths.frames import height_of
+from stackweave.paths.engines import fw, search, sv, tc
+from stackweave.paths.engines.stack_states import height_of
 from stackweave.paths.graph import Graph, build
 from stackweave.paths.routes import Routes, Solution
-from stackweave.paths.words import Indices
+from stackweave.paths.wide_ints import Indices
 
 ENGINES: dict[str, Callable[[Graph, int, Indices], Solution]] = {
     "tc": tc.solve,

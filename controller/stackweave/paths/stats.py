@@ -9,12 +9,12 @@ from typing import Any
 import numpy as np
 
 from stackweave.network.functions import Cost
-from stackweave.paths import tc
-from stackweave.paths.frames import height_of
+from stackweave.paths.engines import tc
+from stackweave.paths.engines.stack_states import height_of
 from stackweave.paths.graph import NONE
 from stackweave.paths.routes import Routes, check_length
 from stackweave.paths.weights import Scale
-from stackweave.paths.words import Indices, Words, unpack
+from stackweave.paths.wide_ints import Indices, Words, unpack
 
 
 def statistics(routes: Routes) -> dict[str, Any]:

@@ -7,7 +7,7 @@ from stackweave.network.model import Network
 from stackweave.paths.graph import NONE
 from stackweave.paths.routes import Routes
 from stackweave.paths.solver import solve
-from stackweave.paths.words import Indices, unpack
+from stackweave.paths.wide_ints import Indices, unpack
 
 Reach = NDArray[np.bool_]
 """Row i and column j say whether a path leads from the i-th node or host to the j-th."""

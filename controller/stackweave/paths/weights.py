@@ -18,7 +18,7 @@ import numpy as np
 
 from stackweave.network.functions import Cost
 from stackweave.paths.metrics import exact
-from stackweave.paths.words import Words, pack, unpack
+from stackweave.paths.wide_ints import Words, pack, unpack
 
 Result = TypeVar("Result")
 

@@ -7,7 +7,7 @@ import numpy as np
 from stackweave.network.functions import Function
 from stackweave.network.model import Link, Network, Node
 from stackweave.paths.solver import solve
-from stackweave.paths.words import unpack
+from stackweave.paths.wide_ints import unpack
 from stackweave.simulation.topology import HOP_BITS, Topology
 
 

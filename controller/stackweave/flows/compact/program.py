@@ -7,7 +7,7 @@ import numpy as np
 
 from stackweave.compact.arrays import Longs
 from stackweave.compact.choice import choose
-from stackweave.compact.encoding import lay_out
+from stackweave.compact.encoding import encode
 from stackweave.compact.fabric import routed_protocols
 from stackweave.compact.options import AUTO, Options
 from stackweave.compact.router import CompactRouter
@@ -19,9 +19,9 @@ from stackweave.flows.compact.rules import ROUTE, DomainRules
 from stackweave.flows.edge import Admission, edge_rules
 from stackweave.flows.program import Program, in_order
 from stackweave.flows.rules import Rule, SetField
+from stackweave.network.addressing import Attachment, Wiring, assign_wiring
 from stackweave.network.functions import protocol_name
 from stackweave.network.model import Host, Network
-from stackweave.network.wiring import Attachment, Wiring, wire
 
 _MOST_HOPS = 62
 """What a packet that starts with the usual TTL of 64 survives, with its delivery."""
@@ -48,7 +48,7 @@ def tables_for(
 def compile_compact(network: Network, choices: Choices) -> Program:
     routing, why = tables_for(network, choices)
     notes = [*routing.notes, *([why] if why else [])]
-    wiring, plane = wire(network), planes(network)
+    wiring, plane = assign_wiring(network), planes(network)
     rules = _frame(wiring, {name: Admission((SetField("eth_dst", p.blank),)) for name, p in plane.items()})
     if not network.hosts:
         notes.append("the network has no hosts, so its switches get no routes")
@@ -60,7 +60,7 @@ def compile_compact(network: Network, choices: Choices) -> Program:
             )
         for part in routing.parts:
             for switch, rule in DomainRules(
-                network, wiring, lay_out(part), plane[part.domain.protocol], longest <= _MOST_HOPS
+                network, wiring, encode(part), plane[part.domain.protocol], longest <= _MOST_HOPS
             ):
                 rules[switch].append(rule)
     return Program(network, wiring, in_order(rules), CompactRouter(routing), tuple(notes))
@@ -68,7 +68,7 @@ def compile_compact(network: Network, choices: Choices) -> Program:
 
 def fixed_rules(network: Network, protocol: str | None = None) -> Longs:
     """How many rules each switch holds whatever the scheme, with one host a node if the network has none."""
-    wiring = wire(network)
+    wiring = assign_wiring(network)
     if not network.hosts:
         (protocol,) = routed_protocols(network, protocol)
         # Only the number of a host's rules matters here, so one port and address do for all.

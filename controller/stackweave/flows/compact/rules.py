@@ -6,12 +6,12 @@ from enum import IntEnum
 import numpy as np
 
 from stackweave.compact.arrays import NONE, Rows
-from stackweave.compact.encoding import Layout
+from stackweave.compact.encoding import Encoding
 from stackweave.flows.compact.header import Masked, Plane
 from stackweave.flows.edge import DELIVER, INGRESS, ORDINARY, TRANSIT
 from stackweave.flows.rules import IN_PORT, IPV4, IPV6, Action, DecTtl, Match, Output, Rule, SetField, match
+from stackweave.network.addressing import Wiring
 from stackweave.network.model import Network
-from stackweave.network.wiring import Wiring
 
 ROUTE, TURN = INGRESS, TRANSIT
 
@@ -32,9 +32,11 @@ class _Priority(IntEnum):
 class DomainRules:
     """With `ageing`, every hop lowers the TTL."""
 
-    def __init__(self, network: Network, wiring: Wiring, layout: Layout, plane: Plane, ageing: bool) -> None:
-        self._layout, self._tables, self._plane = layout, layout.tables, plane
-        domain = self._domain = layout.tables.domain
+    def __init__(
+        self, network: Network, wiring: Wiring, encoding: Encoding, plane: Plane, ageing: bool
+    ) -> None:
+        self._layout, self._tables, self._plane = encoding, encoding.tables, plane
+        domain = self._domain = encoding.tables.domain
         self._names = [network.nodes[switch].name for switch in domain.switch.tolist()]
         self._ports = [
             wiring.plugs(link, network.links[link].source != self._names[tail])[0].port

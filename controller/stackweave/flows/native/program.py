@@ -17,14 +17,14 @@ from stackweave.flows.planning.ways import Ways
 from stackweave.flows.policy import Policy
 from stackweave.flows.program import Program, in_order
 from stackweave.flows.rules import TAGGED, Rule, match
+from stackweave.network.addressing import Plug, assign_wiring
 from stackweave.network.functions import Stack
 from stackweave.network.model import Host, Network
-from stackweave.network.wiring import Plug, wire
 
 
 def compile_native(network: Network, choices: Choices, policies: Iterable[Policy] = ()) -> Program:
     network, notes = reduced(network)
-    services = Services.of(network, wire(network))
+    services = Services.of(network, assign_wiring(network))
     planned = plan(network, _Native(services), choices.algorithm, choices.protect, policies)
     starts = [
         start._replace(receivers=[services.seen_by(start.sender, host) for host in start.receivers])

@@ -7,9 +7,9 @@ from ipaddress import IPv4Address, IPv4Network, IPv6Address, IPv6Network, ip_int
 
 from stackweave.flows.hashing import hashed
 from stackweave.flows.native.layers import IP_VERSIONS
+from stackweave.network.addressing import Attachment, Wiring
 from stackweave.network.functions import Function, Kind
 from stackweave.network.model import Network
-from stackweave.network.wiring import Attachment, Wiring
 
 ENTRY_PORTS = {False: 65001, True: 65002}
 """Into tunnels, by whether the payload is a whole frame."""

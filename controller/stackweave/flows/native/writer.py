@@ -49,7 +49,7 @@ from stackweave.flows.rules import (
     ToGroup,
     match,
 )
-from stackweave.network.wiring import Attachment
+from stackweave.network.addressing import Attachment
 
 _STEERED = range(0x06_53_00_00_00_00, 0x06_54_00_00_00_00)
 """Steered labels ride in the link's source MAC. Its destination may be an `ethernet` layer's label."""

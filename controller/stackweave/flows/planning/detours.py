@@ -10,10 +10,10 @@ import numpy as np
 from stackweave.flows.planning.segments import Segment
 from stackweave.flows.planning.ways import Ways, lightest
 from stackweave.network.functions import Kind
-from stackweave.paths import sv, tc
-from stackweave.paths.frames import Nesting
+from stackweave.paths.engines import sv, tc
+from stackweave.paths.engines.stack_states import Nesting
 from stackweave.paths.graph import Graph
-from stackweave.paths.words import Indices
+from stackweave.paths.wide_ints import Indices
 
 MANY_STATES, FEW_STACKS = 300, 16
 """For a few destinations among many states, `sv` beats `tc`, which first finds the tunnels between all of them."""

@@ -10,7 +10,7 @@ from stackweave.flows.planning.planner import Plan, Site
 from stackweave.flows.planning.segments import Start
 from stackweave.flows.policy import IP_PROTOCOLS, Placement
 from stackweave.flows.rules import Rule, match
-from stackweave.network.wiring import Attachment
+from stackweave.network.addressing import Attachment
 
 
 class Entrance:

@@ -14,15 +14,15 @@ from stackweave.flows.planning.segments import Label, Move, Segment, Start, Step
 from stackweave.flows.planning.ways import Ways
 from stackweave.flows.policy import Placement, Policy
 from stackweave.flows.program import Unprotected
+from stackweave.network.addressing import Attachment, Plug, Wiring, assign_wiring
 from stackweave.network.functions import Function, Kind, Stack
 from stackweave.network.model import Host, Network
-from stackweave.network.wiring import Attachment, Plug, Wiring, wire
 from stackweave.paths.finder import find_in
 from stackweave.paths.graph import NONE, build
 from stackweave.paths.path import Path
 from stackweave.paths.routes import Routes
 from stackweave.paths.solver import check_algorithm
-from stackweave.paths.words import unpack
+from stackweave.paths.wide_ints import unpack
 
 Site = tuple[str, str]
 """A switch and a protocol. The hosts of a site share their paths."""
@@ -95,7 +95,7 @@ class _Node:
 
 class _Planner:
     def __init__(self, network: Network, medium: Wire, algorithm: str) -> None:
-        self.wiring = wire(network)
+        self.wiring = assign_wiring(network)
         self.ways = Ways(build(network), algorithm)
         self.sites: dict[Site, list[Attachment]] = defaultdict(list)
         for attachment in self.wiring.hosts.values():

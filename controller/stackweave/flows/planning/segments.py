@@ -4,8 +4,8 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from stackweave.flows.policy import Policy
+from stackweave.network.addressing import Attachment
 from stackweave.network.functions import Function, Stack
-from stackweave.network.wiring import Attachment
 
 Name = tuple[str, str, str, int, bool]
 

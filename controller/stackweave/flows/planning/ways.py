@@ -7,11 +7,11 @@ import numpy as np
 
 from stackweave.flows.planning.segments import Segment
 from stackweave.network.model import UNBOUNDED
-from stackweave.paths.frames import height_of
+from stackweave.paths.engines.stack_states import height_of
 from stackweave.paths.graph import NONE, StateGraph
 from stackweave.paths.routes import Solution, check_length
 from stackweave.paths.solver import ENGINES
-from stackweave.paths.words import unpack
+from stackweave.paths.wide_ints import unpack
 
 
 def lightest(solution: Solution, starts: list[int], ends: list[int]) -> Iterator[list[int] | None]:

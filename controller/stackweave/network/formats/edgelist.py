@@ -11,10 +11,10 @@ from stackweave.network.document import assemble, checked
 from stackweave.network.formats.attributes import Record, listed
 from stackweave.network.formats.columns import Column
 from stackweave.network.formats.draft import Draft
-from stackweave.network.formats.layout import lay_out
 from stackweave.network.formats.options import Options, remedy
 from stackweave.network.formats.quantities import Numbers, measure
 from stackweave.network.formats.table import Row, find_delimiter
+from stackweave.network.formats.table_header import split_header
 from stackweave.network.lint import some
 from stackweave.network.model import Network
 from stackweave.network.schema import LinkEntry, NodeEntry
@@ -29,7 +29,7 @@ def read(text: str, options: Options) -> Network:
         return _read_networkx(text, options)
     notes: list[str] = []
     delimiter = options.delimiter or find_delimiter(text)
-    columns, rows = lay_out(text, delimiter, options, notes)
+    columns, rows = split_header(text, delimiter, options, notes)
     try:
         links = _links(rows, columns, delimiter, options)
     except InputError as error:

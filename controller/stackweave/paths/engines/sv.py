@@ -9,13 +9,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from stackweave.errors import InputError
-from stackweave.paths.frames import NO_LIMIT, Nesting, Steps
+from stackweave.paths.engines.level_kernels import place, tight
+from stackweave.paths.engines.stack_states import NO_LIMIT, Nesting, Steps
 from stackweave.paths.graph import NONE, Arcs, Graph
 from stackweave.paths.jit import kernel, spread
-from stackweave.paths.level_kernels import place, tight
 from stackweave.paths.memory import reserve
 from stackweave.paths.weights import Scale, widening
-from stackweave.paths.words import (
+from stackweave.paths.wide_ints import (
     LANES,
     Indices,
     Words,

@@ -93,13 +93,13 @@ def command(
 
     Example: `stackweave generate --model glp --nodes 30 -p 0.3 --hosts 4 -o net.yaml`
     """
-    from stackweave.cli._generating import Recipe
+    from stackweave.cli.generate.inputs import SetupScript
     from stackweave.network.bulk import collector_paused
 
     format = output_format(output, format, as_json)
     shape = {"attach": attach, "degree": degree, "density": density, "rewire": rewire, "densify": densify}
     shape |= {"beta": beta, "exponent": exponent, "radius": radius, "width": width}
-    recipe = Recipe(
+    recipe = SetupScript(
         mode=mode,
         model=model,
         nodes=nodes,

@@ -98,9 +98,10 @@ def command(
 
     Example: `stackweave simulate --sizes 50-200 --protocol dcr,path-vector --plot growth.png`
     """
-    from stackweave.cli import _plots, _simulate_input, _simulate_plot, _simulate_report
+    from stackweave.cli import _plots
+    from stackweave.cli.simulate import inputs, plotting, reporting
 
-    protocols = _simulate_input.protocol_names(protocol or ["all"])
+    protocols = inputs.protocol_names(protocol or ["all"])
     settings = Settings(
         seed=seed,
         max_delay=max_delay,
@@ -116,10 +117,10 @@ def command(
     )
     if plot:
         _plots.check_target(plot)
-    networks = _simulate_input.networks(nets or [], sizes, model, seed, max_stack)
-    runs = _simulate_input.experiments(networks, protocols, settings, fail or [])
-    reports = _simulate_report.measure(runs, jobs)
-    _simulate_report.show(reports, Format.JSON if as_json else form)
+    networks = inputs.networks(nets or [], sizes, model, seed, max_stack)
+    runs = inputs.experiments(networks, protocols, settings, fail or [])
+    reports = reporting.measure(runs, jobs)
+    reporting.show(reports, Format.JSON if as_json else form)
     if plot:
-        _simulate_plot.save(reports, plot)
+        plotting.save(reports, plot)
     raise typer.Exit(0 if all(report["correct"] for report in reports) else 1)

@@ -10,13 +10,13 @@ from functools import cached_property
 import numpy as np
 
 from stackweave.network.functions import Kind
-from stackweave.paths import tc
-from stackweave.paths.frames import NO_LIMIT, Frames, Nesting, Steps
+from stackweave.paths.engines import tc
+from stackweave.paths.engines.stack_states import NO_LIMIT, Frames, Nesting, Steps
 from stackweave.paths.graph import Graph
 from stackweave.paths.jit import spread
 from stackweave.paths.memory import reserve
 from stackweave.paths.weights import Scale, widening
-from stackweave.paths.words import Indices, Words, blocks, unpack, word_type
+from stackweave.paths.wide_ints import Indices, Words, blocks, unpack, word_type
 
 SMALL = 30_000_000
 """Relaxations that `tc` gets through in less time than a further kernel takes to load."""

@@ -6,7 +6,7 @@ import typer
 from stackweave.cli._options import PATHS, Algorithm, Json, Net, open_network
 from stackweave.cli._output import print_csv, print_json
 from stackweave.cli._paths import Format
-from stackweave.cli._stale import Stale, StaleSeed
+from stackweave.cli.stats.stale_entries import Stale, StaleSeed
 
 PANEL = PATHS
 
@@ -34,13 +34,14 @@ def command(
 
     Example: `stackweave stats geant --max-stack 1-5 --plot heights.png`
     """
-    from stackweave.cli import _plots, _stale, _stats, _stats_plot
+    from stackweave.cli import _plots
+    from stackweave.cli.stats import plotting, reporting, stale_entries
 
-    heights = None if max_stack is None else _stats.read_heights(max_stack)
+    heights = None if max_stack is None else reporting.read_heights(max_stack)
     if plot:
         _plots.check_target(plot)
     network = open_network(net)
-    staleness = None if stale is None else _stale.measure(net, network, stale, seed)
+    staleness = None if stale is None else stale_entries.measure(net, network, stale, seed)
 
     from stackweave.paths.solver import solve
     from stackweave.paths.stats import statistics
@@ -51,10 +52,10 @@ def command(
     if as_json or form is Format.JSON:
         print_json(reports if len(reports) > 1 else reports[0])
     elif form is Format.CSV:
-        print_csv(*_stale.with_columns(*_stats.flatten(reports), staleness or {}))
+        print_csv(*stale_entries.with_columns(*reporting.flatten(reports), staleness or {}))
     else:
-        _stats.print_reports(reports)
+        reporting.print_reports(reports)
         if staleness:
-            _stale.print_report(staleness)
+            stale_entries.print_report(staleness)
     if plot:
-        _stats_plot.save(reports, Path(net).name, plot)
+        plotting.save(reports, Path(net).name, plot)

@@ -10,8 +10,8 @@ from stackweave.flows.native.services import Services
 from stackweave.lab.equipment import Command, Equipment, link_mtu, vsctl
 from stackweave.lab.names import Names
 from stackweave.lab.ovs import MAX_PORT
+from stackweave.network.addressing import Wiring, assign_wiring
 from stackweave.network.model import Network
-from stackweave.network.wiring import Wiring, wire
 
 _DEVICE = re.compile(r"\w[\w.@+-]{0,14}", re.ASCII)
 
@@ -27,7 +27,7 @@ class Socket:
 
 
 @dataclass(frozen=True)
-class Recipe:
+class SetupScript:
     switch: str
     bridge: str
     dpid: str
@@ -36,12 +36,12 @@ class Recipe:
     script: str
 
 
-def recipe(
+def setup_script(
     network: Network, switch: str, bridge: str | None, interfaces: Mapping[int, str], controller: str | None
-) -> Recipe:
+) -> SetupScript:
     """`network` is a reduced one. `interfaces` are by port number, and `controller` is an Open vSwitch target."""
     network.node(switch)
-    wiring = wire(network)
+    wiring = assign_wiring(network)
     services = Services.of(network, wiring)
     bridge = Names(network).bridge[switch] if bridge is None else _device(bridge, "--bridge")
     ports = tuple(sorted(_sockets(network, wiring, switch, interfaces), key=lambda each: each.port))
@@ -79,7 +79,7 @@ def recipe(
         lines += _plugging(bridge, each)
     connecting = shlex.join(["ovs-vsctl", "set-controller", bridge, controller or "tcp:ADDRESS:6653"])
     lines += ["\n# The controller.", connecting if controller else f"# {connecting}"]
-    return Recipe(switch, bridge, dpid, translator, ports, "\n".join(lines) + "\n")
+    return SetupScript(switch, bridge, dpid, translator, ports, "\n".join(lines) + "\n")
 
 
 def _device(name: str, option: str) -> str:

@@ -9,14 +9,14 @@ from typing import Any
 
 from stackweave.network.functions import Cost, Function, Kind, Stack
 from stackweave.network.model import UNBOUNDED, Network
+from stackweave.paths.engines.stack_states import height_of
 from stackweave.paths.finder import find_in, find_path
-from stackweave.paths.frames import height_of
 from stackweave.paths.graph import StateGraph, build
 from stackweave.paths.memory import TooLarge, limited
 from stackweave.paths.path import Path
-from stackweave.paths.pose import Posed
-from stackweave.paths.query import Query
-from stackweave.paths.reach import Reach
+from stackweave.paths.queries.query import Query
+from stackweave.paths.queries.query_problem import QueryProblem
+from stackweave.paths.queries.reach import Reach
 
 MOST_TRIED = 200_000
 """Candidate functions are tried until the networks searched add up to so many nodes and links."""
@@ -115,7 +115,7 @@ class _Inquiry:
         blocking = tuple(name for name in given if self._path(**{name: _RELAXED[name]}))
         farthest, fixes = None, list[Fix]()
         try:
-            reach = Reach(Posed(build(self.network, dead_ends=True), self.query))
+            reach = Reach(QueryProblem(build(self.network, dead_ends=True), self.query))
             farthest = reach.farthest()
             fixes += self._fixes(reach)
             self.complete &= reach.height == height_of(self.query.max_stack(self.network))
@@ -174,7 +174,7 @@ class _Inquiry:
     def _fixes(self, reach: Reach) -> Iterator[Fix]:
         """Those that a single use proves need no search, unless a constraint depends on the path as a whole."""
         network, query, limits = self.network, self.query, self.query.constraints
-        if {reach.posed.switch(query.source), reach.posed.switch(query.destination)} & set(
+        if {reach.asked.switch(query.source), reach.asked.switch(query.destination)} & set(
             limits.avoid_nodes
         ):
             return

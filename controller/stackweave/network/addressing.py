@@ -66,7 +66,7 @@ class Wiring:
         }
 
 
-def wire(network: Network) -> Wiring:
+def assign_wiring(network: Network) -> Wiring:
     """Assign the lowest free numbers, to hosts before links, so that appending a link moves nothing."""
     free_dpids = _free({node.dpid for node in network.nodes})
     dpids = {node.name: next(free_dpids) if node.dpid is None else node.dpid for node in network.nodes}

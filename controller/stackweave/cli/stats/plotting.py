@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from stackweave.cli._plots import picture
-from stackweave.cli._stats import MEASURES, Report
+from stackweave.cli.stats.reporting import MEASURES, Report
 
 
 def save(reports: list[Report], title: str, path: Path) -> None:

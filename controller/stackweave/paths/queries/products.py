@@ -10,10 +10,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from stackweave.network.functions import Kind
-from stackweave.paths.frames import Mask
+from stackweave.paths.engines.stack_states import Mask
 from stackweave.paths.graph import NONE, Graph
 from stackweave.paths.memory import reserve
-from stackweave.paths.words import Indices
+from stackweave.paths.wide_ints import Indices
 
 _BYTES_AN_ARC = 200
 

@@ -11,13 +11,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from stackweave.network.functions import Kind
-from stackweave.paths import level_kernels as kernels
-from stackweave.paths.frames import NO_LIMIT
+from stackweave.paths.engines import level_kernels as kernels
+from stackweave.paths.engines.level_kernels import LevelGraph, Levels
+from stackweave.paths.engines.stack_states import NO_LIMIT
 from stackweave.paths.graph import NONE, Arcs, Graph
-from stackweave.paths.level_kernels import Layout, Levels
 from stackweave.paths.memory import reserve
 from stackweave.paths.weights import Scale
-from stackweave.paths.words import LANES, Indices, Words, blocks, uninitialised, unreached
+from stackweave.paths.wide_ints import LANES, Indices, Words, blocks, uninitialised, unreached
 
 Close = Callable[[int, Words, Words | None, Sequence[Words]], None]
 """Fills a level's table, given its number, the table below it, and the entries of the levels below it."""
@@ -29,40 +29,42 @@ class Closure:
 
     graph: Graph
     scale: Scale
-    layout: Layout
+    shared: LevelGraph
     levels: Levels
     column: Indices
 
     def weights(self, starts: Indices, ends: Indices) -> Words:
         table = self.levels.tables[self.levels.top * self.levels.table_size :]
-        words: Words = table[kernels.place(self.layout.rows, starts, self.column[ends])]
+        words: Words = table[kernels.place(self.shared.rows, starts, self.column[ends])]
         return words
 
     def arcs(self, start: int, end: int, hops: int) -> Indices:
         arcs = np.empty(hops, np.int64)
-        kernels.walk(self.layout, self.levels, self.graph.head, start, self.column[end], arcs)
+        kernels.walk(self.shared, self.levels, self.graph.head, start, self.column[end], arcs)
         return arcs
 
     def shapes(self, starts: Indices, end: int, longest: int) -> Indices:
         shapes = np.zeros((self.graph.size, 2), np.int64)
         column = self.column[end]
         kernels.measure(
-            self.layout, self.levels, self.graph.head, self.graph.rise, starts, column, longest, shapes
+            self.shared, self.levels, self.graph.head, self.graph.rise, starts, column, longest, shapes
         )
         return shapes[starts]
 
 
-def most_tunnels(layout: Layout) -> int:
-    return int(np.diff(layout.gates_by_protocol) @ np.diff(layout.exits_by_protocol))
+def most_tunnels(shared: LevelGraph) -> int:
+    return int(np.diff(shared.gates_by_protocol) @ np.diff(shared.exits_by_protocol))
 
 
-def climb(graph: Graph, layout: Layout, scale: Scale, height: int, close: Close, scratch: int = 0) -> Closure:
+def climb(
+    graph: Graph, shared: LevelGraph, scale: Scale, height: int, close: Close, scratch: int = 0
+) -> Closure:
     """Close level after level, up to `height` or until one changes nothing. `close` needs `scratch` bytes."""
-    dtype = layout.inward.weight.dtype
-    inner_blocks = blocks(int(layout.exit_column.max(initial=NONE)) + 1)
-    table_size = inner_blocks * layout.rows * LANES
-    entries_size = inner_blocks * len(layout.gate_state) * LANES
-    top_size = blocks(len(layout.column_state)) * layout.rows * LANES
+    dtype = shared.inward.weight.dtype
+    inner_blocks = blocks(int(shared.exit_column.max(initial=NONE)) + 1)
+    table_size = inner_blocks * shared.rows * LANES
+    entries_size = inner_blocks * len(shared.gate_state) * LANES
+    top_size = blocks(len(shared.column_state)) * shared.rows * LANES
 
     # With no limit, every tunnel is walked on the last level, so each level may overwrite the one below.
     stride = 0 if height == NO_LIMIT else table_size
@@ -81,12 +83,12 @@ def climb(graph: Graph, layout: Layout, scale: Scale, height: int, close: Close,
         close(level, table, tables[(level - 1) * stride :][:table_size] if level else None, entries)
         return table
 
-    level, settled = 0, not most_tunnels(layout)
+    level, settled = 0, not most_tunnels(shared)
     while not settled and level < height - 1:
         table = close_level(level, table_size)
         entries.append(unreached(entries_size, dtype))
         seen = uninitialised(1, dtype)
-        kernels.enter(layout, table, entries[-1], seen)
+        kernels.enter(shared, table, entries[-1], seen)
         scale.check(seen)
         settled = level > 0 and np.array_equal(entries[-1].view(np.uint64), entries[-2].view(np.uint64))
         level += 1
@@ -97,11 +99,11 @@ def climb(graph: Graph, layout: Layout, scale: Scale, height: int, close: Close,
     top = level if stride else min(level, 1)
     joined = np.concatenate(entries[-top:]) if top else uninitialised(0, dtype)
     column = np.full(graph.size, NONE)
-    column[layout.column_state] = np.arange(len(layout.column_state))
-    return Closure(graph, scale, layout, Levels(tables, stride, joined, entries_size, top, height), column)
+    column[shared.column_state] = np.arange(len(shared.column_state))
+    return Closure(graph, scale, shared, Levels(tables, stride, joined, entries_size, top, height), column)
 
 
-def lay_out(graph: Graph, targets: Indices, scale: Scale) -> Layout:
+def level_graph(graph: Graph, targets: Indices, scale: Scale) -> LevelGraph:
     weight = scale.words()[graph.price]
     size, protocols = graph.size, np.arange(graph.protocols + 1)
     encaps, decaps = np.flatnonzero(graph.kind == Kind.ENCAP), np.flatnonzero(graph.kind == Kind.DECAP)
@@ -124,7 +126,7 @@ def lay_out(graph: Graph, targets: Indices, scale: Scale) -> Layout:
     wanted[targets] = True
     wanted[inner] = False
 
-    return Layout(
+    return LevelGraph(
         rows=rows,
         first_exit=size,
         inward=Arcs.of(others, graph.head[others], rows, tail, weight),

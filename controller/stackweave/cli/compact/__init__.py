@@ -43,19 +43,20 @@ def command(
 
     Example: `stackweave compact topohub:topozoo/Geant2012 --scheme all --plot schemes.png`
     """
-    from stackweave.cli import _compact, _compact_plot, _plots
+    from stackweave.cli import _plots
+    from stackweave.cli.compact import plotting, reporting
 
     common = Choices(
         colours=colours, landmarks=landmarks, seed=seed, colouring=colouring, landmark_choice=landmark_choice
     )
-    runs = [replace(common, mode=name) for name in _compact.scheme_names(scheme or ["dcr"])]
+    runs = [replace(common, mode=name) for name in reporting.scheme_names(scheme or ["dcr"])]
     if plot is not None:
         _plots.check_target(plot)
-    reports = _compact.measure(net, open_network(net), runs, protocol, sample)
+    reports = reporting.measure(net, open_network(net), runs, protocol, sample)
     if as_json:
         print_json(reports[0] if len(runs) == 1 else {"schemes": reports})
     else:
-        _compact.print_reports(reports)
+        reporting.print_reports(reports)
     if plot is not None:
-        _compact_plot.save(reports, net, plot)
+        plotting.save(reports, net, plot)
     raise typer.Exit(0 if all(report["delivered"] == report["pairs"] for report in reports) else 1)

@@ -2,8 +2,8 @@
 
 from pathlib import Path
 
-from stackweave.cli._compact import Report, label
 from stackweave.cli._plots import picture
+from stackweave.cli.compact.reporting import Report, label
 
 
 def save(reports: list[Report], title: str, path: Path) -> None:

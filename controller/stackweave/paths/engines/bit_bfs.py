@@ -10,7 +10,7 @@ import numpy as np
 from stackweave.paths.graph import Arcs
 from stackweave.paths.jit import kernel, spread
 from stackweave.paths.weights import Scale
-from stackweave.paths.words import LANES, Indices, Words, blocks, merge, pack, stamp, uninitialised
+from stackweave.paths.wide_ints import LANES, Indices, Words, blocks, merge, pack, stamp, uninitialised
 
 BLOCKS = 8
 

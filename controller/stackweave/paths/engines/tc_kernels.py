@@ -4,9 +4,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from stackweave.paths.engines.level_kernels import LevelGraph, place
 from stackweave.paths.jit import helper, kernel
-from stackweave.paths.level_kernels import Layout, place
-from stackweave.paths.words import (
+from stackweave.paths.wide_ints import (
     LANES,
     Indices,
     Words,
@@ -37,7 +37,7 @@ def _fill(words: Words, start: int, rows: int) -> None:
 
 @kernel
 def close(
-    layout: Layout,
+    shared: LevelGraph,
     tunnels: Tunnels,
     table: Words,
     cold: int,
@@ -51,9 +51,9 @@ def close(
     Sparse arcs are relaxed from a queue. Tunnels are many, so they wait until the queue is empty, and only
     those that are new, or whose exit has come nearer, are relaxed.
     """
-    rows, first_exit = layout.rows, layout.first_exit
-    offsets, tails, weights, _ = layout.inward
-    gates, columns = layout.gate_state, layout.column_state
+    rows, first_exit = shared.rows, shared.first_exit
+    offsets, tails, weights, _ = shared.inward
+    gates, columns = shared.gate_state, shared.column_state
     tunnel_offsets, old, tunnel_gate, tunnel_weight = tunnels
     mask = 1
     while mask <= rows:
@@ -105,15 +105,15 @@ def close(
 
 
 @kernel
-def list_tunnels(layout: Layout, entries: Words, before: Words, tunnels: Tunnels) -> None:
+def list_tunnels(shared: LevelGraph, entries: Words, before: Words, tunnels: Tunnels) -> None:
     """Join each exit to the gates of its protocol that reach it. `before` is the entries of the level below."""
     offsets, old, gate_of, weights = tunnels
-    gates = len(layout.gate_state)
+    gates = len(shared.gate_state)
     count = 0
-    for protocol in range(len(layout.exits_by_protocol) - 1):
-        low, high = layout.gates_by_protocol[protocol], layout.gates_by_protocol[protocol + 1]
-        for exit_ in range(layout.exits_by_protocol[protocol], layout.exits_by_protocol[protocol + 1]):
-            column = place(gates, 0, layout.exit_column[exit_])
+    for protocol in range(len(shared.exits_by_protocol) - 1):
+        low, high = shared.gates_by_protocol[protocol], shared.gates_by_protocol[protocol + 1]
+        for exit_ in range(shared.exits_by_protocol[protocol], shared.exits_by_protocol[protocol + 1]):
+            column = place(gates, 0, shared.exit_column[exit_])
             for unchanged in range(2):
                 old[exit_] = count
                 for gate in range(low, high):

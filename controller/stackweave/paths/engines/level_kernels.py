@@ -9,10 +9,21 @@ import numpy as np
 
 from stackweave.paths.graph import Arcs
 from stackweave.paths.jit import helper, kernel
-from stackweave.paths.words import LANES, Indices, Words, finite_bits, less, load, plus, relax, same, store
+from stackweave.paths.wide_ints import (
+    LANES,
+    Indices,
+    Words,
+    finite_bits,
+    less,
+    load,
+    plus,
+    relax,
+    same,
+    store,
+)
 
 
-class Layout(NamedTuple):
+class LevelGraph(NamedTuple):
     """The graph that every level shares.
 
     A gate is a state that can encapsulate. An exit is a place where a tunnel can end: a state, and the
@@ -41,14 +52,14 @@ def place(rows: int, row: Any, column: Any) -> Any:
 
 
 @kernel
-def enter(layout: Layout, table: Words, entries: Words, seen: Words) -> None:
+def enter(shared: LevelGraph, table: Words, entries: Words, seen: Words) -> None:
     """For each gate, the distance to each of the table's columns by way of one of its encapsulations."""
-    offsets, heads, weights, _ = layout.encaps
-    gates = len(layout.gate_state)
-    for block in range(len(table) // (layout.rows * LANES)):
+    offsets, heads, weights, _ = shared.encaps
+    gates = len(shared.gate_state)
+    for block in range(len(table) // (shared.rows * LANES)):
         for gate in range(gates):
             for arc in range(offsets[gate], offsets[gate + 1]):
-                inside = (block * layout.rows + heads[arc]) * LANES
+                inside = (block * shared.rows + heads[arc]) * LANES
                 relax(entries, (block * gates + gate) * LANES, table, inside, load(weights, arc))
     store(seen, 0, finite_bits(entries, 0, len(entries) // LANES))
 
@@ -74,36 +85,38 @@ def tight(arcs: Arcs, owner: int, tables: Words, column_at: int, distance: Any) 
 
 
 @helper
-def _segment(layout: Layout, levels: Levels, state: int, column: int, arcs: Indices, beneath: Indices) -> int:
+def _segment(
+    shared: LevelGraph, levels: Levels, state: int, column: int, arcs: Indices, beneath: Indices
+) -> int:
     """Fill `arcs` with a lightest path's first segment, and give its length. `beneath` holds the open tunnels.
 
     Each step depends only on the state, the column and the height, which is what lets paths share labels.
     """
-    tables, rows, gates = levels.tables, layout.rows, len(layout.gate_state)
+    tables, rows, gates = levels.tables, shared.rows, len(shared.gate_state)
     count = depth = 0
     while depth or not count:
-        if state == layout.column_state[column]:
+        if state == shared.column_state[column]:
             depth -= 1
             state, column = beneath[2 * depth], beneath[2 * depth + 1]
         level = min(levels.top, levels.max_stack - 1 - depth)
         here = level * levels.table_size + place(rows, 0, column)
         distance = load(tables, here + state * LANES)
-        taken = layout.outward
+        taken = shared.outward
         arc = tight(taken, state, tables, here, distance)
         if arc < 0:
-            gate, protocol = layout.gate_of[state], layout.protocol[state]
-            for exit_ in range(layout.exits_by_protocol[protocol], layout.exits_by_protocol[protocol + 1]):
-                onward = load(tables, here + (layout.first_exit + exit_) * LANES)
+            gate, protocol = shared.gate_of[state], shared.protocol[state]
+            for exit_ in range(shared.exits_by_protocol[protocol], shared.exits_by_protocol[protocol + 1]):
+                onward = load(tables, here + (shared.first_exit + exit_) * LANES)
                 if not less(onward, distance):
                     continue
-                inner = layout.exit_column[exit_]
+                inner = shared.exit_column[exit_]
                 inside = load(levels.entries, (level - 1) * levels.entries_size + place(gates, gate, inner))
                 if same(plus(inside, onward), distance):
-                    beneath[2 * depth], beneath[2 * depth + 1] = layout.first_exit + exit_, column
+                    beneath[2 * depth], beneath[2 * depth + 1] = shared.first_exit + exit_, column
                     depth += 1
                     column = inner
                     level = min(levels.top, levels.max_stack - 1 - depth)
-                    taken = layout.encaps
+                    taken = shared.encaps
                     arc = tight(
                         taken, gate, tables, level * levels.table_size + place(rows, 0, column), inside
                     )
@@ -115,17 +128,17 @@ def _segment(layout: Layout, levels: Levels, state: int, column: int, arcs: Indi
 
 
 @kernel
-def walk(layout: Layout, levels: Levels, head: Indices, state: int, column: int, arcs: Indices) -> None:
+def walk(shared: LevelGraph, levels: Levels, head: Indices, state: int, column: int, arcs: Indices) -> None:
     beneath = np.empty(len(arcs), np.int64)
     count = 0
     while count < len(arcs):
-        count += _segment(layout, levels, state, column, arcs[count:], beneath)
+        count += _segment(shared, levels, state, column, arcs[count:], beneath)
         state = head[arcs[count - 1]]
 
 
 @kernel
 def measure(
-    layout: Layout,
+    shared: LevelGraph,
     levels: Levels,
     head: Indices,
     rise: Indices,
@@ -140,11 +153,11 @@ def measure(
     """
     arcs, beneath = np.empty(longest, np.int64), np.empty(longest, np.int64)
     trail, peaks = np.empty(longest, np.int64), np.empty(longest, np.int64)
-    shapes[layout.column_state[column], 0] = 1
+    shapes[shared.column_state[column], 0] = 1
     for state in starts:
         count = 0
         while not shapes[state, 0]:
-            length = _segment(layout, levels, state, column, arcs, beneath)
+            length = _segment(shared, levels, state, column, arcs, beneath)
             height = peak = 1
             for hop in range(length):
                 height += rise[arcs[hop]]

@@ -9,16 +9,16 @@ import numpy as np
 
 from stackweave.network.functions import Cost, Kind, Stack
 from stackweave.network.model import Host, Network
-from stackweave.paths import products
-from stackweave.paths.frames import Mask, height_of
+from stackweave.paths.engines.stack_states import Mask, height_of
 from stackweave.paths.graph import NONE, Graph, StateGraph
 from stackweave.paths.metrics import HOST_LINK, exact
-from stackweave.paths.products import Problem
-from stackweave.paths.query import Query
+from stackweave.paths.queries import products
+from stackweave.paths.queries.products import Problem
+from stackweave.paths.queries.query import Query
 from stackweave.paths.routes import check_length
 from stackweave.paths.solver import solve_some
 from stackweave.paths.weights import Scale
-from stackweave.paths.words import Indices, unpack
+from stackweave.paths.wide_ints import Indices, unpack
 
 UNLIMITED = 2**40
 """The crossings or the bytes that a link has room for, when it states no limit."""
@@ -33,7 +33,7 @@ class Walk(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Posed:
+class QueryProblem:
     """What a query asks of each arc of a network's graph."""
 
     graph: StateGraph

@@ -70,7 +70,7 @@ def networks(
 
 def read_failure(network: Network, text: str) -> Failure:
     """`A,B` or `A,B@TICK`. Names may hold either sign, so a reading in which both are nodes comes first."""
-    from stackweave.paths.query import read_links
+    from stackweave.paths.queries.query import read_links
 
     if "," not in text:
         raise InputError(f"write a failure as A,B or A,B@TICK, not {text!r}", source="--fail")

@@ -9,12 +9,12 @@ import numpy as np
 
 from stackweave.network.functions import Function, Kind, Stack
 from stackweave.network.model import Host
-from stackweave.paths.frames import Frames, Mask, Nesting, Steps, height_of
+from stackweave.paths.engines.stack_states import Frames, Mask, Nesting, Steps, height_of
 from stackweave.paths.graph import NONE, Graph
 from stackweave.paths.memory import reserve
-from stackweave.paths.pose import Posed
-from stackweave.paths.query import read_stacks
-from stackweave.paths.words import Indices, finite
+from stackweave.paths.queries.query import read_stacks
+from stackweave.paths.queries.query_problem import QueryProblem
+from stackweave.paths.wide_ints import Indices, finite
 
 MOST_STEPS = 40_000_000
 """The (node, stack) arcs that an explanation looks at. Taller stacks than fit are left out."""
@@ -22,15 +22,15 @@ MOST_STEPS = 40_000_000
 
 @dataclass(frozen=True)
 class Reach:
-    """`posed` has a graph with dead ends. Only its open links count, not its other constraints."""
+    """`asked` has a graph with dead ends. Only its open links count, not its other constraints."""
 
-    posed: Posed
+    asked: QueryProblem
 
     @cached_property
     def height(self) -> int:
         """Every stack up to this height is looked at, since a new function can make any of them."""
-        graph = self.posed.graph
-        wanted = min(64, height_of(self.posed.query.max_stack(graph.network)))
+        graph = self.asked.graph
+        wanted = min(64, height_of(self.asked.query.max_stack(graph.network)))
         each = graph.size + len(graph.tail) + 2 * len(graph.network.links) * graph.protocols
         height = 1
         while height < wanted and self._nesting.count(height + 1) * each <= MOST_STEPS:
@@ -43,12 +43,12 @@ class Reach:
 
         Where no links lead to the destination, it is the node most links away from the source.
         """
-        posed, graph = self.posed, self.posed.graph
+        asked, graph = self.asked, self.asked.graph
         frame, node, protocol = np.nonzero(self._reached[:, graph.state])
         if not len(node):
             return None
-        left = self._links_from(posed.query.destination, backwards=True)[node]
-        behind = self._links_from(posed.query.source, backwards=False)[node]
+        left = self._links_from(asked.query.destination, backwards=True)[node]
+        behind = self._links_from(asked.query.source, backwards=False)[node]
         best = np.lexsort((frame, -behind, left))[0]
         layers, at = [int(protocol[best])], int(frame[best])
         while at:
@@ -65,10 +65,10 @@ class Reach:
         A function that is used twice takes the packet from the reached cells on its first use, and leads to
         the wanted cells on its last.
         """
-        graph, names = self.posed.graph, self.posed.network.protocols
+        graph, names = self.asked.graph, self.asked.network.protocols
         sender, receiver = self._ways(inheriting=True)
         heads = graph.state[receiver]
-        destination = graph.network.endpoint(self.posed.query.destination)
+        destination = graph.network.endpoint(self.asked.query.destination)
         if isinstance(destination, Host):
             sink = np.full((1, len(names)), graph.size)
             sink[0, names.index(destination.protocol)] = graph.sinks[destination.at, destination.protocol]
@@ -91,7 +91,7 @@ class Reach:
 
     def arrivals(self) -> list[str]:
         """The outermost protocols in which the packet comes to the destination node as it is wanted."""
-        query, network = self.posed.query, self.posed.network
+        query, network = self.asked.query, self.asked.network
         if query.destination not in network.node_index:
             return []
         stacks = read_stacks(network, query.deliver)
@@ -99,7 +99,7 @@ class Reach:
 
     @cached_property
     def _nesting(self) -> Nesting:
-        count = self.posed.graph.protocols
+        count = self.asked.graph.protocols
         return Nesting(np.ones(count, bool), np.ones((count, count), bool))
 
     @cached_property
@@ -108,26 +108,26 @@ class Reach:
 
     @cached_property
     def _open(self) -> Graph:
-        graph = self.posed.graph
-        return graph.only(np.flatnonzero(np.append(self.posed.open_links, True)[graph.way >> 1]))
+        graph = self.asked.graph
+        return graph.only(np.flatnonzero(np.append(self.asked.open_links, True)[graph.way >> 1]))
 
     @cached_property
     def _reached(self) -> Mask:
-        query, network = self.posed.query, self.posed.network
+        query, network = self.asked.query, self.asked.network
         # A node can start in any protocol that it gains a function for.
         is_host = query.source in network.hosts_by_name
         stacks = query.first_stacks(network) if is_host else read_stacks(network, query.protocol)
-        seeds = self._cells(self.posed.switch(query.source), stacks)
+        seeds = self._cells(self.asked.switch(query.source), stacks)
         return Steps.of(self._open, self._frames).reach(seeds)
 
     @cached_property
     def _wanted(self) -> Mask:
-        query = self.posed.query
-        seeds = self._cells(query.destination, query.last_stacks(self.posed.network))
+        query = self.asked.query
+        seeds = self._cells(query.destination, query.last_stacks(self.asked.network))
         return Steps.of(self._open, self._frames, backwards=True).reach(seeds)
 
     def _cells(self, name: str, stacks: list[Stack]) -> Indices:
-        graph, cells = self.posed.graph, []
+        graph, cells = self.asked.graph, []
         for stack in (stack for stack in stacks if len(stack) <= self.height):
             frame = 0
             for protocol in stack[:-1]:
@@ -137,8 +137,8 @@ class Reach:
 
     def _ways(self, *, inheriting: bool = False) -> Indices:
         """The senders and receivers of the open links; or only of those that use the sender's functions."""
-        index, links = self.posed.network.node_index, self.posed.network.links
-        usable = [k for k, is_open in zip(links, self.posed.open_links.tolist(), strict=True) if is_open]
+        index, links = self.asked.network.node_index, self.asked.network.links
+        usable = [k for k, is_open in zip(links, self.asked.open_links.tolist(), strict=True) if is_open]
         usable = [k for k in usable if not inheriting or k.functions is None]
         pairs = [(index[k.source], index[k.target]) for k in usable]
         pairs += [pair[::-1] for pair, link in zip(pairs, usable, strict=True) if not link.directed]
@@ -146,9 +146,9 @@ class Reach:
 
     def _links_from(self, name: str, *, backwards: bool) -> Indices:
         """The fewest open links between this end and each node, or the number of nodes if there is no way."""
-        graph, (sender, receiver) = self.posed.graph, self._ways()
+        graph, (sender, receiver) = self.asked.graph, self._ways()
         nodes, flat = len(graph.state), np.zeros_like(sender)
         bare = Graph(1, np.zeros(nodes, np.int64), graph.scale, sender, receiver, flat, flat)
         steps = Steps.of(bare, Nesting.of(bare).frames(1), np.ones(len(flat), np.uint32), backwards=backwards)
-        links, _ = steps.flood(np.array([graph.network.node_index[self.posed.switch(name)]]))
+        links, _ = steps.flood(np.array([graph.network.node_index[self.asked.switch(name)]]))
         return np.where(finite(links), links, nodes).astype(np.int64)

@@ -30,7 +30,7 @@ _MOST_NODES_SOLVED = 2000
 
 
 @dataclass(frozen=True)
-class Recipe:
+class SetupScript:
     mode: str
     model: str | None
     nodes: int | None

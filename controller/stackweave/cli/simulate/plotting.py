@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from stackweave.cli._plots import picture
-from stackweave.cli._simulate_report import Report
+from stackweave.cli.simulate.reporting import Report
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

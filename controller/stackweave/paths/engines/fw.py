@@ -9,12 +9,12 @@ from functools import partial
 
 import numpy as np
 
+from stackweave.paths.engines.level_kernels import LevelGraph, place
+from stackweave.paths.engines.levels import Closure, climb, level_graph
 from stackweave.paths.graph import Graph
 from stackweave.paths.jit import helper, kernel, spread
-from stackweave.paths.level_kernels import Layout, place
-from stackweave.paths.levels import Closure, climb, lay_out
 from stackweave.paths.weights import Scale, widening
-from stackweave.paths.words import (
+from stackweave.paths.wide_ints import (
     LANES,
     Indices,
     Words,
@@ -38,20 +38,20 @@ def solve(graph: Graph, height: int, targets: Indices) -> Closure:
     """Every state is a pivot, so this solves all pairs whatever the targets."""
 
     def attempt(scale: Scale) -> Closure:
-        layout = lay_out(graph, np.arange(graph.size), scale)
-        matrix = blocks(graph.size) * layout.rows * LANES * scale.bits // 8
-        return climb(graph, layout, scale, height, partial(_close, layout, scale), matrix)
+        shared = level_graph(graph, np.arange(graph.size), scale)
+        matrix = blocks(graph.size) * shared.rows * LANES * scale.bits // 8
+        return climb(graph, shared, scale, height, partial(_close, shared, scale), matrix)
 
     return widening(attempt, graph.scale)
 
 
 def _close(
-    layout: Layout, scale: Scale, level: int, table: Words, lower: Words | None, entries: Sequence[Words]
+    shared: LevelGraph, scale: Scale, level: int, table: Words, lower: Words | None, entries: Sequence[Words]
 ) -> None:
-    states, rows, dtype = layout.column_state, layout.rows, table.dtype
+    states, rows, dtype = shared.column_state, shared.rows, table.dtype
     count = blocks(len(states))
     matrix = unreached(count * rows * LANES, dtype)
-    _one_segment(layout, np.argsort(states), entries[-1] if entries else uninitialised(0, dtype), matrix)
+    _one_segment(shared, np.argsort(states), entries[-1] if entries else uninitialised(0, dtype), matrix)
     panels, seen = matrix.reshape(count, rows * LANES), uninitialised(count, dtype)
 
     def sweep(own: int, first: int, step: int) -> None:
@@ -72,21 +72,21 @@ def _lower(matrix: Words, at: int, weight: int) -> None:
 
 
 @kernel
-def _one_segment(layout: Layout, column: Indices, entries: Words, matrix: Words) -> None:
+def _one_segment(shared: LevelGraph, column: Indices, entries: Words, matrix: Words) -> None:
     """The matrix of paths of no hop, one hop or one tunnel. `entries` is empty on level 0."""
-    rows, gates = layout.rows, len(layout.gate_state)
-    offsets, heads, weights, _ = layout.outward
+    rows, gates = shared.rows, len(shared.gate_state)
+    offsets, heads, weights, _ = shared.outward
     for row in range(rows):
-        if row < layout.first_exit:
+        if row < shared.first_exit:
             store(matrix, place(rows, row, column[row]), zero(matrix))
         for arc in range(offsets[row], offsets[row + 1]):
             to, weight = column[heads[arc]], load(weights, arc)
             _lower(matrix, place(rows, row, to), weight)
-            if row >= layout.first_exit and len(entries):
-                carried, inner = layout.protocol[heads[arc]], layout.exit_column[row - layout.first_exit]
-                for gate in range(layout.gates_by_protocol[carried], layout.gates_by_protocol[carried + 1]):
+            if row >= shared.first_exit and len(entries):
+                carried, inner = shared.protocol[heads[arc]], shared.exit_column[row - shared.first_exit]
+                for gate in range(shared.gates_by_protocol[carried], shared.gates_by_protocol[carried + 1]):
                     inside = load(entries, place(gates, gate, inner))
-                    _lower(matrix, place(rows, layout.gate_state[gate], to), plus(inside, weight))
+                    _lower(matrix, place(rows, shared.gate_state[gate], to), plus(inside, weight))
 
 
 @kernel

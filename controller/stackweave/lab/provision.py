@@ -14,22 +14,22 @@ from stackweave.lab.equipment import TRANSLATOR_PROGRAMS, Equipment
 from stackweave.lab.names import Names
 from stackweave.lab.ovs import OpenVSwitch
 from stackweave.lab.requirements import require_programs
+from stackweave.network.addressing import assign_wiring
 from stackweave.network.document import from_document
 from stackweave.network.model import Network
-from stackweave.network.wiring import wire
 
 _AT_ONCE = 200
 """Switches in one command, whose line has a limited length."""
 _POLL = 0.5
 
 
-class Outfitter:
+class Provisioner:
     def __init__(self, ovs: OpenVSwitch, network: Network) -> None:
         self._ovs, self._network = ovs, network
-        self._wiring, self._bridges = wire(network), Names(network).bridge
+        self._wiring, self._bridges = assign_wiring(network), Names(network).bridge
         self._translating: set[str] = set()
 
-    def outfit(self) -> None:
+    def provision(self) -> None:
         """Every switch gets tunnel ports, since a reload may give it a use for them."""
         ovs, services = self._ovs, Services.of(self._network, self._wiring)
         switches = [Equipment(services, name, bridge) for name, bridge in self._bridges.items()]

@@ -15,7 +15,9 @@ _RELATIONSHIPS = {"-1": "1", "1": "-1", "0": "0", "2": "2"}
 """CAIDA's codes for customer, provider, peer and sibling, each with what the other end calls it."""
 
 
-def lay_out(text: str, delimiter: str, options: Options, notes: list[str]) -> tuple[list[Column], list[Row]]:
+def split_header(
+    text: str, delimiter: str, options: Options, notes: list[str]
+) -> tuple[list[Column], list[Row]]:
     """The columns, and the rows that are links."""
     rows = split(text, delimiter)
     header, start = (None, 0) if options.header is False else _find_header(rows, options, notes)

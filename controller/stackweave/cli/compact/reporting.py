@@ -13,7 +13,7 @@ from stackweave.network.model import Network
 
 if TYPE_CHECKING:
     from stackweave.compact.routing import CompactRouting
-    from stackweave.paths.query import Query
+    from stackweave.paths.queries.query import Query
 
 Report = dict[str, Any]
 

@@ -13,7 +13,7 @@ from stackweave.network.functions import Kind
 from stackweave.network.model import UNBOUNDED, MaxStack
 from stackweave.paths.graph import NONE, Arcs, Graph, members
 from stackweave.paths.jit import kernel
-from stackweave.paths.words import (
+from stackweave.paths.wide_ints import (
     LANES,
     Indices,
     Words,
