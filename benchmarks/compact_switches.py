@@ -17,7 +17,7 @@ from itertools import permutations
 import networkx as nx
 
 from measure import Targets
-from stackweave.control.layout import lay_out
+from stackweave.control.intent.assignment import assign
 from stackweave.flows import ofctl
 from stackweave.flows.choices import Choices
 from stackweave.flows.modes import compile_network
@@ -31,7 +31,7 @@ SWITCHES, HOSTS, PLUGGED_IN = 200, 2000, 7
 
 def with_few_hosts(network: Network) -> Network:
     """The same wiring with most hosts unplugged: every port slows the one daemon that runs all switches."""
-    whole = lay_out(network).spelt_out()
+    whole = assign(network).spelt_out()
     return replace(whole, hosts=tuple(random.Random(0).sample(whole.hosts, PLUGGED_IN)))
 
 

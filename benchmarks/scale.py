@@ -20,11 +20,11 @@ from pathlib import Path
 import networkx as nx
 
 from measure import Targets
-from stackweave.control.layout import Layout
-from stackweave.control.tables import Tables, difference
+from stackweave.control.intent.assignment import Assignment
 from stackweave.flows import ofctl
 from stackweave.flows.modes import compile_network
 from stackweave.flows.program import Program
+from stackweave.flows.tables import Tables, difference
 from stackweave.lab.controller import RunningController, controlling
 from stackweave.lab.dummy import DummyNetwork, dummy_network
 from stackweave.lab.processes import wait_for
@@ -91,7 +91,7 @@ def rules_sent(controller: RunningController) -> int:
 
 
 def without(program: Program, index: int) -> Program:
-    links = Layout(program.network, program.wiring).spelt_out().links
+    links = Assignment(program.network, program.wiring).spelt_out().links
     return compile_network(replace(program.network, links=(*links[:index], *links[index + 1 :])))
 
 

@@ -10,8 +10,8 @@ from itertools import permutations
 import pytest
 
 from stackweave import load
+from stackweave.flows.checking.walker import Fate, Walker
 from stackweave.flows.verify import exits
-from stackweave.flows.walker import Fate, Walker
 from stackweave.lab.controller import controlling
 from stackweave.lab.dummy import dummy_network
 from stackweave.lab.traffic import DummyTraffic, echo_request

@@ -10,13 +10,13 @@ from stackweave import Host, Link
 from stackweave.compact.encoding import rule_counts
 from stackweave.compact.options import SCHEMES, Options
 from stackweave.compact.routing import build
+from stackweave.flows.checking.walker import Fate, Walker
 from stackweave.flows.choices import Choices
 from stackweave.flows.compact.program import fixed_rules
 from stackweave.flows.modes import compile_network
 from stackweave.flows.packet import Packet
 from stackweave.flows.rules import IN_PORT, DecTtl, Output
 from stackweave.flows.verify import verify
-from stackweave.flows.walker import Fate, Walker
 
 
 def compiled(network, scheme):

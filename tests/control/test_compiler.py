@@ -8,7 +8,7 @@ import pytest
 
 from stackweave import StackweaveError, load
 from stackweave.compact.choice import NoFit
-from stackweave.control import compiler
+from stackweave.control.compute import worker
 from stackweave.flows.choices import Choices
 from stackweave.flows.modes import compile_network
 from stackweave.flows.policy import Policy
@@ -18,8 +18,8 @@ from testbed import FRAMEWORKS
 
 @pytest.fixture
 def aside(monkeypatch):
-    monkeypatch.setattr(compiler, "LARGE", 0)
-    return lambda *arguments: compiler.compile_aside(*arguments, lambda work: work())
+    monkeypatch.setattr(worker, "LARGE", 0)
+    return lambda *arguments: worker.compile_aside(*arguments, lambda work: work())
 
 
 @pytest.mark.parametrize(
@@ -65,7 +65,7 @@ def test_a_large_network_starts_and_reloads(tmp_path, framework):
         return {
             "nodes": {f"s{n}": {} for n in range(201)},
             "links": [{"from": "s0", "to": f"s{n}", "cost": cost} for n in range(1, 201)],
-            "hosts": {f"h{n}": {"at": f"s{1 + n % 2}"} for n in range(compiler.LARGE // 200)},
+            "hosts": {f"h{n}": {"at": f"s{1 + n % 2}"} for n in range(worker.LARGE // 200)},
         }
 
     (tmp_path / "net.json").write_text(json.dumps(star(1)))

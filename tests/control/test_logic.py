@@ -6,14 +6,14 @@ import sqlite3
 import pytest
 
 from control.rig import RING, network
-from stackweave.control.damping import Penalty
-from stackweave.control.discovery import Discovery, State
-from stackweave.control.layout import lay_out
-from stackweave.control.probes import Probe, seal, unseal
-from stackweave.control.store import Store, StoreError
-from stackweave.control.tables import Tables, difference, in_stages
+from stackweave.control.intent.assignment import assign
+from stackweave.control.intent.store import Store, StoreError
+from stackweave.control.observe.damping import Penalty
+from stackweave.control.observe.discovery import Discovery, State
+from stackweave.control.observe.probes import Probe, seal, unseal
 from stackweave.errors import InputError
 from stackweave.flows.rules import Bucket, Group, Output, Rule, ToGroup, match
+from stackweave.flows.tables import Tables, difference, in_stages
 from stackweave.network.addressing import Plug
 
 CABLE = A, B = Plug("a", 1), Plug("b", 1)
@@ -80,10 +80,10 @@ def test_groups_go_in_with_their_first_rule_and_a_hiding_rule_goes_out_at_the_hi
 
 
 def test_what_exists_keeps_its_numbers_when_the_file_is_reordered():
-    old = lay_out(network())
+    old = assign(network())
     nodes, links = {"z": {}, **RING["nodes"]}, [{"from": "z", "to": "a"}, *RING["links"][::-1]]
     hosts = {"h0": {"at": "a"}, **RING["hosts"]}
-    new = lay_out(network({"nodes": nodes, "links": links, "hosts": hosts}), old.pins()).wiring
+    new = assign(network({"nodes": nodes, "links": links, "hosts": hosts}), old.pins()).wiring
     assert new.dpids.items() > old.wiring.dpids.items()
     assert set(new.cables) > set(old.wiring.cables)
     assert all(new.hosts[name] == host for name, host in old.wiring.hosts.items())
@@ -125,15 +125,15 @@ def test_two_controllers_cannot_share_a_state(tmp_path):
     ],
 )
 def test_going_back_to_the_old_network_undoes_a_mistake(mistake):
-    layout = first = lay_out(network())
+    layout = first = assign(network())
     for document in (RING | mistake, RING | mistake, RING):
         assert (layout.wiring == first.wiring) == (layout is first)
-        layout = lay_out(network(document), json.loads(json.dumps(layout.pins())))
+        layout = assign(network(document), json.loads(json.dumps(layout.pins())))
     assert layout.wiring == first.wiring
 
 
 def test_a_host_that_returns_does_not_take_back_what_another_now_has():
-    without = lay_out(network(RING | {"hosts": {"new": {"at": "a"}}}), lay_out(network()).pins())
-    both = lay_out(network(RING | {"hosts": {"h1": {"at": "a"}, "new": {"at": "a"}}}), without.pins()).wiring
+    without = assign(network(RING | {"hosts": {"new": {"at": "a"}}}), assign(network()).pins())
+    both = assign(network(RING | {"hosts": {"h1": {"at": "a"}, "new": {"at": "a"}}}), without.pins()).wiring
     assert both.hosts["new"] == without.wiring.hosts["new"]
     assert both.hosts["h1"].address != both.hosts["new"].address

@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 from os_ken.lib.packet import arp, ethernet, icmpv6, ipv6, packet
 
 from stackweave import load
-from stackweave.control.neighbours import Heard, hear, probe
+from stackweave.control.observe.neighbours import Heard, hear, probe
 from stackweave.network.addressing import assign_wiring
 
 HOSTS = assign_wiring(load("nested")).hosts

@@ -7,9 +7,9 @@ import pytest
 
 from control.rig import RING, network, ring, write
 from stackweave import load
-from stackweave.control.edits import Editor, resume
 from stackweave.control.fleet import Fleet
-from stackweave.control.store import Store
+from stackweave.control.intent.edits import Editor, resume
+from stackweave.control.intent.store import Store
 from stackweave.flows.choices import Choices
 
 GROWN = RING | {"nodes": {"z": {}, **RING["nodes"]}, "hosts": {"h0": {"at": "a"}, **RING["hosts"]}}

@@ -7,7 +7,7 @@ import pytest
 
 from control import rig
 from control.rig import RING, assert_holds, no_loss, point, reconnect, sent, set_port, settle, takes, write
-from stackweave.control.probes import Probe, seal
+from stackweave.control.observe.probes import Probe, seal
 from stackweave.flows.choices import Choices
 from stackweave.flows.modes import compile_network
 from stackweave.lab.controller import controlling

@@ -8,9 +8,9 @@ from xml.etree import ElementTree
 import pytest
 
 from stackweave import load
+from stackweave.flows.checking.walker import Walker
 from stackweave.flows.modes import compile_network
 from stackweave.flows.packet import Packet
-from stackweave.flows.walker import Walker
 
 
 @pytest.fixture

@@ -9,12 +9,12 @@ import pytest
 
 from oracle import dijkstra, random_network
 from stackweave import load
+from stackweave.flows.checking.failures import single_failures
+from stackweave.flows.checking.walker import Fate, Walker
 from stackweave.flows.choices import Choices
-from stackweave.flows.failures import single_failures
 from stackweave.flows.modes import compile_network, router_for
 from stackweave.flows.packet import Packet
 from stackweave.flows.planning import detours
-from stackweave.flows.walker import Fate, Walker
 from stackweave.lab.dummy import dummy_network
 from stackweave.lab.traffic import DummyTraffic, echo_request
 

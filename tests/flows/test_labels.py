@@ -7,13 +7,13 @@ import pytest
 
 from oracle import random_network
 from stackweave import Function, Host, Link, Network, Node, load
+from stackweave.flows.checking.walker import Walker
 from stackweave.flows.choices import Choices
 from stackweave.flows.edge import TRANSIT
 from stackweave.flows.modes import compile_network
 from stackweave.flows.packet import Packet
 from stackweave.flows.rules import SetField
 from stackweave.flows.verify import verify
-from stackweave.flows.walker import Walker
 from stackweave.paths.solver import ENGINES
 
 
@@ -89,7 +89,7 @@ def test_adding_a_node_and_links_renumbers_no_label():
 
 
 def test_of_two_labels_whose_hashes_collide_the_older_keeps_its_number(monkeypatch):
-    monkeypatch.setattr("stackweave.flows.labels._TO_NODES", range(16, 46))
+    monkeypatch.setattr("stackweave.flows.wires.labels._TO_NODES", range(16, 46))
 
     def star(leaves):
         nodes = [Node(f"n{number}", Function.parse("forward ipv4")) for number in range(leaves + 1)]

@@ -8,9 +8,9 @@ import pytest
 
 from oracle import random_network
 from stackweave import load
+from stackweave.flows.checking.walker import Walker
 from stackweave.flows.modes import compile_network
 from stackweave.flows.packet import Packet, Shim, decode
-from stackweave.flows.walker import Walker
 from stackweave.lab.dummy import dummy_network
 from stackweave.lab.processes import wait_for
 from stackweave.network.functions import Kind

@@ -46,7 +46,7 @@ from pathlib import Path
 from stackweave.lab import ovs
 from stackweave.lab.controller import controlling
 from stackweave.lab.isolation import isolated
-from stackweave.openflow.listeners import Endpoint
+from stackweave.daemon.listeners import Endpoint
 
 def work():
     # `mn` would raise these limits for the whole machine.

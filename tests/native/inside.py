@@ -13,9 +13,9 @@ from pathlib import Path
 from native.cases import assert_headers_are_the_stack, compiled, mesh, node, routed_pairs, side_by_side
 from stackweave import Host, Link, Network
 from stackweave.flows import ofctl
+from stackweave.flows.checking.walker import Fate, Walker
 from stackweave.flows.packet import Packet, decode
 from stackweave.flows.policy import Policy
-from stackweave.flows.walker import Fate, Walker
 from stackweave.lab import ovs, processes
 from stackweave.lab.controller import controlling
 from stackweave.lab.isolation import isolated, socket_in

@@ -8,7 +8,7 @@ import pytest
 
 from native.cases import compiled, mesh, one_way, routed_pairs
 from stackweave import load
-from stackweave.flows import narrows
+from stackweave.flows.checking import mtu_check
 from stackweave.flows.verify import verify
 from testbed import save
 
@@ -99,7 +99,7 @@ def test_check_and_the_paths_agree_with_the_packets_that_verify_walks():
         program = compiled(with_mtu(mesh(seed), 1400))
         walked, foreseen = (
             needs(verify(program).warnings),
-            needs(narrows.narrow_links(program.network, "native")),
+            needs(mtu_check.narrow_links(program.network, "native")),
         )
         for link, size in walked:
             assert any(other == link and most >= size for other, most in foreseen)
@@ -112,7 +112,7 @@ def test_check_and_the_paths_agree_with_the_packets_that_verify_walks():
 
 
 def test_check_says_when_it_gives_up(cli, tmp_path, monkeypatch):
-    monkeypatch.setattr(narrows, "_BUDGET", 10)
+    monkeypatch.setattr(mtu_check, "_BUDGET", 10)
     assert (
         "not every link's MTU was checked" in cli("check", save(with_mtu(load("geant"), 1500), tmp_path)).err
     )

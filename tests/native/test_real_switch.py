@@ -19,12 +19,12 @@ from native.cases import (
     translated,
 )
 from stackweave import load
+from stackweave.flows.checking.walker import Fate, Walker
 from stackweave.flows.edge import CLASSIFY, DELIVER, TRANSIT
-from stackweave.flows.native.services import TUNNELS
 from stackweave.flows.packet import Packet, decode
 from stackweave.flows.policy import Policy
 from stackweave.flows.rules import NSH, Decap, Output, Resubmit, Rule, match
-from stackweave.flows.walker import Fate, Walker
+from stackweave.flows.wires.native.services import TUNNELS
 from stackweave.lab.dummy import dummy_network
 from stackweave.lab.processes import wait_for
 from stackweave.lab.traffic import header_size

@@ -14,12 +14,12 @@ from werkzeug.serving import make_server
 from stackweave import Function, Host, Link, Network, Node, load
 from stackweave.api import create_app
 from stackweave.control.controller import Controller
+from stackweave.daemon.listeners import LOOPBACK, Endpoint
 from stackweave.flows.choices import Choices
 from stackweave.flows.modes import compile_network
 from stackweave.lab.controller import RunningController, controlling
 from stackweave.lab.traffic import DummyTraffic
 from stackweave.network.document import to_document
-from stackweave.openflow.listeners import LOOPBACK, Endpoint
 from testbed import controlled, save
 
 pytestmark = pytest.mark.browser

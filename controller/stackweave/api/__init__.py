@@ -22,7 +22,7 @@ from stackweave.api import (
 )
 from stackweave.api.context import PREFIX, Context
 from stackweave.control.controller import Controller
-from stackweave.control.edits import Editor
+from stackweave.control.intent.edits import Editor
 from stackweave.flows.choices import Choices
 
 

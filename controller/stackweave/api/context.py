@@ -7,7 +7,7 @@ from flask_openapi3.blueprint import APIBlueprint
 from flask_openapi3.models.tag import Tag
 
 from stackweave.control.controller import Controller
-from stackweave.control.edits import Editor
+from stackweave.control.intent.edits import Editor
 from stackweave.flows.choices import Choices
 
 PREFIX = "/api/v1"

@@ -16,7 +16,7 @@ from prometheus_client.registry import Collector
 
 from stackweave.api.policies import state_of
 from stackweave.control.controller import Controller
-from stackweave.control.discovery import State
+from stackweave.control.observe.discovery import State
 
 
 def _family(name: str, meaning: str, values: float | Mapping[str, float], label: str = "") -> Metric:

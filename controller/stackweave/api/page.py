@@ -14,9 +14,9 @@ from stackweave.api.paths import NoPath, Path, Piece, _bounded, _must_exist
 from stackweave.drawing.bends import bends
 from stackweave.drawing.layout import Point, layout
 from stackweave.drawing.marks import Role, colours, marks
+from stackweave.flows.checking.walker import Fate, Walker
 from stackweave.flows.modes import MULTILAYER, router_for
 from stackweave.flows.packet import Packet
-from stackweave.flows.walker import Fate, Walker
 from stackweave.network.addressing import Attachment
 from stackweave.network.document import settings
 from stackweave.network.functions import Function, Kind

@@ -7,8 +7,8 @@ from pydantic import BaseModel, Field, RootModel, model_validator
 from stackweave.api.context import PREFIX, blueprint, context
 from stackweave.api.paths import Path
 from stackweave.control.channel import Count
-from stackweave.control.edits import NotFound
-from stackweave.control.policies import PolicyEntry, to_entry
+from stackweave.control.intent.edits import NotFound
+from stackweave.control.intent.policies import PolicyEntry, to_entry
 from stackweave.control.view import View
 from stackweave.errors import InputError, unknown
 from stackweave.flows.answers import WireRoutes

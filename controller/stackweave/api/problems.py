@@ -8,8 +8,8 @@ from flask import Flask, Response
 from pydantic import BaseModel, ValidationError
 from werkzeug.exceptions import HTTPException
 
-from stackweave.control.edits import Conflict, NotFound
-from stackweave.control.store import StoreError
+from stackweave.control.intent.edits import Conflict, NotFound
+from stackweave.control.intent.store import StoreError
 from stackweave.errors import InputError, StackweaveError
 from stackweave.network.document import first_error
 

@@ -4,7 +4,7 @@ from pydantic import BaseModel, Field
 
 import stackweave
 from stackweave.api.context import blueprint, context
-from stackweave.control.cabling import mismatches
+from stackweave.control.observe.cabling import mismatches
 from stackweave.flows.ofctl import text
 
 routes = blueprint("status")

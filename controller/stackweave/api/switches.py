@@ -5,10 +5,10 @@ from flask import abort
 from pydantic import BaseModel, Field, RootModel
 
 from stackweave.api.context import blueprint, context
-from stackweave.control.tables import difference
 from stackweave.control.view import View
 from stackweave.errors import unknown
 from stackweave.flows import ofctl
+from stackweave.flows.tables import difference
 
 routes = blueprint("switches")
 

@@ -5,7 +5,7 @@ from pydantic import BaseModel, Field, RootModel
 
 from stackweave.api.context import blueprint, context
 from stackweave.api.guard import only_known
-from stackweave.control.discovery import State
+from stackweave.control.observe.discovery import State
 from stackweave.errors import InputError
 from stackweave.flows.program import Unprotected
 from stackweave.network.addressing import Plug

@@ -30,7 +30,7 @@ def command(
 
     Example: `stackweave check geant --wiring`
     """
-    from stackweave.flows.narrows import narrow_links
+    from stackweave.flows.checking.mtu_check import narrow_links
     from stackweave.flows.wires import carried
     from stackweave.network.addressing import assign_wiring
     from stackweave.network.formats import load

@@ -111,9 +111,9 @@ def _carried(
                 f"the rules carry packets between hosts, and {name!r} is a node", source="--labels"
             )
 
+    from stackweave.flows.checking.walker import Fate, Walker
     from stackweave.flows.modes import compile_network
     from stackweave.flows.packet import Packet
-    from stackweave.flows.walker import Fate, Walker
 
     program = compile_network(network)
     if not (path := program.router.path(source, destination)) or not path.hops:

@@ -8,9 +8,9 @@ from stackweave.cli._choices import with_choices
 from stackweave.cli._options import SWITCHES, Net
 from stackweave.cli._output import complain, counted, warn
 from stackweave.cli._serving import Damping, Framework, FrameworkName, Listen, State, TokenFile
-from stackweave.control.damping import HALF_LIFE
+from stackweave.control.observe.damping import HALF_LIFE
+from stackweave.daemon.listeners import DEFAULT_API, DEFAULT_LISTEN, LOOPBACK, Endpoint, address_of
 from stackweave.flows.choices import Choices
-from stackweave.openflow.listeners import DEFAULT_API, DEFAULT_LISTEN, LOOPBACK, Endpoint, address_of
 
 PANEL = SWITCHES
 
@@ -39,6 +39,7 @@ def command(
 
     Example: `sudo stackweave lab 4in6 -- ip netns exec h1 ping -c 3 10.0.2.2`
     """
+    from stackweave.daemon.settings import TOKEN_VARIABLE, read_token, require_token
     from stackweave.lab import ovs
     from stackweave.lab.controller import controlling
     from stackweave.lab.isolation import isolated
@@ -46,7 +47,6 @@ def command(
     from stackweave.lab.requirements import require_lab
     from stackweave.network.formats import load
     from stackweave.network.lint import some
-    from stackweave.openflow.settings import TOKEN_VARIABLE, read_token, require_token
 
     network = load(net)
     # The lab has no address but loopback, so only the ports carry over.

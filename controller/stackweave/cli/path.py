@@ -7,8 +7,8 @@ from stackweave.cli._compact_options import Colouring, Colours, LandmarkChoice, 
 from stackweave.cli._options import PATHS, Algorithm, Json, MaxStack, Net, open_network
 from stackweave.cli._output import print_json, warn
 from stackweave.cli._paths import print_path
+from stackweave.flows.checking.sizes import HOST_MTU
 from stackweave.flows.choices import LABELS, NATIVE, Choices
-from stackweave.flows.sizes import HOST_MTU
 from stackweave.flows.wires import carried, check_wire
 from stackweave.paths.queries.query import DEFAULT_BUDGET, Constraints, Query, read_links, read_overheads
 

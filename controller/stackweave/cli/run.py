@@ -9,9 +9,9 @@ import typer
 from stackweave.cli._choices import with_choices
 from stackweave.cli._options import SWITCHES, Net
 from stackweave.cli._serving import Damping, Framework, FrameworkName, Listen, State, TokenFile
-from stackweave.control.damping import HALF_LIFE
+from stackweave.control.observe.damping import HALF_LIFE
+from stackweave.daemon.listeners import DEFAULT_API, DEFAULT_LISTEN, Endpoint
 from stackweave.flows.choices import Choices
-from stackweave.openflow.listeners import DEFAULT_API, DEFAULT_LISTEN, Endpoint
 
 PANEL = SWITCHES
 
@@ -52,8 +52,8 @@ def command(
         from stackweave.openflow.ryu_manager import prepare_ryu
 
         prepare_ryu()
-    from stackweave.openflow.settings import Settings, read_token, require_token
-    from stackweave.openflow.tls import Identity
+    from stackweave.daemon.settings import Settings, read_token, require_token
+    from stackweave.daemon.tls import Identity
 
     identities = (
         Identity.of(tls_cert, tls_key, tls_ca, "--tls"),
@@ -61,7 +61,7 @@ def command(
     )
     settings = Settings(state, read_token(token_file), damping, *identities, rewire)
     require_token(rest, settings.token)
-    from stackweave.openflow.service import serve
+    from stackweave.daemon.service import serve
 
     logging.basicConfig(format="%(asctime)s stackweave: %(message)s", datefmt="%H:%M:%S", force=True)
     logging.getLogger("stackweave").setLevel(logging.WARNING if quiet else logging.INFO)

@@ -37,7 +37,7 @@ def command(
 
     Example: `stackweave setup 4in6 paris --port 1=eth1 --port 2=eth2 --controller tcp:192.0.2.1:6653`
     """
-    from stackweave.flows.native.reduction import reduced
+    from stackweave.flows.wires.native.reduction import reduced
     from stackweave.lab.setup_script import setup_script
 
     if wire != NATIVE:

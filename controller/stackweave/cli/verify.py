@@ -10,7 +10,7 @@ from stackweave.flows.choices import NATIVE, Choices
 from stackweave.network.lint import some
 
 if TYPE_CHECKING:
-    from stackweave.flows.failures import Failure
+    from stackweave.flows.checking.failures import Failure
     from stackweave.flows.verify import Report
 
 PANEL = SWITCHES
@@ -33,7 +33,7 @@ def command(
 
     Example: `stackweave verify geant --failures 1`
     """
-    from stackweave.flows.failures import single_failures
+    from stackweave.flows.checking.failures import single_failures
     from stackweave.flows.modes import router_for
     from stackweave.flows.verify import verify
 

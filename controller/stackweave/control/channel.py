@@ -4,9 +4,9 @@ from collections.abc import Container, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple, Protocol
 
-from stackweave.control.tables import Change, Tables
 from stackweave.errors import StackweaveError
 from stackweave.flows.rules import Group, Key, Rule
+from stackweave.flows.tables import Change, Tables
 
 PATIENCE = 15.0
 """Seconds that a switch may take over one reply."""

@@ -7,23 +7,23 @@ import time
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 
-from stackweave.control.cabling import Cabling, absent_ports, live_network, remember, survey
-from stackweave.control.compiler import Offload, compile_aside
-from stackweave.control.discovery import Discovery
+from stackweave.control.compute.capacity import Limits
+from stackweave.control.compute.targets import Compilation, Targets
+from stackweave.control.compute.worker import Offload, compile_aside
 from stackweave.control.fleet import Fleet, Sighting
-from stackweave.control.layout import Layout, lay_out
-from stackweave.control.limits import Limits
-from stackweave.control.policies import usable
-from stackweave.control.rollout import DRAIN, Planner, run_stages
+from stackweave.control.install.rollout import DRAIN, Planner, run_stages
+from stackweave.control.intent.assignment import Assignment, assign
+from stackweave.control.intent.policies import usable
+from stackweave.control.intent.store import Store
+from stackweave.control.observe.cabling import Cabling, absent_ports, live_network, remember, survey
+from stackweave.control.observe.discovery import Discovery
 from stackweave.control.session import Session
-from stackweave.control.store import Store
-from stackweave.control.tables import Tables, difference
-from stackweave.control.targets import Compilation, Targets
 from stackweave.control.view import Intent, View, tell_changes
 from stackweave.errors import StackweaveError
 from stackweave.flows.choices import Choices
 from stackweave.flows.policy import Policy
 from stackweave.flows.program import Program
+from stackweave.flows.tables import Tables, difference
 from stackweave.network.model import Network
 
 log = logging.getLogger(__name__)
@@ -45,14 +45,14 @@ class Controller:
         offload: Offload = lambda work: work(),
         *,
         choices: Choices | None = None,
-        layout: Layout | None = None,
+        layout: Assignment | None = None,
         store: Store | None = None,
         fleet: Fleet | None = None,
     ) -> None:
         self.offload = offload
         self.choices = choices or Choices()
         self.store = store or Store()
-        self.intent = Intent(layout or lay_out(program.network), self.store.policies())
+        self.intent = Intent(layout or assign(program.network), self.store.policies())
         self.fleet = fleet or Fleet(self.intent.layout)
         self.events = self.fleet.events
         self.computations, self.computing_seconds = 0, 0.0
@@ -93,7 +93,7 @@ class Controller:
         session, desired = self.fleet.session(switch), self.view.targets.tables.get(switch)
         return bool(session and desired and not session.busy and self._planner.in_sync(session, desired))
 
-    def limits(self, layout: Layout) -> dict[str, Limits]:
+    def limits(self, layout: Assignment) -> dict[str, Limits]:
         found = {}
         for node in layout.network.nodes:
             session = self.fleet.session(node.name)

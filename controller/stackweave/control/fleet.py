@@ -7,16 +7,16 @@ from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
-from stackweave.control import probes
-from stackweave.control.cabling import Cabling, survey
 from stackweave.control.channel import Channel
-from stackweave.control.damping import HALF_LIFE
-from stackweave.control.discovery import Discovery, State
 from stackweave.control.events import Events
-from stackweave.control.hosts import Hosts, deliveries
-from stackweave.control.layout import Layout
+from stackweave.control.intent.assignment import Assignment
+from stackweave.control.observe import probes
+from stackweave.control.observe.cabling import Cabling, survey
+from stackweave.control.observe.damping import HALF_LIFE
+from stackweave.control.observe.discovery import Discovery, State
+from stackweave.control.observe.hosts import Hosts, deliveries
 from stackweave.control.session import Frames, Session
-from stackweave.control.tables import Change, Tables
+from stackweave.flows.tables import Change, Tables
 from stackweave.network.addressing import Attachment, Plug
 
 PROBES_A_SECOND, AUDITED_RULES_A_SECOND = 400, 5000
@@ -46,7 +46,7 @@ class Sighting:
 
 
 class Fleet:
-    def __init__(self, layout: Layout, half_life: float = HALF_LIFE) -> None:
+    def __init__(self, layout: Assignment, half_life: float = HALF_LIFE) -> None:
         self.generation = 0
         """Rises with everything that may call for other rules."""
         self.news = threading.Event()
@@ -90,7 +90,7 @@ class Fleet:
             self.generation += 1
         self.news.set()
 
-    def arrange(self, layout: Layout) -> None:
+    def arrange(self, layout: Assignment) -> None:
         """Take on a new network."""
         with self._lock:
             now, before = time.monotonic(), self._names
@@ -113,7 +113,7 @@ class Fleet:
         with self._lock:
             self._last_arrival = self._last_arrival and time.monotonic()
 
-    def sight(self, layout: Layout) -> Sighting:
+    def sight(self, layout: Assignment) -> Sighting:
         with self._lock:
             now, discovery = time.monotonic(), self._discovery
             discovery.judge(layout.wiring.cables, now)
@@ -134,7 +134,7 @@ class Fleet:
             sessions = {name: session for name, session in self._named.items() if session in self._read}
             return Sighting(self.generation, cabling, settled, self._starting, sessions, self.hosts.learnt())
 
-    def foresee(self, layout: Layout) -> Cabling:
+    def foresee(self, layout: Assignment) -> Cabling:
         """The links of this network, which need not be the present one, by what is known now."""
         with self._lock:
             now, listening = time.monotonic(), self._discovery.listening

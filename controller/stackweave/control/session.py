@@ -11,10 +11,10 @@ from dataclasses import replace
 from typing import Protocol
 
 from stackweave.control.channel import Channel, Count, Disconnected, Reading
-from stackweave.control.discovery import BURST_GAP
-from stackweave.control.limits import Limits
-from stackweave.control.tables import Change, Tables, difference
+from stackweave.control.compute.capacity import Limits
+from stackweave.control.observe.discovery import BURST_GAP
 from stackweave.flows.rules import Key
+from stackweave.flows.tables import Change, Tables, difference
 
 log = logging.getLogger(__name__)
 

@@ -3,16 +3,16 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
-from stackweave.control.cabling import Cabling, mismatches
+from stackweave.control.compute.targets import Targets
 from stackweave.control.events import Events
-from stackweave.control.layout import Layout
-from stackweave.control.targets import Targets
+from stackweave.control.intent.assignment import Assignment
+from stackweave.control.observe.cabling import Cabling, mismatches
 from stackweave.flows.policy import Policy
 
 
 @dataclass(frozen=True, eq=False)
 class Intent:
-    layout: Layout
+    layout: Assignment
     policies: Mapping[str, Policy]
 
 

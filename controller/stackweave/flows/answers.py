@@ -4,10 +4,10 @@ from typing import Any
 
 import numpy as np
 
+from stackweave.flows.checking.sizes import growth, measure
 from stackweave.flows.choices import NATIVE
-from stackweave.flows.native.layers import headers, labels_in_a_row
-from stackweave.flows.native.services import Services
-from stackweave.flows.sizes import growth, measure
+from stackweave.flows.wires.native.layers import headers, labels_in_a_row
+from stackweave.flows.wires.native.services import Services
 from stackweave.network.addressing import assign_wiring
 from stackweave.network.model import Network
 from stackweave.paths.finder import find_path

@@ -4,10 +4,10 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 from stackweave.flows.choices import LABELS, NATIVE, Choices
-from stackweave.flows.labels import compile_labels
-from stackweave.flows.native.program import compile_native
 from stackweave.flows.policy import Policy
 from stackweave.flows.program import Program
+from stackweave.flows.wires.labels import compile_labels
+from stackweave.flows.wires.native.program import compile_native
 from stackweave.network.lint import some
 from stackweave.network.model import Network
 

@@ -5,8 +5,8 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from stackweave.flows.edge import GATEWAY_MAC, eth_type
-from stackweave.flows.native.services import TUNNELS
 from stackweave.flows.rules import IPV4, IPV6, MPLS, NSH, TAGGED, VLAN, mac_number
+from stackweave.flows.wires.native.services import TUNNELS
 from stackweave.network.addressing import Attachment
 
 TCP, UDP, GRE = 6, 17, 47

@@ -4,9 +4,9 @@ from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any, Protocol
 
-from stackweave.flows.native.services import Services
 from stackweave.flows.policy import Placement
 from stackweave.flows.rules import Group, Rule
+from stackweave.flows.wires.native.services import Services
 from stackweave.network.addressing import Attachment, Wiring
 from stackweave.network.model import Host, Network
 from stackweave.paths.path import Path

@@ -4,12 +4,12 @@ from collections import defaultdict
 from dataclasses import dataclass, field
 from itertools import permutations
 
-from stackweave.flows.native.layers import headers, labels_in_a_row
+from stackweave.flows.checking.sizes import HOST_MTU, too_narrow
+from stackweave.flows.checking.walker import Fate, Trace, Walker
 from stackweave.flows.packet import Packet
 from stackweave.flows.program import Program
 from stackweave.flows.rules import mac_number
-from stackweave.flows.sizes import HOST_MTU, too_narrow
-from stackweave.flows.walker import Fate, Trace, Walker
+from stackweave.flows.wires.native.layers import headers, labels_in_a_row
 from stackweave.network.addressing import Attachment, Plug, Wiring
 from stackweave.paths.path import Path
 

@@ -12,11 +12,11 @@ from dataclasses import dataclass
 from subprocess import Popen, TimeoutExpired
 from typing import Any
 
+from stackweave.daemon.listeners import LOOPBACK, Endpoint
+from stackweave.daemon.settings import TOKEN_VARIABLE
 from stackweave.errors import InputError
 from stackweave.lab import processes
 from stackweave.lab.requirements import LabError
-from stackweave.openflow.listeners import LOOPBACK, Endpoint
-from stackweave.openflow.settings import TOKEN_VARIABLE
 
 ANY_PORT = Endpoint(LOOPBACK, 0)
 

@@ -10,16 +10,16 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
+from stackweave.daemon.listeners import Endpoint
 from stackweave.flows import ofctl
-from stackweave.flows.native.services import Services
 from stackweave.flows.program import Program
+from stackweave.flows.wires.native.services import Services
 from stackweave.lab import ovs, processes
 from stackweave.lab.equipment import Equipment
 from stackweave.lab.names import Names
 from stackweave.lab.requirements import SWITCH_PROGRAMS, require_programs
 from stackweave.network.addressing import Plug, assign_wiring
 from stackweave.network.model import Network
-from stackweave.openflow.listeners import Endpoint
 
 _PCAP_HEADER, _PCAP_RECORD = 24, struct.Struct("=8xI4x")
 

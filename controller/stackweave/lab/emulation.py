@@ -15,6 +15,7 @@ from mininet.log import setLogLevel
 from mininet.net import Mininet
 from mininet.node import RemoteController
 
+from stackweave.daemon.listeners import LOOPBACK
 from stackweave.errors import InputError
 from stackweave.flows.choices import NATIVE
 from stackweave.lab import ovs, processes
@@ -25,7 +26,6 @@ from stackweave.lab.provision import Provisioner
 from stackweave.lab.requirements import call
 from stackweave.lab.topology import NetworkTopo
 from stackweave.network.model import Network
-from stackweave.openflow.listeners import LOOPBACK
 
 
 class _Remote(RemoteController):

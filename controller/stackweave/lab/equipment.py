@@ -4,8 +4,10 @@ import shlex
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
-from stackweave.flows.native.layers import size
-from stackweave.flows.native.services import (
+from stackweave.flows.checking.sizes import HOST_MTU
+from stackweave.flows.rules import mac_text
+from stackweave.flows.wires.native.layers import size
+from stackweave.flows.wires.native.services import (
     ALIASES,
     BRIDGE_MAC,
     ENTRY_PORTS,
@@ -19,8 +21,6 @@ from stackweave.flows.native.services import (
     Services,
     embedded,
 )
-from stackweave.flows.rules import mac_text
-from stackweave.flows.sizes import HOST_MTU
 from stackweave.network.model import DEFAULT_MAX_STACK, Network
 
 Command = list[str]

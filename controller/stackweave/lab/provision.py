@@ -8,7 +8,7 @@ from http.client import HTTPException
 from typing import Any
 
 from stackweave.errors import StackweaveError
-from stackweave.flows.native.services import Services
+from stackweave.flows.wires.native.services import Services
 from stackweave.lab import processes
 from stackweave.lab.equipment import TRANSLATOR_PROGRAMS, Equipment
 from stackweave.lab.names import Names

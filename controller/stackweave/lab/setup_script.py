@@ -6,7 +6,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 
 from stackweave.errors import InputError
-from stackweave.flows.native.services import Services
+from stackweave.flows.wires.native.services import Services
 from stackweave.lab.equipment import Command, Equipment, link_mtu, vsctl
 from stackweave.lab.names import Names
 from stackweave.lab.ovs import MAX_PORT

@@ -8,7 +8,7 @@ from mininet.link import Link
 from mininet.node import Host, OVSSwitch
 from mininet.topo import Topo
 
-from stackweave.control.neighbours import GATEWAYS
+from stackweave.control.observe.neighbours import GATEWAYS
 from stackweave.flows.edge import GATEWAY_MAC
 from stackweave.flows.rules import mac_text
 from stackweave.lab.equipment import link_mtu

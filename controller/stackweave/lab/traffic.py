@@ -8,10 +8,10 @@ from contextlib import suppress
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, NamedTuple, Protocol
 
+from stackweave.flows.checking.walker import Crossing
 from stackweave.flows.edge import ICMPV6
-from stackweave.flows.native.services import Services
 from stackweave.flows.packet import Packet, decode
-from stackweave.flows.walker import Crossing
+from stackweave.flows.wires.native.services import Services
 from stackweave.lab.dummy import DummyNetwork
 from stackweave.network.addressing import Attachment, Plug, Wiring
 

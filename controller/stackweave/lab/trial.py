@@ -6,11 +6,11 @@ from ipaddress import IPv4Address, IPv6Address
 from itertools import permutations
 from typing import Any
 
+from stackweave.flows.checking.walker import Crossing, Walker
 from stackweave.flows.packet import Packet
 from stackweave.flows.program import Program
 from stackweave.flows.rules import IPV4, NSH
 from stackweave.flows.verify import exits
-from stackweave.flows.walker import Crossing, Walker
 from stackweave.lab.controller import RunningController
 from stackweave.lab.traffic import FULL_SIZE, Traffic, echo_request, header_size
 from stackweave.network.addressing import Attachment

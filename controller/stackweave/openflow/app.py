@@ -7,15 +7,15 @@ from pathlib import Path
 from typing import Any
 
 from stackweave.control.fleet import Fleet
-from stackweave.control.probes import looks_like_probe
+from stackweave.control.observe.probes import looks_like_probe
 from stackweave.control.session import Session
+from stackweave.daemon.listeners import DEFAULT_API, Endpoint
+from stackweave.daemon.settings import Settings, read_token, require_token
 from stackweave.errors import InputError, StackweaveError
 from stackweave.flows.choices import Choices
 from stackweave.openflow import framework
 from stackweave.openflow.channel import DatapathChannel
 from stackweave.openflow.framework import App, events, handler, ofproto, parser
-from stackweave.openflow.listeners import DEFAULT_API, Endpoint
-from stackweave.openflow.settings import Settings, read_token, require_token
 
 _REPLIES = {
     ofproto.OFPT_ERROR,
@@ -46,7 +46,7 @@ class StackweaveApp(App):
         framework.framing.register_msg_parser(ofproto.OFP_VERSION)(self._parse)
 
     def _from_environment(self) -> Fleet:
-        from stackweave.openflow.service import start_controller
+        from stackweave.daemon.service import start_controller
 
         if not (net := os.environ.get("STACKWEAVE_NETWORK")):
             raise InputError("set STACKWEAVE_NETWORK to a network file or an example's name")

@@ -11,8 +11,8 @@ from itertools import groupby
 from typing import Any, NamedTuple
 
 from stackweave.control.channel import PATIENCE, Disconnected, Features, Outcome, Port, Reading, Refusal
-from stackweave.control.tables import Change, Tables
 from stackweave.flows.rules import GROUP_IDS, Group, Match, Rule
+from stackweave.flows.tables import Change, Tables
 from stackweave.openflow import encoding
 from stackweave.openflow.encoding import BARRIER, COMMIT, DISCARD, OPEN, Message
 from stackweave.openflow.framework import ofproto

@@ -10,8 +10,8 @@ import time
 from collections.abc import Callable
 from typing import Any
 
+from stackweave.daemon.tls import SharedSocket
 from stackweave.openflow import framework
-from stackweave.openflow.tls import SharedSocket
 
 _HANDSHAKE_SECONDS = 10
 

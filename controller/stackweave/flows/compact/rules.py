@@ -35,7 +35,7 @@ class DomainRules:
     def __init__(
         self, network: Network, wiring: Wiring, encoding: Encoding, plane: Plane, ageing: bool
     ) -> None:
-        self._layout, self._tables, self._plane = encoding, encoding.tables, plane
+        self._encoding, self._tables, self._plane = encoding, encoding.tables, plane
         domain = self._domain = encoding.tables.domain
         self._names = [network.nodes[switch].name for switch in domain.switch.tolist()]
         self._ports = [
@@ -89,8 +89,10 @@ class DomainRules:
                     yield node, self._route(_Priority.DIRECT, packets, arc, note)
 
     def _signposts(self) -> Placed:
-        labelled = {label: self._names[node] for node, label in enumerate(self._layout.label.tolist())}
-        for node, label, bits, arc in zip(*(column.tolist() for column in self._layout.blocks), strict=True):
+        labelled = {label: self._names[node] for node, label in enumerate(self._encoding.label.tolist())}
+        for node, label, bits, arc in zip(
+            *(column.tolist() for column in self._encoding.blocks), strict=True
+        ):
             packets = match(eth_dst=self._plane.labels(label, bits), eth_type=self._eth_type)
             note = f"down the branch to {labelled[label]}" + (f" and {(1 << bits) - 1} more" if bits else "")
             yield node, self._route(_Priority.SIGNPOST, packets, arc, note)
@@ -101,7 +103,7 @@ class DomainRules:
             yield node, self._route(_Priority.APPROACH, packets, arc, f"toward {self._names[waypoint]}")
 
     def _directory(self) -> Placed:
-        labels, priority = self._layout.label[self._domain.home].tolist(), _Priority.DIRECTORY.value
+        labels, priority = self._encoding.label[self._domain.home].tolist(), _Priority.DIRECTORY.value
         entries = zip(_entries(self._tables.directory), self._tables.waypoint.tolist(), strict=True)
         for (address, node, arc), waypoint in entries:
             packets, write = (
@@ -109,13 +111,13 @@ class DomainRules:
                 SetField("eth_dst", self._plane.header(waypoint, labels[address])),
             )
             note = f"manager of {self._domain.destinations[address].name}: by {self._names[waypoint]}"
-            if self._layout.turns[arc]:
+            if self._encoding.turns[arc]:
                 yield node, Rule(ROUTE, priority, packets, (write, *self._age), self._exit(arc), TURN, note)
             else:
                 yield node, Rule(ROUTE, priority, packets, (write, *self._sending[arc]), note=note)
 
     def _colours(self) -> Placed:
-        for node, arc in enumerate(self._layout.default.tolist()):
+        for node, arc in enumerate(self._encoding.default.tolist()):
             if arc != NONE:
                 yield (
                     node,
@@ -123,7 +125,7 @@ class DomainRules:
                         _Priority.DEFAULT, self._to(None), arc, "toward the managers of most colours"
                     ),
                 )
-        for colour, node in np.argwhere(self._layout.exceptions).tolist():
+        for colour, node in np.argwhere(self._encoding.exceptions).tolist():
             arc = int(self._tables.to_manager[colour, node])
             note = (
                 f"no such host of colour {colour}" if arc == NONE else f"toward a manager of colour {colour}"
@@ -131,7 +133,7 @@ class DomainRules:
             yield node, self._route(_Priority.COLOUR, self._to(self._tables.hash.patterns[colour]), arc, note)
 
     def _turns(self) -> Placed:
-        for arc in np.flatnonzero(self._layout.turns).tolist():
+        for arc in np.flatnonzero(self._encoding.turns).tolist():
             node, port, leaving = int(self._domain.tail[arc]), self._ports[arc], self._exit(arc)
             neighbour = self._names[self._domain.graph.head[arc]]
             back = match(in_port=port, metadata=leaving)

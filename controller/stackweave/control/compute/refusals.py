@@ -1,0 +1,112 @@
+"""Tracing the rules that a switch cannot take to their paths, and keeping the rest of those paths out too."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass, replace
+from itertools import permutations
+
+from stackweave.flows.checking.walker import Fate, Trace, Walker
+from stackweave.flows.edge import CLASSIFY, DELIVER, ICMPV6
+from stackweave.flows.ofctl import text
+from stackweave.flows.packet import Packet
+from stackweave.flows.policy import IP_PROTOCOLS, Policy
+from stackweave.flows.program import Program
+from stackweave.flows.rules import Key, Rule
+from stackweave.flows.tables import Tables, groups_of
+from stackweave.network.addressing import Attachment
+from stackweave.network.lint import some
+
+_NO_POLICY_NAMES_IT = 253
+"""An IP protocol number for experiments (RFC 3692)."""
+
+
+@dataclass(frozen=True)
+class Fault:
+    """`switch` cannot take `rules`. `paths` are the pairs of hosts that need them."""
+
+    switch: str
+    cause: str
+    rules: tuple[Rule, ...]
+    paths: tuple[tuple[str, str], ...] = ()
+    policies: tuple[str, ...] = ()
+
+    def __str__(self) -> str:
+        needs = [*(f"{a} -> {b}" for a, b in self.paths), *(f"policy {name}" for name in self.policies)]
+        needed = f"this holds back {some(needs, 5)}" if needs else f"the first is {text(self.rules[0])}"
+        return f"{self.switch} refused {len(self.rules):,} of its rules: {self.cause}; {needed}"
+
+
+def withhold(
+    program: Program,
+    policies: Iterable[Policy],
+    desired: Mapping[str, Tables],
+    held: Mapping[str, Tables],
+    refused: Mapping[str, Mapping[Rule, str]],
+) -> tuple[dict[str, Tables], tuple[Fault, ...]]:
+    """The desired tables without any rule that serves only paths with a refused rule.
+
+    Where the `held` rules still deliver such a pair's packets, they stay, so it keeps the path that it had.
+    """
+    new, old = _walker(program, desired), _walker(program, {**desired, **held})
+    causes = {(switch, rule.key): cause for switch, own in refused.items() for rule, cause in own.items()}
+    victims: dict[tuple[str, str], dict[tuple[str, str] | str, None]] = defaultdict(dict)
+    needed: set[tuple[str, Key]] = set()
+    dropped = set(causes)
+    fallbacks: list[Trace] = []
+    for name, sender, packet in _traffic(program, policies):
+        places = [(switch, rule.key) for switch, rule in new.walk(sender.plug, packet).rules]
+        if hits := [place for place in places if place in causes]:
+            for place in hits:
+                victims[place[0], causes[place]][name] = None
+            dropped.update(p for p in places if p[1][0] not in (CLASSIFY, DELIVER) and p[1][2])
+            if (trace := old.walk(sender.plug, packet)).fate is Fate.DELIVERED:
+                fallbacks.append(trace)
+        else:
+            needed.update(places)
+    dropped -= needed
+    rules = {
+        switch: {key: rule for key, rule in tables.rules.items() if (switch, key) not in dropped}
+        for switch, tables in desired.items()
+    }
+    for switch, rule in (step for trace in fallbacks for step in trace.rules):
+        if switch in held:
+            rules[switch].setdefault(rule.key, rule)
+    kept = {}
+    for switch, own in rules.items():
+        groups = {**held.get(switch, Tables()).groups, **desired[switch].groups}
+        kept[switch] = Tables(own, {n: groups[n] for r in own.values() for n in groups_of(r) if n in groups})
+    faults = [
+        Fault(
+            switch,
+            cause,
+            tuple(rule for rule, why in own.items() if why == cause),
+            tuple(name for name in victims[switch, cause] if isinstance(name, tuple)),
+            tuple(name for name in victims[switch, cause] if isinstance(name, str)),
+        )
+        for switch, own in refused.items()
+        for cause in dict.fromkeys(own.values())
+    ]
+    return kept, tuple(faults)
+
+
+def _walker(program: Program, tables: Mapping[str, Tables]) -> Walker:
+    rules = {switch: tuple(tables[switch].rules.values()) for switch in program.rules}
+    groups = {switch: tuple(tables[switch].groups.values()) for switch in program.rules}
+    return Walker(replace(program, rules=rules, groups=groups))
+
+
+def _traffic(
+    program: Program, policies: Iterable[Policy]
+) -> Iterator[tuple[tuple[str, str] | str, Attachment, Packet]]:
+    hosts = program.wiring.hosts
+    for sender, receiver in permutations(hosts.values(), 2):
+        if program.carries(sender.host, receiver.host):
+            packet = Packet.between(sender, receiver)._replace(ip_proto=_NO_POLICY_NAMES_IT)
+            yield (sender.host.name, receiver.host.name), sender, packet
+    for policy in policies:
+        sender = hosts[policy.source]
+        protocol = IP_PROTOCOLS.get(policy.ip_protocol or "", _NO_POLICY_NAMES_IT)
+        if policy.ip_protocol == "icmp" and sender.address.version == 6:
+            protocol = ICMPV6
+        packet = Packet.between(sender, hosts[policy.destination])
+        yield policy.name, sender, packet._replace(ip_proto=protocol, port=policy.port or 0)

@@ -1,0 +1,1 @@
+"""What the operator wants: the network, its assigned numbers and the policies, with their edits and storage."""

@@ -1,0 +1,129 @@
+"""The operator's network with its datapath ids, ports and addresses, which stay put when the network changes."""
+
+from collections import Counter, defaultdict
+from collections.abc import Hashable, Iterable, Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+from ipaddress import ip_interface
+from typing import Any
+
+from stackweave.network.addressing import Plug, Wiring, assign_wiring
+from stackweave.network.model import Host, Link, Network, Node
+
+Slot = tuple[Any, ...]
+"""Something that a network leaves open: its kind, and then whose it is."""
+Pin = tuple[Slot, tuple[Any, ...]]
+"""A slot, and what was assigned to it. In JSON both are lists."""
+
+MOST_EARLIER = 100_000
+
+
+@dataclass(frozen=True)
+class Assignment:
+    """`network` is as the operator gave it. `wiring.cables` has the ports where each link is expected.
+
+    `earlier` is what the networks before it were assigned, latest first, so that going back undoes a change.
+    `displaced` is what the operator has since given to something else. It returns once it is free again.
+    """
+
+    network: Network
+    wiring: Wiring
+    earlier: tuple[Pin, ...] = ()
+    displaced: tuple[Pin, ...] = ()
+
+    @cached_property
+    def nodes(self) -> tuple[Node, ...]:
+        return tuple(replace(node, dpid=self.wiring.dpids[node.name]) for node in self.network.nodes)
+
+    @cached_property
+    def hosts(self) -> tuple[Host, ...]:
+        hosts = self.wiring.hosts.values()
+        return tuple(replace(a.host, address=a.address, port=a.port, mac=a.mac) for a in hosts)
+
+    def spelt_out(self) -> Network:
+        """The network, with nothing left open."""
+        pairs = zip(self.network.links, self.wiring.cables, strict=True)
+        links = tuple(replace(link, ports=(a.port, b.port)) for link, (a, b) in pairs)
+        return replace(self.network, nodes=self.nodes, hosts=self.hosts, links=links)
+
+    def pins(self) -> list[Pin]:
+        """In order of preference. What the operator gave is no pin."""
+        return list(dict.fromkeys([*self.displaced, *self.assigned(), *self.earlier]))
+
+    def assigned(self) -> Iterator[Pin]:
+        for node in self.network.nodes:
+            if node.dpid is None:
+                yield ("dpid", node.name), (self.wiring.dpids[node.name],)
+        for each in self.wiring.hosts.values():
+            values = {"port": each.port, "address": str(each.address), "mac": each.mac}
+            yield from ((slot, (values[slot[0]],)) for slot in _open_slots(each.host))
+        for link, cable in zip(self.network.links, self.wiring.cables, strict=True):
+            if link.ports is None:
+                yield _cable(link), tuple(plug.port for plug in sorted(cable, key=lambda plug: plug.switch))
+
+
+def assign(network: Network, pins: Iterable[Pin] | None = None) -> Assignment:
+    """What the network leaves open is taken from the first of `pins` that is still free, and else assigned."""
+    fresh = Assignment(network, assign_wiring(network))
+    earlier = tuple((tuple(slot), tuple(value)) for slot, value in pins or ())
+    if not earlier:
+        return fresh
+    wanted, taken = Counter(slot for slot, _ in fresh.assigned()), set(_given(network))
+    displaced = tuple(
+        (slot, value)
+        for slot, value in dict(reversed(earlier)).items()
+        if slot in wanted and slot[0] != "cable" and not taken.isdisjoint(_claims(slot, value))
+    )
+    kept: dict[Slot, list[tuple[Any, ...]]] = defaultdict(list)
+    for slot, value in earlier:
+        if len(kept[slot]) < wanted[slot] and taken.isdisjoint(claims := _claims(slot, value)):
+            taken.update(claims)
+            kept[slot].append(value)
+
+    def pinned_node(node: Node) -> Node:
+        return replace(node, dpid=found[0][0]) if (found := kept["dpid", node.name]) else node
+
+    def pinned_host(host: Host) -> Host:
+        found = {slot[0]: kept[slot][0][0] for slot in _open_slots(host) if kept[slot]}
+        if "address" in found:
+            found["address"] = ip_interface(found["address"])
+        return replace(host, **found)
+
+    def pinned_link(link: Link) -> Link:
+        if link.ports or not kept[_cable(link)]:
+            return link
+        first, second = kept[_cable(link)].pop(0)
+        return replace(link, ports=(first, second) if link.source <= link.target else (second, first))
+
+    nodes, hosts = tuple(map(pinned_node, network.nodes)), tuple(map(pinned_host, network.hosts))
+    wiring = assign_wiring(
+        replace(network, nodes=nodes, hosts=hosts, links=tuple(map(pinned_link, network.links)))
+    )
+    # Each attachment keeps the operator's host, which says whether its MAC address may be learnt.
+    attachments = {host.name: replace(wiring.hosts[host.name], host=host) for host in network.hosts}
+    return Assignment(network, replace(wiring, hosts=attachments), earlier[:MOST_EARLIER], displaced)
+
+
+def _open_slots(host: Host) -> list[Slot]:
+    slots: list[Slot] = [("port", host.name, host.at), ("address", host.name, host.ip_version)]
+    return [slot for slot in (*slots, ("mac", host.name)) if getattr(host, slot[0]) is None]
+
+
+def _cable(link: Link) -> Slot:
+    """Parallel links share one, and take its pins in order."""
+    return "cable", *sorted((link.source, link.target))
+
+
+def _claims(slot: Slot, value: tuple[Any, ...]) -> list[Hashable]:
+    """What nothing else can have, once the slot has this value."""
+    if slot[0] in ("port", "cable"):
+        return list(map(Plug, slot[-len(value) :], value))
+    return [ip_interface(value[0]).ip if slot[0] == "address" else value[0]]
+
+
+def _given(network: Network) -> Iterator[Hashable]:
+    yield from (node.dpid for node in network.nodes)
+    for host in network.hosts:
+        yield from (host.mac, host.address and host.address.ip, host.port and Plug(host.at, host.port))
+    for link in network.links:
+        yield from map(Plug, (link.source, link.target), link.ports or ())

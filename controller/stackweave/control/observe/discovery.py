@@ -1,0 +1,183 @@
+"""What port reports and probes say about the cables. It has no clock and no thread: each call is told the time.
+
+A cable is judged by counting probes, never by a timer. A probe counts as lost only once the switch that should
+have returned it has answered a later barrier, so neither a slow switch nor a busy controller takes a link down.
+"""
+
+from collections import defaultdict, deque
+from collections.abc import Iterable, Mapping
+from enum import StrEnum
+
+from stackweave.control.observe.damping import HALF_LIFE, Penalty
+from stackweave.network.addressing import Plug
+
+Cable = tuple[Plug, Plug]
+"""Where the order matters, from the sender to the receiver."""
+
+MISSES = 3
+"""Probes in a row that must be lost."""
+BURST, BURST_GAP = MISSES + 1, 0.12
+"""A port that has just appeared gets this many probes, this many seconds apart, until one is heard."""
+
+_FLIGHT = 0.1
+_OLDEST = 30.0
+
+
+class State(StrEnum):
+    UP = "up"
+    UNVERIFIED = "unverified"
+    """Nothing speaks against it, but probes have yet to cross it, or one of its switches is away."""
+    DOWN = "down"
+    SILENT = "silent"
+    DAMPED = "damped"
+    MISSING = "missing"
+    """One of its ports does not exist, or leads somewhere else."""
+
+
+def turned(cable: Cable) -> Cable:
+    return cable[1], cable[0]
+
+
+class Discovery:
+    def __init__(self, half_life: float = HALF_LIFE) -> None:
+        self.listening: dict[str, float] = {}
+        """The switches that are connected and return probes, each with the time since when."""
+        self._no_penalty = Penalty(half_life)
+        self._ports: dict[str, Mapping[int, bool]] = {}
+        self._answered: dict[str, float] = {}
+        self._peers: dict[Plug, Plug] = {}
+        self._crosses: dict[Cable, bool] = {}
+        self._unanswered: dict[Plug, deque[float]] = defaultdict(lambda: deque(maxlen=2 * BURST))
+        self._newest: dict[Plug, float] = {}
+        self._bursts: dict[str, dict[int, int]] = defaultdict(dict)
+        self._penalties: dict[Plug, Penalty] = {}
+
+    def set_ports(self, switch: str, ports: Mapping[int, bool], now: float) -> bool:
+        """Whether each port that could hold a link is up. Says if that is news."""
+        known, self._ports[switch] = self._ports.get(switch), ports
+        before = known or {}
+        for port in {*before, *ports}:
+            plug = Plug(switch, port)
+            if ports.get(port) and not before.get(port):
+                self._burst(plug)
+            elif not ports.get(port) and ports.get(port) != before.get(port):
+                self._bursts[switch].pop(port, None)
+                self._unplug(plug, now, forget=port not in ports)
+        return known != ports
+
+    def listen(self, switch: str, now: float) -> None:
+        self.listening[switch] = now
+        for port, up in self._ports[switch].items():
+            if up:
+                self._burst(Plug(switch, port))
+
+    def deafen(self, switch: str) -> None:
+        """What is known of the switch's cables stays, since it most likely still forwards."""
+        self.listening.pop(switch, None)
+
+    def forget(self, switch: str, now: float) -> None:
+        self.set_ports(switch, {}, now)
+        self.deafen(switch)
+        del self._ports[switch]
+
+    def hurried(self, switch: str) -> bool:
+        return switch in self.listening and bool(self._bursts[switch])
+
+    def to_probe(self, switch: str, routine: bool, now: float) -> list[int]:
+        """The ports to probe now: all in a routine round, and otherwise those in a burst."""
+        if switch not in self.listening:
+            return []
+        bursts = self._bursts[switch]
+        ports = [port for port, up in self._ports[switch].items() if up] if routine else list(bursts)
+        self._bursts[switch] = {port: left - 1 for port, left in bursts.items() if left > 1}
+        for port in ports:
+            self._unanswered[Plug(switch, port)].append(now)
+        return ports
+
+    def answered(self, switch: str, asked: float) -> None:
+        """The switch has answered a barrier that was sent at the time `asked`."""
+        self._answered[switch] = asked
+
+    def heard(self, near: Plug, far: Plug, sent: float, now: float) -> bool:
+        """A genuine probe from `near` has arrived at `far`. Says if that is news."""
+        fresh = max(now - _OLDEST, self._newest.get(near, 0.0)) < sent <= now
+        if not (fresh and near != far and self._is_up(near) and self._is_up(far)):
+            return False
+        self._newest[near] = sent
+        self._unanswered.pop(near, None)
+        hurried = self._bursts[near.switch].pop(near.port, None) is not None
+        if self._crosses.get((near, far)):
+            return hurried
+        for plug, other in ((near, far), (far, near)):
+            if self._peers.get(plug, other) != other:
+                self._unplug(plug, now, forget=True)
+        self._peers[near], self._peers[far] = far, near
+        self._crosses[near, far] = True
+        if not self._crosses.get((far, near)):
+            self._burst(far)
+        return True
+
+    def cables(self) -> list[Cable]:
+        """Each that a probe has crossed, working or not, once."""
+        return [(a, b) for a, b in self._peers.items() if (a.switch, a.port) < (b.switch, b.port)]
+
+    def judge(self, expected: Iterable[Cable], now: float) -> None:
+        """Give up on the cables, known or `expected`, whose probes are lost."""
+        ways = [way for cable in expected if self._peers.get(cable[0]) != cable[1] for way in _both(cable)]
+        for way in ways:
+            if not all(map(self._may_be_up, way)):
+                self._crosses[way] = False
+        ways += self._peers.items()
+        for near, far in ways:
+            sent = self._unanswered.get(near, ())
+            if len(sent) >= MISSES and far.switch in self.listening:
+                last = min(self._answered.get(near.switch, 0), self._answered.get(far.switch, 0) - _FLIGHT)
+                if sum(self.listening[far.switch] <= time < last for time in sent) >= MISSES:
+                    self._lose((near, far), now)
+
+    def state(self, cable: Cable, directed: bool, now: float) -> State:
+        for plug, other in _both(cable):
+            if self._peers.get(plug, other) != other:
+                return State.MISSING
+            if not self._may_be_up(plug):
+                return State.DOWN if plug.port in self._ports[plug.switch] else State.MISSING
+        verdicts = [self._crosses.get(way) for way in ((cable,) if directed else _both(cable))]
+        if False in verdicts:
+            # A port that has just come up has had no chance to speak.
+            returning = any(plug.port in self._bursts[plug.switch] for plug in cable)
+            return State.DOWN if returning else State.SILENT
+        if self._penalties and any(self._penalties.get(plug, self._no_penalty).damps(now) for plug in cable):
+            return State.DAMPED
+        watched = cable[0].switch in self.listening and cable[1].switch in self.listening
+        return State.UP if watched and all(verdicts) else State.UNVERIFIED
+
+    def proven(self, cable: Cable) -> bool:
+        return all(self._crosses.get(way) for way in _both(cable))
+
+    def _is_up(self, plug: Plug) -> bool:
+        return self._ports.get(plug.switch, {}).get(plug.port, False)
+
+    def _may_be_up(self, plug: Plug) -> bool:
+        return plug.switch not in self._ports or self._is_up(plug)
+
+    def _burst(self, plug: Plug) -> None:
+        self._bursts[plug.switch][plug.port] = BURST
+        self._unanswered.pop(plug, None)
+
+    def _lose(self, way: Cable, now: float) -> None:
+        if self._crosses.get(way):
+            self._penalties[way[0]] = self._penalties.get(way[0], self._no_penalty).after_failure(now)
+            # A probe that is still on its way must not bring the cable back.
+            self._newest[way[0]] = now
+        self._crosses[way] = False
+
+    def _unplug(self, plug: Plug, now: float, forget: bool) -> None:
+        if other := self._peers.get(plug):
+            for way in _both((plug, other)):
+                self._lose(way, now)
+                if forget:
+                    del self._peers[way[0]]
+
+
+def _both(cable: Cable) -> tuple[Cable, Cable]:
+    return cable, turned(cable)

@@ -1,0 +1,1 @@
+"""Putting a controller together as a process: its listeners, HTTP, TLS and signals."""

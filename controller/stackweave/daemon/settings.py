@@ -1,0 +1,46 @@
+"""How a controller is run, apart from the rules that it computes. Nothing here loads a framework."""
+
+import os
+import re
+from dataclasses import dataclass, field
+from ipaddress import ip_address
+from pathlib import Path
+
+from stackweave.control.observe.damping import HALF_LIFE
+from stackweave.daemon.listeners import Endpoint
+from stackweave.daemon.tls import Identity
+from stackweave.errors import InputError
+
+TOKEN_VARIABLE = "STACKWEAVE_TOKEN"
+
+
+@dataclass(frozen=True)
+class Settings:
+    """With `rewire`, the switches are built afresh from the file, as in a lab."""
+
+    state: Path | None = None
+    token: str | None = field(default=None, repr=False)
+    half_life: float = HALF_LIFE
+    switch_tls: Identity | None = None
+    api_tls: Identity | None = None
+    rewire: bool = False
+
+
+def read_token(file: Path | None) -> str | None:
+    """From the file or the environment. A command line would show it to every user."""
+    source = str(file) if file else TOKEN_VARIABLE
+    try:
+        token = file.read_text("utf-8-sig", "replace") if file else os.environ.get(TOKEN_VARIABLE) or None
+    except OSError as error:
+        raise InputError(f"cannot read the token: {error.strerror}", source=source) from None
+    if token is not None and not re.fullmatch(r"[!-~]+", token := token.strip()):
+        raise InputError("a token is one word in ASCII; `openssl rand -hex 24` makes one", source=source)
+    return token
+
+
+def require_token(api: Endpoint, token: str | None) -> None:
+    if token is None and not ip_address(api.host).is_loopback:
+        cause = (
+            f"{api.host} is beyond loopback, so the API needs a token: use --token-file or {TOKEN_VARIABLE}"
+        )
+        raise InputError(cause, source=api.option or None)
