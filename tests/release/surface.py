@@ -62,7 +62,7 @@ def python_names():
             if inspect.isfunction(value) or dataclasses.is_dataclass(value):
                 yield from parameters(name, value)
             if inspect.isclass(value) and short not in NAMED_ONLY:
-                for member, found in vars(value).items():
+                for member, found in inspect.getmembers_static(value):
                     if not member.startswith("_"):
                         yield f"python {name}.{member}"
                         if inspect.isfunction(found):

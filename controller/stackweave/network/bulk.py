@@ -8,7 +8,7 @@ from dataclasses import MISSING, fields
 from itertools import repeat
 from typing import Any, TypeVar
 
-from stackweave.network.model import Link, Node
+from stackweave.network.parts import Link, Node
 
 _Part = TypeVar("_Part", Node, Link)
 

@@ -4,13 +4,13 @@ from collections.abc import Mapping
 from typing import Any
 
 from stackweave.errors import InputError
-from stackweave.network.document import from_document
+from stackweave.network.assembly import document_parts
 from stackweave.network.functions import Function
-from stackweave.network.model import Network
+from stackweave.network.parts import Parts
 from stackweave.network.schema import LinkEntry, NodeEntry
 
 
-def from_networkx(graph: Any) -> Network:
+def graph_parts(graph: Any) -> Parts:
     """Read the attributes that have a network file's names, and ignore the others.
 
     Nodes are named by `str`. An edge's `weight` stands in for `cost`, and a node's `pos` for `position`.
@@ -32,7 +32,7 @@ def from_networkx(graph: Any) -> Network:
         for source, target, data in graph.edges(data=True)
     ]
     settings = _pick(graph.graph, ["protocols", "max_stack", "hosts"])
-    return from_document({**settings, "nodes": nodes, "links": links})
+    return document_parts({**settings, "nodes": nodes, "links": links})
 
 
 def _pick(attributes: Mapping[str, Any], keys: list[str]) -> dict[str, Any]:

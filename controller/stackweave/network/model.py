@@ -3,85 +3,47 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, fields
 from functools import cached_property
-from ipaddress import IPv4Interface, IPv6Interface
-from typing import Any, Final, Literal
+from typing import Any
 
 from stackweave.errors import InputError, unknown
-from stackweave.network.functions import Cost, Function
+from stackweave.network.functions import Function
+from stackweave.network.parts import (
+    DEFAULT_MAX_LABELS,
+    DEFAULT_MAX_STACK,
+    UNBOUNDED,
+    Address,
+    Host,
+    Link,
+    MaxStack,
+    Node,
+    Parts,
+)
+from stackweave.network.validation import check_types, plain, validate
 
-Address = IPv4Interface | IPv6Interface
-MaxStack = int | Literal["unbounded"]
-
-UNBOUNDED: Final = "unbounded"
-DEFAULT_MAX_STACK = 5
-DEFAULT_MAX_LABELS = 3
-
-
-@dataclass(frozen=True, slots=True)
-class Node:
-    """A switch. `accepts` overrides the protocols in which a path may end here."""
-
-    name: str
-    functions: tuple[Function, ...] = ()
-    accepts: tuple[str, ...] | None = None
-    dpid: int | None = None
-    max_labels: int = DEFAULT_MAX_LABELS
-    max_flows: int | None = None
-    position: tuple[float, float] | None = None
-
-
-@dataclass(frozen=True, slots=True)
-class Link:
-    """A cable between two nodes. Its `functions`, if any are given, replace the sender's."""
-
-    source: str
-    target: str
-    cost: Cost = 1
-    directed: bool = False
-    functions: tuple[Function, ...] | None = None
-    ports: tuple[int, int] | None = None
-    bandwidth: float | None = None
-    delay: float | None = None
-    reliability: float | None = None
-    mtu: int | None = None
-
-
-@dataclass(frozen=True, slots=True)
-class Host:
-    """A leaf that sends and receives one protocol, and never relays."""
-
-    name: str
-    at: str
-    protocol: str = "ipv4"
-    address: Address | None = None
-    port: int | None = None
-    mac: str | None = None
-
-    @property
-    def ip_version(self) -> int:
-        return 6 if self.protocol == "ipv6" else 4
+__all__ = [
+    "DEFAULT_MAX_LABELS",
+    "DEFAULT_MAX_STACK",
+    "UNBOUNDED",
+    "Address",
+    "Host",
+    "Link",
+    "MaxStack",
+    "Network",
+    "Node",
+]
 
 
 @dataclass(frozen=True)
-class Network:
+class Network(Parts):
     """Nodes, links and hosts, checked on construction. Without `protocols`, it has those that are named.
 
     What the operator left out stays None here; `stackweave.network.addressing` assigns it.
     `notes` holds a reader's warnings, such as what it dropped or renamed.
     """
 
-    nodes: tuple[Node, ...]
-    links: tuple[Link, ...]
-    hosts: tuple[Host, ...] = ()
-    protocols: tuple[str, ...] = ()
-    max_stack: MaxStack = DEFAULT_MAX_STACK
-    notes: tuple[str, ...] = field(default=(), compare=False)
-
     def __post_init__(self) -> None:
-        from stackweave.network.validation import check_types, plain, validate
-
         for name in ("nodes", "links", "hosts"):
             object.__setattr__(self, name, tuple(getattr(self, name)))
         object.__setattr__(self, "max_stack", plain(self.max_stack))
@@ -98,18 +60,13 @@ class Network:
     @staticmethod
     def from_networkx(graph: Any) -> Network:
         """Convert a networkx graph whose attributes have the names that the network file uses."""
-        from stackweave.network.graphs import from_networkx
+        from stackweave.network.graphs import graph_parts  # Loads pydantic, which most callers never need.
 
-        return from_networkx(graph)
+        return Network.from_parts(graph_parts(graph))
 
-    @cached_property
-    def node_index(self) -> dict[str, int]:
-        """Each node's position in `nodes`."""
-        return {node.name: index for index, node in enumerate(self.nodes)}
-
-    @cached_property
-    def hosts_by_name(self) -> dict[str, Host]:
-        return {host.name: host for host in self.hosts}
+    @staticmethod
+    def from_parts(parts: Parts) -> Network:
+        return Network(*(getattr(parts, field.name) for field in fields(Parts)))
 
     def node(self, name: str) -> Node:
         if name not in self.node_index:

@@ -10,7 +10,7 @@ from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Fie
 
 from stackweave.errors import InputError, unknown
 from stackweave.network.functions import Cost, protocol_name
-from stackweave.network.model import DEFAULT_MAX_LABELS, DEFAULT_MAX_STACK, UNBOUNDED
+from stackweave.network.parts import DEFAULT_MAX_LABELS, DEFAULT_MAX_STACK, UNBOUNDED
 from stackweave.network.validation import check_max_stack
 
 VERSION = 1

@@ -7,12 +7,12 @@ from typing import Any
 
 from stackweave.errors import InputError, Location, unknown
 from stackweave.network.functions import Function
-from stackweave.network.model import UNBOUNDED, Address, Host, Link, Network, Node
+from stackweave.network.parts import UNBOUNDED, Address, Host, Link, Node, Parts
 
 _GREATEST = sys.float_info.max
 
 
-def validate(network: Network) -> None:
+def validate(network: Parts) -> None:
     """Raise InputError, located as in a network file, at the first rule that is broken."""
     check_max_stack(network.max_stack, ("max_stack",))
     if not network.nodes:
@@ -27,7 +27,7 @@ def validate(network: Network) -> None:
         _check_host(network, host, claims)
 
 
-def check_types(network: Network) -> None:
+def check_types(network: Parts) -> None:
     """For a network that was put together in Python."""
     for key, kind in (("nodes", Node), ("links", Link), ("hosts", Host)):
         for index, part in enumerate(getattr(network, key)):
@@ -83,13 +83,13 @@ def _check_cost(cost: float, location: Location) -> None:
         raise InputError(f"a cost is a finite number, zero or more, not {cost}", location)
 
 
-def _check_protocols(network: Network, names: Iterable[str], location: Location) -> None:
+def _check_protocols(network: Parts, names: Iterable[str], location: Location) -> None:
     for name in names:
         if name not in network.protocols:
             raise InputError(unknown("protocol", name, network.protocols), location)
 
 
-def _check_functions(network: Network) -> None:
+def _check_functions(network: Parts) -> None:
     """Look at each function once, however many nodes share it, and for its owner only if it is wrong."""
     lists = [node.functions for node in network.nodes]
     lists += [link.functions for link in network.links if link.functions]
@@ -102,7 +102,7 @@ def _check_functions(network: Network) -> None:
             _check_protocols(network, (function.takes, function.gives), location)
 
 
-def _owner(network: Network, function: Function) -> Location:
+def _owner(network: Parts, function: Function) -> Location:
     owners: chain[Location] = chain(
         (("nodes", node.name) for node in network.nodes if function in node.functions),
         (("links", i) for i, link in enumerate(network.links) if function in (link.functions or ())),
@@ -110,7 +110,7 @@ def _owner(network: Network, function: Function) -> Location:
     return next(owners)
 
 
-def _check_nodes(network: Network, claims: _Claims) -> None:
+def _check_nodes(network: Parts, claims: _Claims) -> None:
     for index, node in enumerate(network.nodes):
         here = ("nodes", node.name)
         _check_name(node.name, here)
@@ -124,7 +124,7 @@ def _check_nodes(network: Network, claims: _Claims) -> None:
             raise InputError("a switch must carry at least one label", (*here, "max_labels"))
 
 
-def _check_links(network: Network, claims: _Claims) -> None:
+def _check_links(network: Parts, claims: _Claims) -> None:
     known = network.node_index
     for index, link in enumerate(network.links):
         if link.source not in known or link.target not in known:
@@ -141,7 +141,7 @@ def _check_links(network: Network, claims: _Claims) -> None:
                 claims.take("port", port, owner, ("links", index, "ports"), at=name)
 
 
-def _check_host(network: Network, host: Host, claims: _Claims) -> None:
+def _check_host(network: Parts, host: Host, claims: _Claims) -> None:
     here = ("hosts", host.name)
     _check_name(host.name, here)
     if host.name in network.node_index:

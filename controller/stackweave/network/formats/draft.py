@@ -4,7 +4,7 @@ import re
 from typing import Any, TypeVar
 
 from stackweave.errors import InputError, unknown
-from stackweave.network.document import assemble, checked
+from stackweave.network.assembly import assemble, checked
 from stackweave.network.formats.attributes import GRAPH_KEYS, LINK_KEYS, NODE_KEYS, Place, Record, placed
 from stackweave.network.formats.naming import unique_names
 from stackweave.network.lint import some
@@ -66,7 +66,7 @@ class Draft:
         )
         self._note_dropped()
         try:
-            return assemble(nodes, links, file, self.notes)
+            return Network.from_parts(assemble(nodes, links, file, self.notes))
         except InputError as error:
             raise placed(error, self._place(error, named)) from None
 

@@ -7,7 +7,7 @@ from operator import itemgetter
 from typing import Any
 
 from stackweave.errors import InputError
-from stackweave.network.document import assemble, checked
+from stackweave.network.assembly import assemble, checked
 from stackweave.network.formats.attributes import Record, listed
 from stackweave.network.formats.columns import Column
 from stackweave.network.formats.draft import Draft
@@ -45,7 +45,7 @@ def read(text: str, options: Options) -> Network:
     if options.direction in (None, "paired") and not any(column.key == "directed" for column in columns):
         _pair(kept, notes)
     try:
-        return assemble(nodes, list(kept.values()), notes=notes)
+        return Network.from_parts(assemble(nodes, list(kept.values()), notes=notes))
     except InputError as error:
         if error.location[0] == "links":
             index = list(kept)[int(error.location[1])]

@@ -1,0 +1,81 @@
+"""The nodes, links and hosts that a network is made of. `model` offers these names too."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+from ipaddress import IPv4Interface, IPv6Interface
+from typing import Final, Literal
+
+from stackweave.network.functions import Cost, Function
+
+Address = IPv4Interface | IPv6Interface
+MaxStack = int | Literal["unbounded"]
+
+UNBOUNDED: Final = "unbounded"
+DEFAULT_MAX_STACK = 5
+DEFAULT_MAX_LABELS = 3
+
+
+@dataclass(frozen=True, slots=True)
+class Node:
+    """A switch. `accepts` overrides the protocols in which a path may end here."""
+
+    name: str
+    functions: tuple[Function, ...] = ()
+    accepts: tuple[str, ...] | None = None
+    dpid: int | None = None
+    max_labels: int = DEFAULT_MAX_LABELS
+    max_flows: int | None = None
+    position: tuple[float, float] | None = None
+
+
+@dataclass(frozen=True, slots=True)
+class Link:
+    """A cable between two nodes. Its `functions`, if any are given, replace the sender's."""
+
+    source: str
+    target: str
+    cost: Cost = 1
+    directed: bool = False
+    functions: tuple[Function, ...] | None = None
+    ports: tuple[int, int] | None = None
+    bandwidth: float | None = None
+    delay: float | None = None
+    reliability: float | None = None
+    mtu: int | None = None
+
+
+@dataclass(frozen=True, slots=True)
+class Host:
+    """A leaf that sends and receives one protocol, and never relays."""
+
+    name: str
+    at: str
+    protocol: str = "ipv4"
+    address: Address | None = None
+    port: int | None = None
+    mac: str | None = None
+
+    @property
+    def ip_version(self) -> int:
+        return 6 if self.protocol == "ipv6" else 4
+
+
+@dataclass(frozen=True)
+class Parts:
+    """The contents of a network, not yet checked against each other. `Network` checks them."""
+
+    nodes: tuple[Node, ...]
+    links: tuple[Link, ...]
+    hosts: tuple[Host, ...] = ()
+    protocols: tuple[str, ...] = ()
+    max_stack: MaxStack = DEFAULT_MAX_STACK
+    notes: tuple[str, ...] = field(default=(), compare=False)
+
+    @cached_property
+    def node_index(self) -> dict[str, int]:
+        """Each node's position in `nodes`."""
+        return {node.name: index for index, node in enumerate(self.nodes)}
+
+    @cached_property
+    def hosts_by_name(self) -> dict[str, Host]:
+        return {host.name: host for host in self.hosts}
