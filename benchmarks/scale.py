@@ -24,7 +24,7 @@ from stackweave.control.intent.assignment import Assignment
 from stackweave.flows import ofctl
 from stackweave.flows.modes import compile_network
 from stackweave.flows.program import Program
-from stackweave.flows.tables import Tables, difference
+from stackweave.flows.tables import difference
 from stackweave.lab.controller import RunningController, controlling
 from stackweave.lab.dummy import DummyNetwork, dummy_network
 from stackweave.lab.processes import wait_for
@@ -102,7 +102,7 @@ def fail_a_link(
     paths = {(a, b): before.router.path(a, b) for a in hosts[:2] for b in hosts[2:]}
     index = next(hop.link for path in paths.values() if path for hop in path.hops[2:] if hop.link is not None)
     after = without(before, index)
-    tables = [{n: Tables.of(p.rules[n], p.groups.get(n, ())) for n in p.rules} for p in (after, before)]
+    tables = [p.tables for p in (after, before)]
     needed = sum(len(difference(tables[0][name], tables[1][name])) for name in before.rules)
     right = {
         pair: [found.to_json()["hops"] for found in (path, after.router.path(*pair)) if found]

@@ -17,6 +17,8 @@ from stackweave.lab.dummy import dummy_network
 from stackweave.lab.traffic import DummyTraffic, echo_request
 from stackweave.network.document import to_document
 
+CLASSIFY, INGRESS, TRANSIT, DELIVER = range(4)
+"""The standard pipeline's tables, as docs/flows.md gives them."""
 STACKWEAVE = [sys.executable, "-m", "stackweave"]
 FRAMEWORKS = ["os-ken", pytest.param("ryu", marks=pytest.mark.ryu)]
 

@@ -12,8 +12,6 @@ from stackweave.control.observe.damping import Penalty
 from stackweave.control.observe.discovery import Discovery, State
 from stackweave.control.observe.probes import Probe, seal, unseal
 from stackweave.errors import InputError
-from stackweave.flows.rules import Bucket, Group, Output, Rule, ToGroup, match
-from stackweave.flows.tables import Tables, difference, in_stages
 from stackweave.network.addressing import Plug
 
 CABLE = A, B = Plug("a", 1), Plug("b", 1)
@@ -65,18 +63,6 @@ def test_only_quick_failures_are_damped_and_not_for_ever(half_life, gap, damped)
     for number in range(100):
         penalty = penalty.after_failure(number * gap)
     assert (penalty.damps(99 * gap + 5), penalty.damps(99 * gap + 13)) == (damped, False)
-
-
-def test_groups_go_in_with_their_first_rule_and_a_hiding_rule_goes_out_at_the_hidden_ones_stage():
-    group = Group(1, (Bucket(1, (Output(1),)),))
-    wide = Rule(2, 100, match(mpls_label=20), (ToGroup(1),), stage=3)
-    narrow, unused = Rule(2, 101, match(in_port=1, mpls_label=20)), Rule(2, 100, match(mpls_label=21))
-    desired = Tables.of([wide], [group])
-    plan = in_stages(difference(desired, Tables.of([narrow, unused])), desired)
-    assert [(stage, step.groups, step.old_rules) for stage, step in plan.steps.items()] == [
-        (3, (group,), (narrow,))
-    ]
-    assert plan.cleanup.old_rules == (unused,)
 
 
 def test_what_exists_keeps_its_numbers_when_the_file_is_reordered():

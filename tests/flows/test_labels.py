@@ -9,12 +9,12 @@ from oracle import random_network
 from stackweave import Function, Host, Link, Network, Node, load
 from stackweave.flows.checking.walker import Walker
 from stackweave.flows.choices import Choices
-from stackweave.flows.edge import TRANSIT
 from stackweave.flows.modes import compile_network
 from stackweave.flows.packet import Packet
 from stackweave.flows.rules import SetField
 from stackweave.flows.verify import verify
 from stackweave.paths.solver import ENGINES
+from testbed import TRANSIT
 
 
 def trace(program, source, destination):

@@ -11,7 +11,6 @@ from oracle import random_network
 from stackweave import Function, Host, InputError, Link, Network, Node, load
 from stackweave.flows.checking.walker import Fate, Walker
 from stackweave.flows.choices import Choices
-from stackweave.flows.edge import INGRESS
 from stackweave.flows.modes import compile_network
 from stackweave.flows.packet import TCP, UDP, Packet, decode
 from stackweave.flows.policy import Policy
@@ -19,6 +18,7 @@ from stackweave.flows.verify import exits
 from stackweave.lab.dummy import dummy_network
 from stackweave.paths.finder import find_path
 from stackweave.paths.queries.query import Constraints
+from testbed import INGRESS
 
 GEANT = load("geant")
 

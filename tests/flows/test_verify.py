@@ -5,10 +5,10 @@ from dataclasses import replace
 import pytest
 
 from stackweave import load
-from stackweave.flows.edge import DELIVER, TRANSIT
 from stackweave.flows.modes import compile_network
 from stackweave.flows.rules import IN_PORT, Output, PushMpls, Rule
 from stackweave.flows.verify import verify
+from testbed import DELIVER, TRANSIT
 
 
 def broken(net, switch, table, change):

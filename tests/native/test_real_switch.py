@@ -20,7 +20,6 @@ from native.cases import (
 )
 from stackweave import load
 from stackweave.flows.checking.walker import Fate, Walker
-from stackweave.flows.edge import CLASSIFY, DELIVER, TRANSIT
 from stackweave.flows.packet import Packet, decode
 from stackweave.flows.policy import Policy
 from stackweave.flows.rules import NSH, Decap, Output, Resubmit, Rule, match
@@ -29,6 +28,7 @@ from stackweave.lab.dummy import dummy_network
 from stackweave.lab.processes import wait_for
 from stackweave.lab.traffic import header_size
 from stackweave.paths.queries.query import Constraints
+from testbed import CLASSIFY, DELIVER, TRANSIT
 
 pytestmark = pytest.mark.ovs
 

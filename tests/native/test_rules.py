@@ -9,13 +9,13 @@ import pytest
 from native.cases import IP, OTHERS, compiled, mesh, node, one_way, routed_pairs
 from stackweave import Host, Link, Network, load
 from stackweave.flows.checking.walker import Fate, Walker
-from stackweave.flows.edge import TRANSIT
 from stackweave.flows.packet import TCP, Packet, decode
 from stackweave.flows.policy import Policy
 from stackweave.flows.rules import Decap, EncapEthernet, EncapNsh, PopVlan, PushMpls, PushVlan, SetField
 from stackweave.flows.verify import exits, verify
 from stackweave.flows.wires.native.layers import headers
 from stackweave.paths.queries.query import Constraints
+from testbed import TRANSIT
 
 
 def packet(program, sender, receiver, **fields):

@@ -102,19 +102,21 @@ def flows(path: Named) -> dict[str, Any]:
     view = check_switch(path.name)
     desired = view.targets.tables[path.name]
     listing = {
-        "desired": [ofctl.to_json(rule) for rule in desired.rules.values()],
+        "desired": [
+            ofctl.to_json(rule) for rule in view.targets.program.rules[path.name] if desired.rule(rule.key)
+        ],
         "installed": None,
-        "desired_groups": [ofctl.group_text(group) for group in desired.groups.values()],
+        "desired_groups": [ofctl.group_text(group) for group in desired.groups],
         "installed_groups": None,
         "in_sync": False,
     }
     session = context().controller.session(path.name)
     if reading := session and session.look(5):
-        notes = {rule: rule.note for rule in desired.rules.values()}
+        notes = {rule: rule.note for rule in view.targets.program.rules[path.name] if desired.rule(rule.key)}
         listing["in_sync"] = not difference(desired, reading.tables)
         listing["installed"] = [
-            ofctl.to_json(replace(rule, note=notes.get(rule, ""))) | reading.counts[key]._asdict()
-            for key, rule in reading.tables.rules.items()
+            ofctl.to_json(replace(rule, note=notes.get(rule, ""))) | reading.counts[rule.key]._asdict()
+            for rule in reading.tables.rules
         ]
-        listing["installed_groups"] = [ofctl.group_text(group) for group in reading.tables.groups.values()]
+        listing["installed_groups"] = [ofctl.group_text(group) for group in reading.tables.groups]
     return _describe(view, path.name) | listing

@@ -8,23 +8,23 @@ from collections.abc import Callable, Mapping
 from dataclasses import replace
 
 from stackweave.control.compute.capacity import Limits
-from stackweave.control.compute.targets import Compilation, Targets
-from stackweave.control.compute.worker import Offload, compile_aside
+from stackweave.control.compute.stages import Inputs, Stages
+from stackweave.control.compute.targets import Targets
+from stackweave.control.compute.worker import Offload
 from stackweave.control.fleet import Fleet, Sighting
-from stackweave.control.install.rollout import DRAIN, Planner, run_stages
+from stackweave.control.install.difference import plan_rollout
+from stackweave.control.install.rollout import DRAIN, run_stages
 from stackweave.control.intent.assignment import Assignment, assign
 from stackweave.control.intent.policies import usable
 from stackweave.control.intent.store import Store
-from stackweave.control.observe.cabling import Cabling, absent_ports, live_network, remember, survey
+from stackweave.control.observe.cabling import absent_ports, live_network, remember, survey
 from stackweave.control.observe.discovery import Discovery
 from stackweave.control.session import Session
 from stackweave.control.view import Intent, View, tell_changes
 from stackweave.errors import StackweaveError
 from stackweave.flows.choices import Choices
-from stackweave.flows.policy import Policy
 from stackweave.flows.program import Program
-from stackweave.flows.tables import Tables, difference
-from stackweave.network.model import Network
+from stackweave.flows.tables import Tables
 
 log = logging.getLogger(__name__)
 
@@ -61,13 +61,12 @@ class Controller:
         cabling = survey(self.intent.layout, Discovery(), (), 0)
         network = live_network(self.intent.layout, cabling)
         policies, unfit = usable(self.intent.policies.values(), network)
-        self._compilation = Compilation(network, self.choices, policies, program)
-        self._offered: Compilation | None = None
-        self._compiled_for: tuple[Intent, Cabling] = self.intent, cabling
-        targets = self._compilation.targets(self.limits(self.intent.layout), {}, {})
+        self._stages, self._computing = Stages(self.choices), threading.Lock()
+        self._facts: object = None
+        self._computed_for = cabling
+        targets = self.compute(Inputs(network, policies, (), self.limits(self.intent.layout)))
         self.view = View(self.intent, cabling, targets, unfit)
         tell_changes(replace(self.view, targets=Targets(program, {})), self.view, self.events)
-        self._planner = Planner()
         self._swap = threading.Lock()
         self._passed = threading.Condition()
         self._idle_at: int | None = None
@@ -91,7 +90,7 @@ class Controller:
 
     def in_sync(self, switch: str) -> bool:
         session, desired = self.fleet.session(switch), self.view.targets.tables.get(switch)
-        return bool(session and desired and not session.busy and self._planner.in_sync(session, desired))
+        return bool(session and desired and not session.busy and session.held == desired)
 
     def limits(self, layout: Assignment) -> dict[str, Limits]:
         found = {}
@@ -102,9 +101,10 @@ class Controller:
                 found[node.name] = replace(found[node.name], max_flows=node.max_flows)
         return found
 
-    def compile(self, network: Network, policies: tuple[Policy, ...]) -> Compilation:
-        program = compile_aside(network, self.choices, policies, self.offload)
-        return Compilation(network, self.choices, policies, program)
+    def compute(self, inputs: Inputs) -> Targets:
+        with self._computing:
+            targets: Targets = self.offload(lambda: self._stages.targets(inputs))
+        return targets
 
     def start(self) -> None:
         self.fleet.begin()
@@ -115,11 +115,11 @@ class Controller:
         self._stopped = True
         self.fleet.news.set()
 
-    def adopt(self, change: Callable[[Intent], Intent], compiled: Compilation | None = None) -> None:
+    def adopt(self, change: Callable[[Intent], Intent]) -> None:
         """Change the intent, and wait until it is in force, and a little for the switches to follow."""
         with self._swap:
             before, self.intent = self.intent, change(self.intent)
-            intent, self._offered = self.intent, compiled
+            intent = self.intent
             if intent.layout is not before.layout:
                 self.fleet.arrange(intent.layout)
             self.fleet.touch()
@@ -180,18 +180,25 @@ class Controller:
             # Before the rules, which can take a while.
             before, self.view = self.view, replace(self.view, cabling=sighting.cabling)
             tell_changes(before, self.view, self.events)
-        old, (known, cabling) = self.view, self._compiled_for
-        unfit = old.unfit
-        edited = known.policies is not intent.policies or known.layout.network is not intent.layout.network
-        if edited or (cabling != sighting.cabling and not sighting.starting):
-            self._compiled_for = intent, sighting.cabling
-            unfit = self._compile(intent, sighting.cabling)
-        if self.failure:
-            self.view = replace(old, cabling=sighting.cabling)
-        else:
-            held = {name: s.held for name, s in sighting.sessions.items() if s.held is not None}
-            targets = self.offload(lambda: self._compilation.targets(limits, sighting.macs, held))
-            self.view = View(intent, sighting.cabling, targets, unfit)
+        old = self.view
+        cabling = self._computed_for if sighting.starting and intent is old.intent else sighting.cabling
+        held = {name: s.held for name, s in sighting.sessions.items() if s.held is not None}
+        facts = intent, cabling, limits, sighting.macs
+        if facts != self._facts:
+            self._facts, self._computed_for, started = facts, cabling, time.monotonic()
+            try:
+                network = live_network(intent.layout, cabling)
+                policies, unfit = usable(intent.policies.values(), network)
+                targets = self.compute(Inputs(network, policies, (), limits, sighting.macs, held))
+                self.view, self.failure = View(intent, sighting.cabling, targets, unfit), None
+            except Exception as error:
+                if not isinstance(error, StackweaveError | MemoryError):
+                    log.exception("the rules could not be computed")
+                self.failure = f"the rules could not be computed, so the old ones stay: {error}"
+                self.events.error(self.failure)
+            if self.program is not old.targets.program:
+                self.computations += 1
+                self.computing_seconds += time.monotonic() - started
         tell_changes(old, self.view, self.events)
         if self.program is not old.targets.program:
             self.events.emit("rules", "the rules were computed anew")
@@ -206,61 +213,27 @@ class Controller:
                 self.absent_ports[message] = math.inf
                 self.events.warn("cabling", message)
 
-    def _compile(self, intent: Intent, cabling: Cabling) -> Mapping[str, str]:
-        offered, self._offered, started = self._offered, None, time.monotonic()
-        try:
-            network = live_network(intent.layout, cabling)
-            policies, unfit = usable(intent.policies.values(), network)
-            ready = [c for c in (self._compilation, offered) if c and c.policies == policies]
-            if not (found := next((c for c in ready if c.network == network), None)):
-                found = self.compile(network, policies)
-                self.computations += 1
-                self.computing_seconds += time.monotonic() - started
-        except Exception as error:
-            if not isinstance(error, StackweaveError | MemoryError):
-                log.exception("the rules could not be computed")
-            self.failure = f"the rules could not be computed, so the old ones stay: {error}"
-            self.events.error(self.failure)
-            return {}
-        self._compilation, self.failure = found, None
-        return unfit
-
     def _advance(self, sighting: Sighting, limits: Mapping[str, Limits]) -> bool:
         """Send what can be sent now. Says if there was nothing to do."""
-        tables = self.view.targets.tables
-        wanted = {session: (tables[name], limits[name]) for name, session in sighting.sessions.items()}
-        wanted |= {session: (_NOTHING, session.limits) for session in self.fleet.strangers() if session.held}
-        if sighting.starting:
-            wanted = {s: want for s, want in wanted.items() if s.held is not None and not s.held.rules}
-        busy = any(session.busy for session in wanted)
-        spare = not sighting.starting and self._someone_is_behind(sighting)
-        plans = self.offload(lambda: self._planner.plans(wanted, spare))
-        if not plans or self._stopped:
+        targets = self.view.targets
+        sessions = {
+            **sighting.sessions,
+            **{f"\0{s.channel.dpid}": s for s in self.fleet.strangers() if s.held},
+        }
+        held = {**self.fleet.last_held, **{n: s.held for n, s in sessions.items() if s.held is not None}}
+        busy = {name for name, session in sessions.items() if session.busy}
+        absent = {n for n in held if n not in sessions or n in busy or (sighting.starting and held[n].rules)}
+        rollout = self.offload(lambda: plan_rollout(targets, held, absent, limits))
+        if not rollout or self._stopped:
             return not busy
         self._idle_at = None
-        moves = {}
-        for session, plan in plans.items():
-            if plan.steps and not (session.held and session.held.rules):
-                session.submit(plan.steps[0])
-            elif plan.steps:
-                moves[session] = plan
-        if moves:
-            run_stages(moves)
+        if rollout.stages:
+            run_stages([{sessions[name]: change for name, change in own.items()} for own in rollout.stages])
             self._drained = time.monotonic() + DRAIN
-        elif not any(session.busy for session in wanted) and time.monotonic() >= self._drained:
-            for session, plan in plans.items():
-                if plan.cleanup:
-                    session.submit(plan.cleanup)
+        elif not busy and time.monotonic() >= self._drained:
+            for name, change in rollout.cleanup.items():
+                sessions[name].submit(change)
         return False
-
-    def _someone_is_behind(self, sighting: Sighting) -> bool:
-        """Whether a switch that is away may be sending packets by rules that are out of date."""
-        ends = {plug.switch for live in sighting.cabling if live.in_use for plug in live.cable}
-        last, desired = self.fleet.last_held, self.view.targets.tables
-        return any(
-            (held := last.get(name)) is None or difference(desired[name], held).rules
-            for name in ends - set(sighting.sessions)
-        )
 
     def session(self, switch: str) -> Session | None:
         return self.fleet.session(switch)

@@ -14,8 +14,9 @@ from stackweave.control.observe import probes
 from stackweave.control.observe.cabling import Cabling, survey
 from stackweave.control.observe.damping import HALF_LIFE
 from stackweave.control.observe.discovery import Discovery, State
-from stackweave.control.observe.hosts import Hosts, deliveries
+from stackweave.control.observe.hosts import Hosts
 from stackweave.control.session import Frames, Session
+from stackweave.flows.deliveries import deliveries
 from stackweave.flows.tables import Change, Tables
 from stackweave.network.addressing import Attachment, Plug
 
@@ -216,7 +217,7 @@ class Fleet:
                     self._read.add(session)
                     self._warm |= bool(held.rules and not session.sent)
                     self.hosts.recall(name, held)
-                listens = any(map(probes.returns_probes, held.rules.values()))
+                listens = any(map(probes.returns_probes, held.rules))
                 if listens and name not in self._discovery.listening:
                     self._discovery.listen(name, now)
                     session.wake(check=True)

@@ -14,7 +14,7 @@ from stackweave.control.channel import Channel, Count, Disconnected, Reading
 from stackweave.control.compute.capacity import Limits
 from stackweave.control.observe.discovery import BURST_GAP
 from stackweave.flows.rules import Key
-from stackweave.flows.tables import Change, Tables, difference
+from stackweave.flows.tables import Change, Tables, difference, group_numbers
 
 log = logging.getLogger(__name__)
 
@@ -154,7 +154,7 @@ class Session:
 
     def _apply(self, change: Change) -> bool:
         held = self.held or Tables()
-        outcome = self.channel.change(change, held.groups)
+        outcome = self.channel.change(change, set(group_numbers(held.groups).tolist()))
         self.sent += len(outcome.applied)
         if outcome.refusals:
             self.limits = self.limits.after(outcome.refusals, change, held)

@@ -46,6 +46,22 @@ def compile_network(
     return MODES[choices.mode](network, choices, policies)
 
 
+class Compiler:
+    """Compiles one network after another, and recomputes only what a change affects."""
+
+    def __init__(self, choices: Choices) -> None:
+        self._choices = choices
+        self._last: tuple[object, Program] | None = None
+
+    def compile(
+        self, network: Network, policies: Sequence[Policy] = (), away: frozenset[str] = frozenset()
+    ) -> Program:
+        """What `compile_network` gives. Policies keep off the switches that are `away`, where they can."""
+        if not self._last or self._last[0] != (network, tuple(policies), away):
+            self._last = (network, tuple(policies), away), compile_network(network, self._choices, policies)
+        return self._last[1]
+
+
 def router_for(network: Network, choices: Choices) -> Router:
     """The paths between the hosts of a Program's network, or of what a failure leaves of it."""
     if choices.mode == MULTILAYER:

@@ -1,14 +1,21 @@
 """What every routing mode gives: each switch's rules, and the paths that they carry."""
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any, Protocol
 
+import numpy as np
+from numpy.typing import NDArray
+
+from stackweave.flows.pipelines import STANDARD
 from stackweave.flows.policy import Placement
 from stackweave.flows.rules import Group, Rule
+from stackweave.flows.tables import Tables
 from stackweave.flows.wires.native.services import Services
-from stackweave.network.addressing import Attachment, Wiring
+from stackweave.network.addressing import Attachment, Plug, Wiring
 from stackweave.network.model import Host, Network
+from stackweave.paths.keys import Keys
 from stackweave.paths.path import Path
 
 
@@ -22,6 +29,31 @@ class Router(Protocol):
     def answer(
         self, source: str, destination: str, protocol: str | None = None, deliver: str | None = None
     ) -> dict[str, Any]: ...
+
+
+class Transitions(Protocol):
+    """What a rollout needs of a plan, to move traffic without loss. Steps are named by their keys."""
+
+    def stages(
+        self, steps: Keys, acting: NDArray[np.bool_], stuck: Keys, closed: Collection[Plug]
+    ) -> NDArray[np.int64]:
+        """The stage of each changed step: 0 unless it is `acting` on traffic at once, and then after those ahead.
+
+        It is -1 for an acting step whose path needs a step that is `stuck`, or enters a port that is `closed`.
+        """
+
+    def rewrite(
+        self,
+        switches: Collection[str],
+        spare: Mapping[int, int],
+        turning: Keys | None = None,
+        backups: bool = False,
+    ) -> dict[str, Tables]:
+        """These switches' tables for the time of a rollout.
+
+        Each meaning in `spare` gets another number, which differs with its count there. The `turning` steps also
+        serve packets that arrive by the port of their next hop, and with `backups` by their backup's.
+        """
 
 
 def same_family(source: Host, destination: Host) -> bool:
@@ -58,6 +90,13 @@ class Program:
     """By the name of the policy."""
     services: Services | None = None
     """The tunnel ports and translators that the rules rely on. Only the native wire has any."""
+    transitions: Transitions | None = field(default=None, compare=False, repr=False)
+    """Without it, a rollout goes by each rule's `stage`."""
+
+    @cached_property
+    def tables(self) -> Mapping[str, Tables]:
+        """Each switch's rules and groups as rows."""
+        return {name: Tables.of(own, self.groups.get(name, ())) for name, own in self.rules.items()}
 
     def seen_by(self, viewer: Attachment, host: Attachment) -> Attachment:
         """`host`, with the address that `viewer` uses for it."""
@@ -69,7 +108,8 @@ class Program:
 
 
 def in_order(rules: Mapping[str, Iterable[Rule]]) -> dict[str, tuple[Rule, ...]]:
-    """Each switch's rules as it would try them: by table, then by falling priority."""
+    """Each switch's rules, placed in its tables and in the order that it tries them."""
     return {
-        name: tuple(sorted(own, key=lambda rule: (rule.table, -rule.priority))) for name, own in rules.items()
+        name: tuple(sorted(map(STANDARD.place, own), key=lambda rule: (rule.table, -rule.priority)))
+        for name, own in rules.items()
     }

@@ -1,6 +1,7 @@
 """OpenFlow 1.3 rules as values. Two rules are equal exactly when a switch would not tell them apart."""
 
 from dataclasses import dataclass, field
+from enum import IntEnum
 from typing import NamedTuple
 
 COOKIE = 0x5357_0000_0000_0000
@@ -53,6 +54,26 @@ A field comes after those that it depends on.
 MAC_FIELDS = frozenset(name for name, bits in FIELD_BITS.items() if bits == 48)
 
 _ORDER = {name: position for position, name in enumerate(FIELD_BITS)}
+
+
+class Role(IntEnum):
+    """What a rule is for. Rules are written with roles in place of tables, and a pipeline gives them numbers.
+
+    No value is a valid table number, so a rule that has not been through a pipeline cannot be installed.
+    """
+
+    CLASSIFY = 256
+    """Admits a frame by its port and type, sends it to the controller, or drops it."""
+    INGRESS = 257
+    """Chooses a path by the destination address."""
+    TRANSIT = 258
+    """Forwards by the top label."""
+    DELIVER = 259
+    """Hands a packet to its host."""
+    RESUME = 260
+    """Finishes a function that one rule cannot, after a bucket, a shim or a tunnel port."""
+    TRANSLATED = 261
+    """Sends on a packet that has come back from the translator."""
 
 
 class Condition(NamedTuple):
@@ -198,6 +219,8 @@ class Rule:
     goto: int | None = None
     note: str = field(default="", compare=False)
     stage: int = field(default=0, compare=False)
+    role: Role | None = field(default=None, compare=False)
+    """Set by the pipeline. A rule that was read from a switch has none."""
 
     @property
     def key(self) -> Key:

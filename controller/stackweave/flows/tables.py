@@ -1,114 +1,140 @@
-"""A switch's rules and groups as one value, and the steps that lead from one such value to another."""
+"""A switch's rules and groups as one value, and the change that leads from one such value to another."""
 
-from collections import Counter, defaultdict
-from collections.abc import Iterable, Mapping
+from collections import Counter
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from functools import cached_property
-from itertools import combinations
 
-from stackweave.flows.rules import Group, Key, Match, Rule, ToGroup
+import numpy as np
+from numpy.typing import NDArray
+
+from stackweave.flows.rows import SHAPE, WORDS, Rows
+from stackweave.flows.rules import Group, Key, Rule, ToGroup
+from stackweave.flows.shapes import SHAPES, Item
+from stackweave.paths.keys import Keys, positions
 
 
 @dataclass(frozen=True)
 class Change:
     """Applied in the order of its fields. A rule or group that is added replaces the one with its key."""
 
-    groups: tuple[Group, ...] = ()
-    rules: tuple[Rule, ...] = ()
-    old_rules: tuple[Rule, ...] = ()
-    old_groups: tuple[Group, ...] = ()
+    groups: Rows[Group] = field(default_factory=Rows)
+    rules: Rows[Rule] = field(default_factory=Rows)
+    old_rules: Rows[Rule] = field(default_factory=Rows)
+    old_groups: Rows[Group] = field(default_factory=Rows)
+
+    @staticmethod
+    def of(
+        groups: Iterable[Group] = (),
+        rules: Iterable[Rule] = (),
+        old_rules: Iterable[Rule] = (),
+        old_groups: Iterable[Group] = (),
+    ) -> "Change":
+        return Change(Rows.of(groups), Rows.of(rules), Rows.of(old_rules), Rows.of(old_groups))
 
     def __len__(self) -> int:
         return len(self.groups) + len(self.rules) + len(self.old_rules) + len(self.old_groups)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Tables:
-    rules: Mapping[Key, Rule] = field(default_factory=dict)
-    groups: Mapping[int, Group] = field(default_factory=dict)
+    """The rows are sorted by key, with one for each. `Tables.of` makes them so."""
+
+    rules: Rows[Rule] = field(default_factory=Rows)
+    groups: Rows[Group] = field(default_factory=Rows)
 
     @staticmethod
     def of(rules: Iterable[Rule], groups: Iterable[Group] = ()) -> "Tables":
-        return Tables({rule.key: rule for rule in rules}, {group.number: group for group in groups})
+        """Of two with one key, the later is kept."""
+        return Tables(_by_key(Rows.of(rules)), _by_key(Rows.of(groups)))
+
+    @cached_property
+    def digest(self) -> tuple[int, int]:
+        return int(self.rules.digests.sum()), int(self.groups.digests.sum())
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Tables) and self.digest == other.digest
+
+    def __hash__(self) -> int:
+        return hash(self.digest)
 
     @cached_property
     def sizes(self) -> Counter[int]:
         """The number of rules in each table."""
-        return Counter(key[0] for key in self.rules)
+        sizes: Counter[int] = Counter()
+        for number, count in Counter(self.rules.data[:, SHAPE].tolist()).items():
+            sizes[SHAPES[number].blank.table] += count
+        return sizes
+
+    def rule(self, key: Key) -> Rule | None:
+        return _with_key_of(Rule(*key), self.rules)
+
+    def group(self, number: int) -> Group | None:
+        return _with_key_of(Group(number, ()), self.groups)
 
     def after(self, change: Change) -> "Tables":
-        rules = {**self.rules, **{rule.key: rule for rule in change.rules}}
-        groups = {**self.groups, **{group.number: group for group in change.groups}}
-        for rule in change.old_rules:
-            rules.pop(rule.key, None)
-        for group in change.old_groups:
-            groups.pop(group.number, None)
-        return Tables(rules, groups)
+        return Tables(
+            _changed(self.rules, change.rules, change.old_rules),
+            _changed(self.groups, change.groups, change.old_groups),
+        )
 
 
-@dataclass(frozen=True)
-class Plan:
-    """`steps`, by stage, move the traffic. `cleanup` removes what no packet needs once all steps are done."""
-
-    steps: Mapping[int, Change] = field(default_factory=dict)
-    cleanup: Change = field(default_factory=Change)
-
-    def __bool__(self) -> bool:
-        return bool(self.steps or self.cleanup)
+def _with_key_of(item: Item, rows: Rows[Item]) -> Item | None:
+    (at,) = positions(rows.keys, Rows.of([item]).keys).tolist()
+    return None if at < 0 else rows[at]
 
 
-MAKE_ROOM = -(2**31)
-"""The stage before all others, for a switch that cannot hold its old and its new rules at once."""
+def _by_key(rows: Rows[Item]) -> Rows[Item]:
+    order = np.argsort(rows.keys, kind="stable")
+    keys = rows.keys[order]
+    return rows.take(order[np.append(keys[:-1] != keys[1:], True)]) if len(rows) else rows
+
+
+def _changed(rows: Rows[Item], added: Rows[Item], removed: Rows[Item]) -> Rows[Item]:
+    rows = _by_key(Rows.joined([rows, added])) if added else rows
+    return rows.take(positions(np.sort(removed.keys), rows.keys) < 0) if removed else rows
 
 
 def groups_of(rule: Rule) -> list[int]:
     return [action.group for action in rule.actions if type(action) is ToGroup]
 
 
+def groups_used(rules: Rows[Rule]) -> Keys:
+    """The number of the group that each rule ends in, or 0."""
+    numbers = np.zeros(len(rules), np.uint64)
+    for shape, at, words in rules.by_shape():
+        if shape.blank.actions and type(shape.blank.actions[-1]) is ToGroup:
+            numbers[at] = words[:, -1 - (shape.blank.metadata is not None)]
+    return numbers
+
+
+def group_numbers(groups: Rows[Group]) -> Keys:
+    return groups.data[:, WORDS] if groups else np.zeros(0, np.uint64)
+
+
+def compare(
+    desired: Rows[Item], held: Rows[Item]
+) -> tuple[NDArray[np.int64], NDArray[np.int64], NDArray[np.int64]]:
+    """Positions of the rows to send, of the held row that each replaces (or -1), and of those to remove."""
+    found = positions(held.keys, desired.keys)
+    differing = np.flatnonzero((found < 0) | (held.digests[found] != desired.digests) if held else found < 0)
+    spare = np.ones(len(held) + 1, bool)
+    spare[found] = False
+    return differing, found[differing], np.flatnonzero(spare[:-1])
+
+
+def in_safe_order(rules: Rows[Rule]) -> Rows[Rule]:
+    """Later tables first, so that no packet is sent on to a table that is not ready."""
+    places = [shape.blank.table << 16 | shape.blank.priority for shape in rules.shapes()]
+    return rules.take(np.argsort(-np.array(places, np.int64), kind="stable"))
+
+
 def difference(desired: Tables, held: Tables) -> Change:
-    """Later tables are filled first, so that no packet is sent on to a table that is not ready."""
-    rules = [rule for key, rule in desired.rules.items() if held.rules.get(key) != rule]
+    if desired == held:
+        return Change()
+    rules, _, old_rules = compare(desired.rules, held.rules)
+    groups, _, old_groups = compare(desired.groups, held.groups)
+    added = in_safe_order(desired.rules.take(rules))
     return Change(
-        tuple(group for number, group in desired.groups.items() if held.groups.get(number) != group),
-        tuple(sorted(rules, key=lambda rule: (-rule.table, -rule.priority))),
-        tuple(rule for key, rule in held.rules.items() if key not in desired.rules),
-        tuple(group for number, group in held.groups.items() if number not in desired.groups),
+        desired.groups.take(groups), added, held.rules.take(old_rules), held.groups.take(old_groups)
     )
-
-
-def in_stages(change: Change, desired: Tables, make_room: bool = False) -> Plan:
-    """Each group goes in with the first rule that uses it, and old rules go last.
-
-    The exception is an old rule that hides a desired one. Its removal is what moves the traffic, so it belongs
-    to the hidden rule's stage.
-    """
-    rules, groups, hiding = defaultdict(list), defaultdict(list), defaultdict(list)
-    first_use: dict[int, int] = {}
-    for rule in change.rules:
-        rules[rule.stage].append(rule)
-        for number in groups_of(rule):
-            first_use[number] = min(rule.stage, first_use.get(number, rule.stage))
-    for group in change.groups:
-        groups[first_use.get(group.number, 0)].append(group)
-    unused = []
-    acting = {(r.table, r.match): r for r in desired.rules.values() if r.actions or r.goto} if change else {}
-    for rule in change.old_rules:
-        if make_room:
-            hiding[MAKE_ROOM].append(rule)
-        elif hidden := _hidden_by(rule, acting):
-            hiding[hidden.stage].append(rule)
-        else:
-            unused.append(rule)
-    steps = {
-        stage: Change(tuple(groups[stage]), tuple(rules[stage]), tuple(hiding[stage]))
-        for stage in {*rules, *groups, *hiding}
-    }
-    return Plan(steps, Change(old_rules=tuple(unused), old_groups=change.old_groups))
-
-
-def _hidden_by(rule: Rule, acting: Mapping[tuple[int, Match], Rule]) -> Rule | None:
-    for size in range(len(rule.match) - 1, 0, -1):
-        for part in combinations(rule.match, size):
-            if (wider := acting.get((rule.table, part))) and wider.priority < rule.priority:
-                return wider
-    return None

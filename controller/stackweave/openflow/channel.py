@@ -11,6 +11,7 @@ from itertools import groupby
 from typing import Any, NamedTuple
 
 from stackweave.control.channel import PATIENCE, Disconnected, Features, Outcome, Port, Reading, Refusal
+from stackweave.flows.rows import Rows
 from stackweave.flows.rules import GROUP_IDS, Group, Match, Rule
 from stackweave.flows.tables import Change, Tables
 from stackweave.openflow import encoding
@@ -79,7 +80,7 @@ class DatapathChannel:
             rules[key], counts[key], spellings[rule.match] = rule, count, spelling
         self._spellings = spellings
         groups = {g.number: g for g in encoding.groups(_listing(replies, 1)) if g.number in GROUP_IDS}
-        return Reading(Tables(rules, groups), counts)
+        return Reading(Tables.of(rules.values(), groups.values()), counts)
 
     def change(self, change: Change, groups: Container[int]) -> Outcome:
         spelt = self._spellings.get
@@ -125,7 +126,7 @@ class DatapathChannel:
             for batch in (own[start : start + _BATCH] for start in range(0, len(own), _BATCH)):
                 errors = _errors(self._exchange([step.message for step in batch]))
                 taken = tuple(step.item for position, step in enumerate(batch) if position not in errors)
-                applied = replace(applied, **{part: getattr(applied, part) + taken})
+                applied = replace(applied, **{part: Rows.of([*getattr(applied, part), *taken])})
                 refusals += [_refusal(step, errors[at]) for at, step in enumerate(batch) if at in errors]
             if refusals:
                 break

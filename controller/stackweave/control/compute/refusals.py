@@ -5,19 +5,24 @@ from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from itertools import permutations
 
+import numpy as np
+
 from stackweave.flows.checking.walker import Fate, Trace, Walker
-from stackweave.flows.edge import CLASSIFY, DELIVER, ICMPV6
+from stackweave.flows.edge import ICMPV6
 from stackweave.flows.ofctl import text
 from stackweave.flows.packet import Packet
 from stackweave.flows.policy import IP_PROTOCOLS, Policy
 from stackweave.flows.program import Program
-from stackweave.flows.rules import Key, Rule
-from stackweave.flows.tables import Tables, groups_of
+from stackweave.flows.rows import Rows
+from stackweave.flows.rules import Key, Role, Rule
+from stackweave.flows.tables import Change, Tables, group_numbers, groups_used
 from stackweave.network.addressing import Attachment
 from stackweave.network.lint import some
 
 _NO_POLICY_NAMES_IT = 253
 """An IP protocol number for experiments (RFC 3692)."""
+_SHARED = (Role.CLASSIFY, Role.DELIVER)
+"""The roles of rules that serve a port or a host, and not a path."""
 
 
 @dataclass(frozen=True)
@@ -47,6 +52,7 @@ def withhold(
 
     Where the `held` rules still deliver such a pair's packets, they stay, so it keeps the path that it had.
     """
+    held = {switch: own for switch, own in held.items() if switch in desired}
     new, old = _walker(program, desired), _walker(program, {**desired, **held})
     causes = {(switch, rule.key): cause for switch, own in refused.items() for rule, cause in own.items()}
     victims: dict[tuple[str, str], dict[tuple[str, str] | str, None]] = defaultdict(dict)
@@ -54,27 +60,29 @@ def withhold(
     dropped = set(causes)
     fallbacks: list[Trace] = []
     for name, sender, packet in _traffic(program, policies):
-        places = [(switch, rule.key) for switch, rule in new.walk(sender.plug, packet).rules]
+        matched = new.walk(sender.plug, packet).rules
+        places = [(switch, rule.key) for switch, rule in matched]
         if hits := [place for place in places if place in causes]:
             for place in hits:
                 victims[place[0], causes[place]][name] = None
-            dropped.update(p for p in places if p[1][0] not in (CLASSIFY, DELIVER) and p[1][2])
+            dropped.update((s, rule.key) for s, rule in matched if rule.match and rule.role not in _SHARED)
             if (trace := old.walk(sender.plug, packet)).fate is Fate.DELIVERED:
                 fallbacks.append(trace)
         else:
             needed.update(places)
-    dropped -= needed
-    rules = {
-        switch: {key: rule for key, rule in tables.rules.items() if (switch, key) not in dropped}
-        for switch, tables in desired.items()
-    }
-    for switch, rule in (step for trace in fallbacks for step in trace.rules):
-        if switch in held:
-            rules[switch].setdefault(rule.key, rule)
-    kept = {}
-    for switch, own in rules.items():
-        groups = {**held.get(switch, Tables()).groups, **desired[switch].groups}
-        kept[switch] = Tables(own, {n: groups[n] for r in own.values() for n in groups_of(r) if n in groups})
+    unwanted, restored = defaultdict(list), defaultdict(list)
+    for switch, key in dropped - needed:
+        unwanted[switch].append(Rule(*key))
+    for switch, rule in {step for trace in fallbacks for step in trace.rules}:
+        restored[switch].append(rule)
+    kept = dict(desired)
+    for switch in {*unwanted, *restored}:
+        rules = desired[switch].after(Change.of(old_rules=unwanted[switch])).rules
+        had = held.get(switch, Tables())
+        rules = Rows.joined([Rows.of(restored[switch] if switch in held else []), rules])
+        merged = Tables.of(rules, Rows.joined([had.groups, desired[switch].groups]))
+        used = np.isin(group_numbers(merged.groups), groups_used(merged.rules))
+        kept[switch] = Tables(merged.rules, merged.groups.take(used))
     faults = [
         Fault(
             switch,
@@ -90,8 +98,8 @@ def withhold(
 
 
 def _walker(program: Program, tables: Mapping[str, Tables]) -> Walker:
-    rules = {switch: tuple(tables[switch].rules.values()) for switch in program.rules}
-    groups = {switch: tuple(tables[switch].groups.values()) for switch in program.rules}
+    rules = {switch: tuple(tables[switch].rules) for switch in program.rules}
+    groups = {switch: tuple(tables[switch].groups) for switch in program.rules}
     return Walker(replace(program, rules=rules, groups=groups))
 
 

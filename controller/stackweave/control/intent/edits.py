@@ -10,7 +10,8 @@ from itertools import count
 from pathlib import Path
 from typing import Any
 
-from stackweave.control.compute.targets import Compilation, Targets
+from stackweave.control.compute.stages import Inputs
+from stackweave.control.compute.targets import Targets
 from stackweave.control.compute.worker import Offload, compile_aside
 from stackweave.control.controller import Controller
 from stackweave.control.fleet import Fleet
@@ -113,12 +114,12 @@ class Editor:
             old = controller.view
             layout = assign(network, controller.intent.layout.pins())
             cabling = controller.fleet.foresee(layout)
-            compiled, targets, unfit = self._try(layout, cabling, controller.intent.policies)
+            targets, unfit = self._try(layout, cabling, controller.intent.policies)
             found: dict[str, Any] = controller.offload(lambda: preview(old, layout, cabling, targets, unfit))
             if not dry_run:
                 facts = {"file": _digest(network), "network": None} if from_file else {}
                 controller.store.put_facts(**({"network": to_document(network)} | facts), pins=layout.pins())
-                controller.adopt(lambda intent: Intent(layout, intent.policies), compiled)
+                controller.adopt(lambda intent: Intent(layout, intent.policies))
                 controller.events.emit("network", "a new network is in force", rules=found["rules"])
             return {"applied": not dry_run, **found}
 
@@ -140,12 +141,12 @@ class Editor:
             policies = {**present, policy.name: policy}
             if len(policies) > MOST_POLICIES:
                 raise Conflict(f"a controller keeps at most {MOST_POLICIES:,} policies")
-            compiled, targets, _ = self._try(layout, controller.fleet.foresee(layout), policies)
+            targets, _ = self._try(layout, controller.fleet.foresee(layout), policies)
             placement = targets.program.placements.get(policy.name)
             if placement and placement.rule is None:
                 raise Conflict(f"this policy cannot be installed: {placement.reason}")
             controller.store.put_policy(policy)
-            controller.adopt(lambda intent: replace(intent, policies=policies), compiled)
+            controller.adopt(lambda intent: replace(intent, policies=policies))
             controller.events.emit("policy", f"policy {policy.name} is stored", policy=policy.name)
             return policy, policy.name not in present
 
@@ -161,15 +162,14 @@ class Editor:
 
     def _try(
         self, layout: Assignment, cabling: Cabling, policies: Mapping[str, Policy]
-    ) -> tuple[Compilation, Targets, Mapping[str, str]]:
+    ) -> tuple[Targets, Mapping[str, str]]:
         """Raise Conflict if some switch would have more rules left out than it has now."""
         controller, view = self._controller, self._controller.view
         network = live_network(layout, cabling)
         fit, unfit = usable(policies.values(), network)
         limits, macs = controller.limits(layout), controller.fleet.macs()
         held = {name: tables for name, tables in view.targets.tables.items() if name in limits}
-        compiled = controller.compile(network, fit)
-        targets: Targets = controller.offload(lambda: compiled.targets(limits, macs, held))
+        targets = controller.compute(Inputs(network, fit, (), limits, macs, held))
         growth: Counter[str] = Counter()
         for sign, faults in ((1, targets.faults), (-1, view.targets.faults)):
             for fault in faults:
@@ -177,4 +177,4 @@ class Editor:
         for fault in targets.faults:
             if growth[fault.switch] > 0:
                 raise Conflict(f"nothing was changed, because {fault}")
-        return compiled, targets, unfit
+        return targets, unfit

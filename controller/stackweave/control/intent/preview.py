@@ -28,7 +28,7 @@ def preview(
     for name in {**old.targets.tables, **targets.tables}:
         held = old.targets.tables.get(name, Tables())
         if change := difference(targets.tables.get(name, Tables()), held):
-            changed = sum(rule.key in held.rules for rule in change.rules)
+            changed = sum(held.rule(rule.key) is not None for rule in change.rules)
             counts = {
                 "added": len(change.rules) - changed,
                 "changed": changed,

@@ -2,11 +2,10 @@
 
 from collections import defaultdict
 from collections.abc import Iterable, Mapping
-from dataclasses import replace
 
 from stackweave.control.observe import neighbours
-from stackweave.flows.edge import delivered_mac, delivery
-from stackweave.flows.tables import Change, Tables
+from stackweave.flows.deliveries import delivered_mac
+from stackweave.flows.tables import Tables
 from stackweave.network.addressing import Attachment
 
 _LONGEST_PAUSE = 30.0
@@ -48,8 +47,7 @@ class Hosts:
     def recall(self, switch: str, held: Tables) -> None:
         """Take over the addresses in a switch's rules, so that a restart changes none of them."""
         for host in self.at(switch).values():
-            rule = held.rules.get(delivery(host, host.mac).key) if host in self._asking else None
-            if rule and (mac := delivered_mac(host, [rule])) and mac != self.mac(host):
+            if host in self._asking and (mac := delivered_mac(host, held)) and mac != self.mac(host):
                 self._macs[host] = mac
 
     def questions(self, switch: str, now: float) -> list[tuple[int, bytes]]:
@@ -70,11 +68,3 @@ class Hosts:
                 self._macs[host] = mac
                 return host, reply
         return None, reply
-
-
-def deliveries(macs: Mapping[Attachment, str], tables: Tables) -> Change:
-    """What makes these tables deliver to the hosts at these addresses."""
-    rules = (delivery(host, mac) for host, mac in macs.items())
-    return Change(
-        rules=tuple(replace(r, stage=tables.rules[r.key].stage) for r in rules if r.key in tables.rules)
-    )

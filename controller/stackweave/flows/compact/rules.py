@@ -8,12 +8,24 @@ import numpy as np
 from stackweave.compact.arrays import NONE, Rows
 from stackweave.compact.encoding import Encoding
 from stackweave.flows.compact.header import Masked, Plane
-from stackweave.flows.edge import DELIVER, INGRESS, ORDINARY, TRANSIT
-from stackweave.flows.rules import IN_PORT, IPV4, IPV6, Action, DecTtl, Match, Output, Rule, SetField, match
+from stackweave.flows.edge import ORDINARY
+from stackweave.flows.rules import (
+    IN_PORT,
+    IPV4,
+    IPV6,
+    Action,
+    DecTtl,
+    Match,
+    Output,
+    Role,
+    Rule,
+    SetField,
+    match,
+)
 from stackweave.network.addressing import Wiring
 from stackweave.network.model import Network
 
-ROUTE, TURN = INGRESS, TRANSIT
+ROUTE, TURN = Role.INGRESS, Role.TRANSIT
 
 Placed = Iterator[tuple[int, Rule]]
 
@@ -73,7 +85,9 @@ class DomainRules:
             name, packets = self._domain.destinations[address].name, self._bound[address]
             yield (
                 home,
-                Rule(ROUTE, _Priority.DIRECT.value, packets, goto=DELIVER, note=f"{name} is attached here"),
+                Rule(
+                    ROUTE, _Priority.DIRECT.value, packets, goto=Role.DELIVER, note=f"{name} is attached here"
+                ),
             )
             if (row := tables.trees.row[home]) != NONE:
                 holders = list(enumerate(tables.trees.toward[row].tolist()))

@@ -5,11 +5,12 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 from stackweave.flows import edge
-from stackweave.flows.edge import INGRESS, ORDINARY, Admission
+from stackweave.flows.edge import ORDINARY, Admission
+from stackweave.flows.pipelines import STANDARD
 from stackweave.flows.planning.planner import Plan, Site
 from stackweave.flows.planning.segments import Start
 from stackweave.flows.policy import IP_PROTOCOLS, Placement
-from stackweave.flows.rules import Rule, match
+from stackweave.flows.rules import Role, Rule, match
 from stackweave.network.addressing import Attachment
 
 
@@ -31,7 +32,7 @@ class Entrance:
 
     def misses(self) -> Iterator[tuple[str, Rule]]:
         for switch in dict.fromkeys(at for at, _ in self._plan.sites):
-            yield switch, Rule(INGRESS, 0, note="no feasible path")
+            yield switch, Rule(Role.INGRESS, 0, note="no feasible path")
 
     def rule(self, start: Start, receiver: Attachment) -> Rule:
         """The rule for a start's packets to one of its receivers, with no actions yet."""
@@ -40,7 +41,7 @@ class Entrance:
         doing = start.step.move.function if start.step else "no feasible path"
         if policy is None:
             bound = match(metadata=self.admit(start.sender).metadata, **fields)
-            return Rule(INGRESS, ORDINARY, bound, note=f"to {receiver.host.name}: {doing}", stage=stage)
+            return Rule(Role.INGRESS, ORDINARY, bound, note=f"to {receiver.host.name}: {doing}", stage=stage)
         narrow = {}
         if policy.ip_protocol:
             icmpv6 = policy.ip_protocol == "icmp" and start.sender.address.version == 6
@@ -49,11 +50,19 @@ class Entrance:
             narrow[f"{policy.ip_protocol}_dst"] = policy.port
         bound = match(in_port=start.sender.port, **fields, **narrow)
         return Rule(
-            INGRESS, 2 * ORDINARY + len(narrow), bound, note=f"policy {policy.name}: {doing}", stage=stage
+            Role.INGRESS,
+            2 * ORDINARY + len(narrow),
+            bound,
+            note=f"policy {policy.name}: {doing}",
+            stage=stage,
         )
 
     def placements(self) -> dict[str, Placement]:
-        keys = {s.policy.name: self.rule(s, s.receivers[0]).key for s in self._plan.starts if s.policy}
+        keys = {
+            s.policy.name: STANDARD.place(self.rule(s, s.receivers[0])).key
+            for s in self._plan.starts
+            if s.policy
+        }
         return {
             name: replace(placement, rule=keys.get(name)) for name, placement in self._plan.placements.items()
         }

@@ -7,7 +7,7 @@ from functools import cache
 from stackweave.flows import edge
 from stackweave.flows.answers import WireRoutes
 from stackweave.flows.choices import LABELS, Choices
-from stackweave.flows.edge import DELIVER, ORDINARY, TRANSIT
+from stackweave.flows.edge import ORDINARY
 from stackweave.flows.hashing import hashed
 from stackweave.flows.planning.entrance import Entrance
 from stackweave.flows.planning.numbering import number_labels
@@ -28,6 +28,7 @@ from stackweave.flows.rules import (
     Output,
     PopMpls,
     PushMpls,
+    Role,
     Rule,
     SetField,
     SetMplsTtl,
@@ -53,9 +54,9 @@ _LABELLING, _ONE_CLASS = (DecTtl(), _PUSH), SetField("mpls_tc", 0)
 def compile_labels(network: Network, choices: Choices, policies: Iterable[Policy] = ()) -> Program:
     planned = plan(network, _Labels(network), choices.algorithm, choices.protect, policies)
     entrance, writer = Entrance(planned), _Writer(planned)
-    rules = edge.edge_rules(planned.wiring, entrance.admit, MPLS, TRANSIT)
+    rules = edge.edge_rules(planned.wiring, entrance.admit, MPLS, Role.TRANSIT)
     for own in rules.values():
-        own.append(Rule(TRANSIT, 0, note="unknown label"))
+        own.append(Rule(Role.TRANSIT, 0, note="unknown label"))
     for switch, rule in entrance.misses():
         rules[switch].append(rule)
     for start in planned.starts:
@@ -129,7 +130,7 @@ class _Writer:
     def first(self, start: Start) -> tuple[Actions, int | None]:
         """The actions and the next table for hosts' packets."""
         if (step := start.step) is None or step.move.port is None:
-            return (), DELIVER if step else None
+            return (), Role.DELIVER if step else None
         # One class for all, because a cached swap would give every packet the first one's.
         bottom: Actions = *_LABELLING, self._setting(step.move.top[0]), _ONE_CLASS
         if start.hops >= _USUAL_TTL:
@@ -144,14 +145,16 @@ class _Writer:
         note = f"{label}: {move.function}"
         if move.port is None:
             pops = (*[_POP] * (label.depth - 1), PopMpls(self._eth_type[move.function.gives]))
-            yield Rule(TRANSIT, ORDINARY, match(**fields), pops, None, DELIVER, note, step.stage)
+            yield Rule(Role.TRANSIT, ORDINARY, match(**fields), pops, None, Role.DELIVER, note, step.stage)
             return
         # A switch drops what is sent to the port that it came from, unless that is called IN_PORT.
         turns = sorted(step.arrivals & {move.port, step.backup.port if step.backup else None})
         for turn in (None, *turns):
             actions = self._leave(step, label, turn, _AGING)
             priority = ORDINARY + (turn is not None)
-            yield Rule(TRANSIT, priority, match(in_port=turn, **fields), actions, note=note, stage=step.stage)
+            yield Rule(
+                Role.TRANSIT, priority, match(in_port=turn, **fields), actions, note=note, stage=step.stage
+            )
 
     def _leave(self, step: Step, on_top: Label, turn: int | None, aging: Actions) -> Actions:
         """The actions that send on a packet with `on_top` as its top label.

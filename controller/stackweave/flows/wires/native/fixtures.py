@@ -2,8 +2,20 @@
 
 from collections.abc import Iterator
 
-from stackweave.flows.edge import ADVERTISEMENT, CLASSIFY, DELIVER, ICMPV6, ORDINARY, SOLICITATION, TRANSIT
-from stackweave.flows.rules import ARP, IN_PORT, IPV4, IPV6, LOCAL, Output, Resubmit, Rule, SetField, match
+from stackweave.flows.edge import ADVERTISEMENT, ICMPV6, ORDINARY, SOLICITATION
+from stackweave.flows.rules import (
+    ARP,
+    IN_PORT,
+    IPV4,
+    IPV6,
+    LOCAL,
+    Output,
+    Resubmit,
+    Role,
+    Rule,
+    SetField,
+    match,
+)
 from stackweave.flows.wires.native.services import (
     BRIDGE_MAC,
     EXIT_PORTS,
@@ -14,17 +26,14 @@ from stackweave.flows.wires.native.services import (
     embedded,
 )
 
-RESUME, TRANSLATED = DELIVER + 1, DELIVER + 2
-"""The tables that finish a function: after a bucket, a shim or a tunnel port; and after the translator."""
-
 _REQUEST, _REPLY = 1, 2
 
 
 def tunnel_rules(services: Services, switch: str) -> Iterator[Rule]:
-    yield Rule(CLASSIFY, ORDINARY, match(in_port=LOCAL), goto=RESUME, note="into a tunnel")
+    yield Rule(Role.CLASSIFY, ORDINARY, match(in_port=LOCAL), goto=Role.RESUME, note="into a tunnel")
     for port in EXIT_PORTS.values():
-        yield Rule(CLASSIFY, ORDINARY, match(in_port=port), goto=RESUME, note="out of a tunnel")
-    yield Rule(RESUME, 0, note="the copy that keeps a tunnel's neighbour known")
+        yield Rule(Role.CLASSIFY, ORDINARY, match(in_port=port), goto=Role.RESUME, note="out of a tunnel")
+    yield Rule(Role.RESUME, 0, note="the copy that keeps a tunnel's neighbour known")
 
     note, back = "the tunnels' neighbour", Output(IN_PORT)
     own, far = map(int, services.endpoint(switch, 4))
@@ -32,26 +41,30 @@ def tunnel_rules(services: Services, switch: str) -> Iterator[Rule]:
     reply |= {"arp_spa": far, "arp_tpa": own, "arp_sha": LINK_MAC, "arp_tha": BRIDGE_MAC}
     asking = match(in_port=LOCAL, eth_type=ARP, arp_op=_REQUEST, arp_tpa=far)
     yield Rule(
-        CLASSIFY, 2 * ORDINARY, asking, (*(SetField(*each) for each in reply.items()), back), note=note
+        Role.CLASSIFY, 2 * ORDINARY, asking, (*(SetField(*each) for each in reply.items()), back), note=note
     )
 
     # In two rules, since only one that matches an advertisement may set the address that it advertises.
     own, far = map(int, services.endpoint(switch, 6))
     discovery = {"in_port": LOCAL, "eth_type": IPV6, "ip_proto": ICMPV6, "ipv6_nd_target": far}
     for kind, actions in (
-        (SOLICITATION, (SetField("icmpv6_type", ADVERTISEMENT), Resubmit(CLASSIFY))),
+        (SOLICITATION, (SetField("icmpv6_type", ADVERTISEMENT), Resubmit(Role.CLASSIFY))),
         (ADVERTISEMENT, (SetField("ipv6_dst", own), SetField("ipv6_nd_tll", LINK_MAC), back)),
     ):
-        yield Rule(CLASSIFY, 2 * ORDINARY, match(icmpv6_type=kind, **discovery), actions, note=note)
+        yield Rule(Role.CLASSIFY, 2 * ORDINARY, match(icmpv6_type=kind, **discovery), actions, note=note)
 
 
 def translator_rules() -> Iterator[Rule]:
-    yield Rule(CLASSIFY, ORDINARY, match(in_port=TRANSLATOR_PORT), goto=TRANSLATED, note="translated")
-    yield Rule(TRANSLATED, 0, note="translated for no known host")
+    yield Rule(
+        Role.CLASSIFY, ORDINARY, match(in_port=TRANSLATOR_PORT), goto=Role.TRANSLATED, note="translated"
+    )
+    yield Rule(Role.TRANSLATED, 0, note="translated for no known host")
     # Its own errors go back as a translated answer would, or else by the way that the switch has to the sender.
     first, rest = TRANSLATOR.network_address, int(TRANSLATOR.hostmask)
     for own in (
         match(eth_type=IPV4, ipv4_src=(int(first), 2**32 - 1 - rest)),
         match(eth_type=IPV6, ipv6_src=(int(embedded(first)), 2**128 - 1 - rest)),
     ):
-        yield Rule(TRANSLATED, ORDINARY // 2, own, (Resubmit(TRANSIT),), note="the translator's own errors")
+        yield Rule(
+            Role.TRANSLATED, ORDINARY // 2, own, (Resubmit(Role.TRANSIT),), note="the translator's own errors"
+        )

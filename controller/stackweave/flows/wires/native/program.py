@@ -6,13 +6,14 @@ from dataclasses import replace
 from stackweave.flows import edge
 from stackweave.flows.answers import WireRoutes
 from stackweave.flows.choices import NATIVE, Choices
-from stackweave.flows.edge import CLASSIFY, ORDINARY, TRANSIT
+from stackweave.flows.edge import ORDINARY
+from stackweave.flows.pipelines import STANDARD
 from stackweave.flows.planning.entrance import Entrance
 from stackweave.flows.planning.planner import Leg, plan
 from stackweave.flows.planning.ways import Ways
 from stackweave.flows.policy import Policy
 from stackweave.flows.program import Program, in_order
-from stackweave.flows.rules import TAGGED, Rule, match
+from stackweave.flows.rules import TAGGED, Role, Rule, match
 from stackweave.flows.wires.native.layers import IP_VERSIONS
 from stackweave.flows.wires.native.reduction import reduced
 from stackweave.flows.wires.native.services import TRANSLATOR_PORT, Services
@@ -31,10 +32,10 @@ def compile_native(network: Network, choices: Choices, policies: Iterable[Policy
         for start in planned.starts
     ]
     entrance, writer = Entrance(replace(planned, starts=starts)), Writer(planned, services)
-    rules = edge.edge_rules(planned.wiring, entrance.admit, None, TRANSIT)
+    rules = edge.edge_rules(planned.wiring, entrance.admit, None, Role.TRANSIT)
     for name, host in planned.wiring.hosts.items():
         tagged = match(in_port=host.port, vlan_vid=(TAGGED, TAGGED))
-        rules[host.host.at].append(Rule(CLASSIFY, 2 * ORDINARY + 50, tagged, note=f"tags from {name}"))
+        rules[host.host.at].append(Rule(Role.CLASSIFY, 2 * ORDINARY + 50, tagged, note=f"tags from {name}"))
     for switch, rule in entrance.misses():
         rules[switch].append(rule)
     for start in starts:
@@ -52,7 +53,7 @@ def compile_native(network: Network, choices: Choices, policies: Iterable[Policy
         WireRoutes(planned.routes, NATIVE),
         notes,
         _Native(services).carries,
-        {switch: tuple(own.values()) for switch, own in writer.groups.items()},
+        {switch: tuple(map(STANDARD.place_group, own.values())) for switch, own in writer.groups.items()},
         planned.unprotected,
         entrance.placements(),
         services,

@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
-from stackweave.flows.edge import DELIVER, GATEWAY_MAC, ORDINARY, TRANSIT
+from stackweave.flows.edge import GATEWAY_MAC, ORDINARY
 from stackweave.flows.hashing import hashed
 from stackweave.flows.packet import GRE
 from stackweave.flows.planning.numbering import number_labels
@@ -22,13 +22,13 @@ from stackweave.flows.rules import (
     Key,
     Output,
     Resubmit,
+    Role,
     Rule,
     SetField,
     ToGroup,
     match,
 )
 from stackweave.flows.wires.native import fixtures
-from stackweave.flows.wires.native.fixtures import RESUME, TRANSLATED
 from stackweave.flows.wires.native.layers import ETH_TYPES, IP_VERSIONS, Layer, labels_in_a_row, layers
 from stackweave.flows.wires.native.operations import (
     FIELDS,
@@ -107,8 +107,8 @@ class Writer:
         self._staged = {version: _Numbering(range(1, 1 << bits)) for version, bits in STAGING_BITS.items()}
         for switch in planned.wiring.dpids:
             stale = match(eth_src=(_STEERED.start, 2**48 - len(_STEERED)))
-            self._add(switch, Rule(TRANSIT, ORDINARY + 50, stale, note="unknown steered label"))
-            self._add(switch, Rule(TRANSIT, 0, note="unknown destination"))
+            self._add(switch, Rule(Role.TRANSIT, ORDINARY + 50, stale, note="unknown steered label"))
+            self._add(switch, Rule(Role.TRANSIT, 0, note="unknown destination"))
             if switch in services.tunnelling:
                 self._add(switch, *fixtures.tunnel_rules(services, switch))
         for switch in services.translators:
@@ -139,13 +139,13 @@ class Writer:
             actions = usual if turn is None else self._leave(step, before, turn, False)
             for field, value in names if turn is None or actions != usual else ():
                 bound = match(in_port=turn, **fields | {field: value})
-                bare = Rule(TRANSIT, priority + bool(turn), bound, note=f"{label}: {step.move.function}")
+                bare = Rule(Role.TRANSIT, priority + bool(turn), bound, note=f"{label}: {step.move.function}")
                 self._add(step.switch, self._completed(bare, step, actions))
 
     def _completed(self, bare: Rule, step: Step, actions: Actions) -> Rule:
         # The odd stages are for rules that finish a step and change in place.
-        if actions[-1] == Resubmit(DELIVER):
-            return replace(bare, actions=actions[:-1], goto=DELIVER, stage=2 * step.stage)
+        if actions[-1] == Resubmit(Role.DELIVER):
+            return replace(bare, actions=actions[:-1], goto=Role.DELIVER, stage=2 * step.stage)
         return replace(bare, actions=actions, stage=2 * step.stage)
 
     def _add(self, switch: str, *rules: Rule) -> None:
@@ -193,7 +193,7 @@ class Writer:
         for height in reversed(range(shared, len(before))):
             yield from take_off(before[height], before[height - 1], self._services, step.switch)
         if move.port is None:
-            yield Resubmit(DELIVER)
+            yield Resubmit(Role.DELIVER)
             return
         own = {
             len(layers(each.stack, self._row)): self._labels[each] for each in move.top if not _steered(each)
@@ -234,7 +234,7 @@ class Writer:
         meaning = match(**fields), rest
         if pause.port is None:
             fields["metadata"] = mark = self._mark(switch, meaning)
-            onward: Actions = SetField("metadata", mark), Resubmit(RESUME)
+            onward: Actions = SetField("metadata", mark), Resubmit(Role.RESUME)
         else:
             # A tunnel port clears all registers. Only the outer addresses last.
             nowhere, ip = int(self._services.staging(switch, pause.version)[0]), f"ipv{pause.version}"
@@ -245,7 +245,7 @@ class Writer:
             else:
                 fields |= {"metadata": 0, f"{ip}_dst": address}
                 onward = tuple(entering(pause.port, pause.version, nowhere, address))
-        self._add(switch, Rule(RESUME, ORDINARY, match(**fields), rest, note="the rest of a function"))
+        self._add(switch, Rule(Role.RESUME, ORDINARY, match(**fields), rest, note="the rest of a function"))
         return onward
 
     def _translating(self, step: Step, change: _Translation, rest: Actions) -> Actions:
@@ -266,10 +266,12 @@ class Writer:
             bound = match(metadata=mark, **recognising(before) | {field: self._address(host, before)})
             lending = SetField(field, spelt[before.protocol]), *_TO_TRANSLATOR
             restoring = SetField(FIELDS[after.protocol], self._address(host, after)), *rest
-            self._add(switch, Rule(RESUME, ORDINARY, bound, lending, note=f"steered to {host.host.name}"))
+            self._add(
+                switch, Rule(Role.RESUME, ORDINARY, bound, lending, note=f"steered to {host.host.name}")
+            )
             self._add(switch, self._translated(after, spelt[after.protocol], restoring, host))
-        return SetField("metadata", mark), Resubmit(RESUME)
+        return SetField("metadata", mark), Resubmit(Role.RESUME)
 
     def _translated(self, layer: Layer, destination: int, actions: Actions, host: Attachment) -> Rule:
         bound = match(**recognising(layer) | {FIELDS[layer.protocol]: destination})
-        return Rule(TRANSLATED, ORDINARY, bound, actions, note=f"translated for {host.host.name}")
+        return Rule(Role.TRANSLATED, ORDINARY, bound, actions, note=f"translated for {host.host.name}")

@@ -1,0 +1,64 @@
+"""The chain of computations from the live network to each switch's tables."""
+
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, field, replace
+
+from stackweave.control.compute.capacity import Limits
+from stackweave.control.compute.refusals import Fault, withhold
+from stackweave.control.compute.targets import Fitting, Macs, Refused, Targets
+from stackweave.flows.choices import Choices
+from stackweave.flows.modes import Compiler
+from stackweave.flows.policy import Policy
+from stackweave.flows.tables import Tables
+from stackweave.network.lint import some
+from stackweave.network.model import Network
+
+
+@dataclass(frozen=True)
+class Inputs:
+    """`network` is the live one. `away` are the switches that policies keep off where they can."""
+
+    network: Network
+    policies: tuple[Policy, ...] = ()
+    away: Collection[str] = ()
+    limits: Mapping[str, Limits] = field(default_factory=dict)
+    macs: Macs = field(default_factory=dict)
+    held: Mapping[str, Tables] = field(default_factory=dict)
+
+
+class Stages:
+    """Keeps each stage's last result, so it belongs to one thread. Its results do not depend on earlier calls."""
+
+    def __init__(self, choices: Choices) -> None:
+        self._protected = Compiler(choices), Fitting()
+        self._bare = Compiler(replace(choices, protect=False)), Fitting()
+
+    def targets(self, inputs: Inputs) -> Targets:
+        """Where the switches lack room, backups are given up first, and then whole paths."""
+        limits, macs, held = inputs.limits, inputs.macs, inputs.held
+        wanted = inputs.network, inputs.policies, frozenset(inputs.away)
+        compiler, fitting = self._protected
+        program, notes = compiler.compile(*wanted), list[str]()
+        tables, refused = fitting.fit(program, limits, macs, held)
+        if refused and any(own.groups for own in program.tables.values()):
+            compiler, fitting = self._bare
+            bare_tables, bare_refused = fitting.fit(bare := compiler.compile(*wanted), limits, macs, held)
+            if _count(bare_refused) < _count(refused):
+                notes.append(f"no link has a backup, for want of room on {some(list(refused), 5)}")
+                program, tables, refused = bare, bare_tables, bare_refused
+        groupless = tuple(n for n, own in program.tables.items() if own.groups and not tables[n].groups)
+        if groupless:
+            notes.append(
+                f"there are no backups on {some(list(groupless), 5)}, for want of fast-failover groups"
+            )
+        faults: tuple[Fault, ...] = ()
+        if refused:
+            whole = tables
+            tables, faults = withhold(program, inputs.policies, whole, held, refused)
+            if not all(limits[name].fits(own) for name, own in tables.items() if name in limits):
+                tables, faults = withhold(program, inputs.policies, whole, {}, refused)
+        return Targets(program, tables, faults, groupless, (*program.notes, *notes), macs)
+
+
+def _count(refused: Refused) -> int:
+    return sum(map(len, refused.values()))

@@ -1,0 +1,307 @@
+"""The changes that take the switches to their targets, in an order that loses no packet.
+
+1. Rules that no packet can meet yet go in first, everywhere at once.
+2. A rule that moves traffic goes in once everything further along its new path is in place.
+3. Old rules go last, when the packets that used them have arrived.
+
+Between the stages a packet may be on a path that is half old, so a switch whose next hop changes can get the
+packet from its new next hop. It has a rule that turns such packets back, until the old rules go.
+
+A label or mark must never mean two things. One whose new number still has an old meaning gets a spare number
+first, and its own in the next rollout.
+
+A switch that is absent keeps its old rules. Whatever needs its new ones waits, and so does the removal of
+whatever its packets may use.
+"""
+
+from collections.abc import Collection, Iterator, Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from stackweave.control.compute.capacity import Limits
+from stackweave.control.compute.targets import Targets
+from stackweave.flows.pipelines import STANDARD
+from stackweave.flows.rows import MEANING, MOVE, SHAPE, STAGE, STEP, Rows, key_of
+from stackweave.flows.rules import Group, Role, Rule
+from stackweave.flows.shapes import SHAPES, Item, Shape
+from stackweave.flows.tables import Change, Tables, compare, group_numbers, groups_used, in_safe_order
+from stackweave.network.addressing import Plug
+from stackweave.paths.keys import Keys, positions
+
+Mask = NDArray[np.bool_]
+Indices = NDArray[np.int64]
+
+WAITS = -1
+"""The stage of a rule that cannot go in while some switch is absent."""
+_MAKE_ROOM, _LAST = -2, 1 << 40
+_SPARE_ATTEMPTS = 20
+_EMPTY = Tables()
+
+
+@dataclass(frozen=True)
+class Rollout:
+    """A stage starts when the one before is confirmed everywhere. `cleanup` follows once packets have drained."""
+
+    stages: tuple[Mapping[str, Change], ...] = ()
+    cleanup: Mapping[str, Change] = field(default_factory=dict)
+
+    def __bool__(self) -> bool:
+        return bool(self.stages or self.cleanup)
+
+
+def plan_rollout(
+    targets: Targets, held: Mapping[str, Tables], absent: Collection[str], limits: Mapping[str, Limits]
+) -> Rollout:
+    """`held` has the last known tables of absent switches too. A switch that has no target is emptied."""
+    desired = {name: targets.tables.get(name, _EMPTY) for name in held}
+    gaps = {name: _Gap(desired[name], own) for name, own in held.items() if desired[name] != own}
+    behind = {name: gaps.pop(name) for name in absent if name in gaps and name in targets.tables}
+    gaps = {name: gap for name, gap in gaps.items() if name not in absent}
+    if not gaps:
+        return Rollout()
+    unknown = targets.tables.keys() - held.keys()
+    linked = (end for link in targets.program.network.links for end in (link.source, link.target))
+    lingering = bool(behind) or bool(unknown and not unknown.isdisjoint(linked))
+    final = _with_interim_rules(targets, gaps, held, absent, limits, lingering)
+
+    stages: dict[int, dict[str, Change]] = {}
+    cleanup = {}
+    host_ports = {host.plug for host in targets.program.wiring.hosts.values()} if lingering else set()
+    for (name, gap), order in zip(gaps.items(), _order(targets, gaps, behind), strict=True):
+        own = limits.get(name) or Limits()
+        for stage, change in gap.in_stages(order, own):
+            stages.setdefault(stage, {})[name] = change
+        if removal := gap.removal(final[name], own):
+            if lingering and name in targets.tables:
+                removal = _unused_by_absent(name, removal, gap, host_ports)
+            if removal:
+                cleanup[name] = removal
+    return Rollout(tuple(stages[stage] for stage in sorted(stages)), cleanup)
+
+
+class _Gap:
+    """How one switch's tables differ from the desired ones."""
+
+    def __init__(self, desired: Tables, held: Tables) -> None:
+        self.desired, self.held = desired, held
+        self._new, self._replaced, old = compare(desired.rules, held.rules)
+        self.rules, self.old_rules = desired.rules.take(self._new), held.rules.take(old)
+        new_groups, self._replaced_groups, old_groups = compare(desired.groups, held.groups)
+        self.groups, self.old_groups = desired.groups.take(new_groups), held.groups.take(old_groups)
+        self.replaces: Mask = self._replaced >= 0
+        self._removed_early = np.zeros(len(old), bool)
+
+    def _was(self, column: int) -> Keys:
+        """For each new rule, this column of the rule that it replaces, or 0."""
+        values = np.zeros(len(self.rules), np.uint64)
+        values[self.replaces] = self.held.rules.data[self._replaced[self.replaces], column]
+        return values
+
+    @cached_property
+    def reroutes(self) -> Mask:
+        """Which new rules are not known to send packets as the rule with their key does now."""
+        moves = self.rules.data[:, MOVE]
+        differs: Mask = (moves == 0) | (moves != self._was(MOVE))
+        return differs
+
+    @cached_property
+    def roles(self) -> Indices:
+        return np.array([shape.blank.role or 0 for shape in self.rules.shapes()], np.int64)
+
+    def clashes(self) -> list[int]:
+        """The meanings whose numbers stand for something else on the switch now."""
+        if not (self.replaces.any() or self.groups):
+            return []
+        meanings, was = self.rules.data[:, MEANING], self._was(MEANING)
+        # A label's rule may change while its meaning stays. The rest of a function is its own meaning.
+        other = np.where(was != 0, was != meanings, self.roles >= Role.RESUME)
+        groups = self.groups.data[self._replaced_groups >= 0, MEANING]
+        return [
+            meaning for meaning in (*meanings[self.replaces & other].tolist(), *groups.tolist()) if meaning
+        ]
+
+    @cached_property
+    def uncovered(self) -> tuple[Indices, Indices]:
+        """The old rules whose removal moves traffic, and the desired rule that then takes the packets of each.
+
+        A rule that turns packets back is among them only if the rule that it hides changes.
+        """
+        hiding, hidden = [], []
+        present: set[int] | None = None
+        for shape, at, words in self.old_rules.by_shape():
+            if wider := _wider_shapes(shape):
+                present = present or set(self.desired.rules.data[:, SHAPE].tolist())
+            for other, columns in wider:
+                if present and other.number in present:
+                    found = positions(self.desired.rules.keys, key_of(other, list(words.T[columns]), len(at)))
+                    matters = np.isin(found, self._new) if other.blank.role is Role.TRANSIT else found >= 0
+                    hiding += at[matters].tolist()
+                    hidden += found[matters].tolist()
+        pairs = dict(zip(reversed(hiding), reversed(hidden), strict=True))
+        return np.array(list(pairs), np.int64), np.array(list(pairs.values()), np.int64)
+
+    @cached_property
+    def movers(self) -> Rows[Rule]:
+        """The new rules, and then the desired rules that are uncovered."""
+        return Rows.joined([self.rules, self.desired.rules.take(self.uncovered[1])])
+
+    def meets_traffic(self) -> Mask:
+        """Which of the `movers` may take packets the moment that they go in."""
+        acting = (self.replaces | (self.roles == Role.INGRESS)) & bool(self.held.rules)
+        return np.append(acting, np.ones(len(self.uncovered[1]), bool))
+
+    def turning_steps(self, all_changed: bool) -> Keys:
+        """The steps that may get a packet from the port to which they will send it."""
+        moved = self.replaces & (self.roles == Role.TRANSIT) & (self.reroutes | all_changed)
+        uncovered = self.desired.rules.data[self.uncovered[1], STEP]
+        steps: Keys = np.append(self.rules.data[moved, STEP], uncovered)
+        return steps[np.flatnonzero(steps)]
+
+    def in_stages(self, order: Indices, limits: Limits) -> Iterator[tuple[int, Change]]:
+        """`order` has the stage of each of the `movers`. Groups go first, since no rule uses them yet."""
+        if not self.held.rules:
+            if first := Change(self.groups, in_safe_order(self.rules)):
+                yield 0, first
+            return
+        adding, removing = order[: len(self.rules)], np.full(len(self.old_rules), WAITS)
+        removing[self.uncovered[0]] = order[len(self.rules) :]
+        if not _has_room(limits, self.held, self.rules.take((adding != WAITS) & ~self.replaces)):
+            removing[:] = _MAKE_ROOM
+        removing[_among(self.old_rules, limits.refused)] = WAITS
+        self._removed_early[self.uncovered[0]] = True
+        self._removed_early[removing == _MAKE_ROOM] = True
+        for stage in {*adding.tolist(), *removing.tolist(), *([0] if self.groups else [])} - {WAITS}:
+            rules = in_safe_order(self.rules.take(adding == stage))
+            groups = self.groups if stage == 0 else Rows[Group]()
+            yield stage, Change(groups, rules, self.old_rules.take(removing == stage))
+
+    def removal(self, final: Tables, limits: Limits) -> Change:
+        """What is left to remove after the stages, to reach the `final` tables."""
+        rules, groups = self.old_rules.take(~self._removed_early), self.old_groups
+        if final is not self.desired:
+            rules = _not_in(final.rules, Rows.joined([rules, self.desired.rules]))
+            groups = _not_in(final.groups, Rows.joined([groups, self.desired.groups]))
+        if limits.refused:
+            rules = rules.take(~_among(rules, limits.refused))
+            groups = groups.take(~_among(groups, limits.refused))
+        return Change(old_rules=rules, old_groups=groups)
+
+
+def _not_in(kept: Rows[Item], rows: Rows[Item]) -> Rows[Item]:
+    return rows.take(positions(kept.keys, rows.keys) < 0)
+
+
+def _among(rows: Rows[Any], items: Collection[Rule | Group]) -> Mask:
+    return np.isin(rows.digests, Rows.of(items).digests) if items else np.zeros(len(rows), bool)
+
+
+def _has_room(limits: Limits, held: Tables, additions: Rows[Rule]) -> bool:
+    most = len(held.rules) + len(additions)
+    if most <= min(limits.max_flows or most, *(limits.room(table)[0] for table in STANDARD.tables.values())):
+        return True
+    return not additions or limits.fits(held.after(Change(rules=additions)))
+
+
+_WIDER: dict[Shape[Rule], tuple[int, list[tuple[Shape[Rule], list[int]]]]] = {}
+
+
+def _wider_shapes(shape: Shape[Rule]) -> list[tuple[Shape[Rule], list[int]]]:
+    """The shapes that forward and that a rule of this shape can hide, each with the words that make its key."""
+    if shape not in _WIDER or _WIDER[shape][0] != len(SHAPES):
+        rule, shapes, found = shape.blank, list(SHAPES.values()), []
+        for other in shapes:
+            wider = other.blank
+            if not (isinstance(wider, Rule) and wider.match and (wider.actions or wider.goto is not None)):
+                continue
+            if (
+                wider.table == rule.table
+                and wider.priority < rule.priority
+                and {*wider.match} < {*rule.match}
+            ):
+                values = map(rule.match.index, wider.match)
+                found.append(
+                    (other, [w for v in values for w in range(shape.word_of(v), shape.word_of(v + 1))])
+                )
+        _WIDER[shape] = len(shapes), sorted(found, key=lambda pair: -pair[0].blank.priority)
+    return _WIDER[shape][1]
+
+
+def _with_interim_rules(
+    targets: Targets,
+    gaps: dict[str, _Gap],
+    held: Mapping[str, Tables],
+    absent: Collection[str],
+    limits: Mapping[str, Limits],
+    lingering: bool,
+) -> dict[str, Tables]:
+    """Put spare numbers and turn-back rules into `gaps`, and give the tables that stay after the cleanup."""
+    final = {name: gap.desired for name, gap in gaps.items()}
+    plan = targets.program.transitions
+    if plan is None or targets.faults:
+        return final
+    spare: dict[int, int] = {}
+    for _ in range(_SPARE_ATTEMPTS):
+        if not (clashes := {meaning for gap in gaps.values() for meaning in gap.clashes()}):
+            break
+        spare |= {meaning: spare.get(meaning, 0) + 1 for meaning in clashes}
+        for name, tables in plan.rewrite(held.keys() - {*absent}, spare).items():
+            final[name] = targets.adapt(name, tables)
+            gaps[name] = _Gap(final[name], held[name])
+    turning = {name: steps for name, gap in gaps.items() if len(steps := gap.turning_steps(lingering))}
+    if turning:
+        for name, tables in plan.rewrite(
+            turning, spare, np.concatenate([*turning.values()]), lingering
+        ).items():
+            gap, own = _Gap(targets.adapt(name, tables), held[name]), limits.get(name) or Limits()
+            # Without room for them, a few packets are lost rather than every path.
+            if not own.refuses(gap.desired) and _has_room(own, gap.held, gap.rules.take(~gap.replaces)):
+                gaps[name] = gap
+    return final
+
+
+def _order(targets: Targets, gaps: Mapping[str, _Gap], behind: Mapping[str, _Gap]) -> list[Indices]:
+    """For each switch, the stage of each of its `movers`."""
+    columns = np.concatenate([gap.movers.data[:, (STAGE, STEP)] for gap in gaps.values()])
+    order, steps = columns[:, 0].astype(np.int64), columns[:, 1]
+    if plan := targets.program.transitions:
+        acting = np.concatenate([gap.meets_traffic() for gap in gaps.values()])
+        stuck = [
+            gap.movers.data[np.append(gap.reroutes, np.ones(len(gap.uncovered[1]), bool)), STEP]
+            for gap in behind.values()
+        ]
+        closed = [Plug(name, port) for name, gap in behind.items() for port in _unadmitted_ports(gap)]
+        order = plan.stages(steps, acting, np.concatenate([steps[:0], *stuck]), closed)
+        # A rule of no step that changes in place may mark hosts' packets for the new ingress rules.
+        order[(steps == 0) & acting] = _LAST
+    return np.split(order, np.cumsum([len(gap.movers) for gap in gaps.values()])[:-1])
+
+
+def _in_port(rule: Rule) -> int | None:
+    return next((value for name, value, _ in rule.match if name == "in_port"), None)
+
+
+def _unadmitted_ports(gap: _Gap) -> list[int]:
+    return [port for rule in gap.rules.take(gap.roles == Role.CLASSIFY) if (port := _in_port(rule))]
+
+
+def _unused_by_absent(switch: str, removal: Change, gap: _Gap, host_ports: Collection[Plug]) -> Change:
+    """The part of a removal that concerns only the switch's own hosts, or groups that nothing uses."""
+
+    def local(rule: Rule) -> bool:
+        role, port = STANDARD.role(rule.table), _in_port(rule)
+        if role is Role.CLASSIFY:
+            return STANDARD.role(rule.goto) is Role.INGRESS or Plug(switch, port or 0) in host_ports
+        return role in (Role.INGRESS, Role.DELIVER)
+
+    roles = [STANDARD.role(shape.blank.table) for shape in removal.old_rules.shapes()]
+    candidates = removal.old_rules.take([at for at, role in enumerate(roles) if role is not Role.TRANSIT])
+    used = np.append(groups_used(gap.held.rules), groups_used(gap.rules))
+    return replace(
+        removal,
+        old_rules=candidates.take([at for at, rule in enumerate(candidates) if local(rule)]),
+        old_groups=removal.old_groups.take(~np.isin(group_numbers(removal.old_groups), used)),
+    )
