@@ -4,15 +4,13 @@ from dataclasses import replace
 
 import pytest
 
+from control.rig import read_only_api
 from stackweave import load
-from stackweave.api import create_app, paths
-from stackweave.control.controller import Controller
-from stackweave.flows.choices import Choices
-from stackweave.flows.modes import compile_network
+from stackweave.api import paths
 
 
 def getter(network):
-    client = create_app(Controller(compile_network(network)), Choices(), "os-ken").test_client()
+    client = read_only_api(network).test_client()
     return lambda route: client.get(f"/api/v1/{route}")
 
 

@@ -5,15 +5,12 @@ import json
 import pytest
 from openapi_spec_validator import validate
 
+from control.rig import read_only_api
 from stackweave import Function, Host, Link, Network, Node, load
-from stackweave.api import create_app
-from stackweave.control.controller import Controller
-from stackweave.flows.choices import Choices
-from stackweave.flows.modes import compile_network
 
 
 def client_for(network):
-    return create_app(Controller(compile_network(network)), Choices(), "os-ken").test_client()
+    return read_only_api(network).test_client()
 
 
 @pytest.fixture(scope="module")

@@ -6,12 +6,10 @@ from hypothesis import HealthCheck, Phase, given, settings
 from prometheus_client.parser import text_string_to_metric_families
 from schemathesis.checks import not_a_server_error
 
-from control.rig import RING, network
+from control.rig import RING, network, running
 from stackweave.api import create_app
 from stackweave.api.events import MOST_STREAMS
-from stackweave.control.controller import Controller
 from stackweave.flows.choices import Choices
-from stackweave.flows.modes import compile_network
 
 POLICY = {"source": "h1", "destination": "h2"}
 POLICIES, NETWORK = "/api/v1/policies", "/api/v1/network"
@@ -19,10 +17,8 @@ POLICIES, NETWORK = "/api/v1/policies", "/api/v1/network"
 
 @pytest.fixture
 def controller():
-    running = Controller(compile_network(network()))
-    running.start()
-    yield running
-    running.stop()
+    with running(network()) as started:
+        yield started
 
 
 @pytest.fixture

@@ -3,17 +3,14 @@
 import pytest
 
 from compact.cases import scale_free, with_hosts
-from stackweave.api import create_app
-from stackweave.control.controller import Controller
+from control.rig import read_only_api
 from stackweave.flows.choices import Choices
-from stackweave.flows.modes import compile_network
 
 NETWORK = with_hosts(scale_free(40, max_flows=130), 120)
 
 
 def client_for(mode):
-    choices = Choices(mode)
-    return create_app(Controller(compile_network(NETWORK, choices)), choices, "os-ken").test_client()
+    return read_only_api(NETWORK, Choices(mode)).test_client()
 
 
 def test_a_switchs_view_agrees_with_its_rules_and_paths():

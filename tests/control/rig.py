@@ -9,7 +9,12 @@ from contextlib import closing, contextmanager, suppress
 from copy import deepcopy
 from http.client import HTTPConnection
 
+from stackweave.api import create_app
+from stackweave.control.controller import Controller
+from stackweave.control.intent.assignment import assign
+from stackweave.control.intent.current import Intent
 from stackweave.flows import ofctl
+from stackweave.flows.choices import Choices
 from stackweave.flows.packet import Packet, decode
 from stackweave.flows.rules import COOKIE, COOKIE_MASK
 from stackweave.lab.processes import wait_for
@@ -131,6 +136,24 @@ def assert_holds(dummy, program):
 
 def network(document=RING):
     return from_document(document)
+
+
+@contextmanager
+def running(net, choices=None):
+    """A controller in this process, with no switch."""
+    controller = Controller(Intent(assign(net), {}), choices or Choices())
+    controller.start()
+    try:
+        controller.wait_for_rules()
+        yield controller
+    finally:
+        controller.stop()
+
+
+def read_only_api(net, choices=None):
+    """The API of a controller that has computed its rules and stopped."""
+    with running(net, choices) as controller:
+        return create_app(controller, choices or Choices(), "os-ken")
 
 
 class Relay:

@@ -1,5 +1,6 @@
 """`stackweave run` against Open vSwitch's dummy datapath, on each framework."""
 
+import json
 import socket
 import subprocess
 
@@ -86,3 +87,20 @@ def test_a_port_in_use_gets_a_clear_error(option):
     assert done.returncode == 1
     assert f"the port is in use; choose another with {option}" in done.stderr
     assert "Traceback" not in done.stderr
+
+
+@pytest.mark.parametrize("framework", FRAMEWORKS)
+def test_a_large_network_starts_and_reloads(tmp_path, framework):
+    def star(cost):
+        return {
+            "nodes": {f"s{n}": {} for n in range(201)},
+            "links": [{"from": "s0", "to": f"s{n}", "cost": cost} for n in range(1, 201)],
+            "hosts": {f"h{n}": {"at": f"s{1 + n % 2}"} for n in range(100)},
+        }
+
+    (tmp_path / "net.json").write_text(json.dumps(star(1)))
+    with controlling(str(tmp_path / "net.json"), [f"--framework={framework}"]) as controller:
+        controller.wait_until_listening()
+        assert controller.get("paths", source="h0", destination="h1")["cost"] == 2
+        controller.send("PUT", "network", star(3))
+        assert controller.get("paths", source="h0", destination="h1")["cost"] == 6

@@ -48,11 +48,9 @@ def test_a_probe_that_is_played_again_moves_no_cable(discovery):
 def test_probes_are_lost_only_once_the_receiver_has_answered(discovery):
     for now in range(2, 7):
         discovery.to_probe("a", True, now)
-        discovery.answered("a", now)
-    discovery.judge([CABLE], 100)
+        discovery.answered("a", now, now)
     assert discovery.state(CABLE, False, 100) is State.UP
-    discovery.answered("b", 100)
-    discovery.judge([CABLE], 100)
+    discovery.answered("b", 100, 100)
     assert discovery.state(CABLE, False, 100) is State.SILENT
     assert discovery.state((B, A), True, 100) is State.UP
 

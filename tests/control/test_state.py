@@ -7,8 +7,9 @@ import pytest
 
 from control.rig import RING, network, ring, write
 from stackweave import load
-from stackweave.control.fleet import Fleet
-from stackweave.control.intent.edits import Editor, resume
+from stackweave.control.controller import Controller
+from stackweave.control.intent.edits import ReplaceNetwork
+from stackweave.control.intent.resume import resume
 from stackweave.control.intent.store import Store
 from stackweave.flows.choices import Choices
 
@@ -20,8 +21,11 @@ def started(tmp_path):
     @contextmanager
     def start(document, rewire=False):
         store = Store(tmp_path / "state")
-        controller = resume(network(document), Choices(), store, lambda work: work(), Fleet, rewire)
+        resumption = resume(network(document), store, rewire)
+        controller = Controller(resumption.intent, Choices(), store)
         controller.start()
+        controller.wait_for_rules()
+        resumption.commit(store)
         yield controller
         controller.stop()
         store._claim.close()
@@ -31,19 +35,19 @@ def started(tmp_path):
 
 def test_a_lab_neither_uses_nor_overwrites_the_stored_network(started):
     with started(RING) as controller:
-        Editor(controller).replace_network(network(ring(ab=50)))
+        controller.edit(ReplaceNetwork(network(ring(ab=50))))
     with started(RING, rewire=True) as lab:
-        assert lab.intent.layout.network == network()
-        Editor(lab).replace_network(network(ring(ab=7)))
+        assert lab.snapshot.intent.assignment.network == network()
+        lab.edit(ReplaceNetwork(network(ring(ab=7))))
     with started(RING) as controller:
-        assert controller.intent.layout.network == network(ring(ab=50))
+        assert controller.snapshot.intent.assignment.network == network(ring(ab=50))
 
 
 def test_a_start_with_another_file_saves_the_network_that_came_over_rest(started, tmp_path):
     with started(RING) as controller:
-        Editor(controller).replace_network(network(ring(ab=50)))
+        controller.edit(ReplaceNetwork(network(ring(ab=50))))
     with started(GROWN) as controller:
-        assert controller.intent.layout.network == network(GROWN)
+        assert controller.snapshot.intent.assignment.network == network(GROWN)
     assert load(tmp_path / "state" / "stackweave.superseded.json") == network(ring(ab=50))
 
 
@@ -51,7 +55,7 @@ def test_check_and_setup_read_the_numbers_of_a_running_controller(started, tmp_p
     net, state = write(tmp_path, GROWN), f"--state={tmp_path / 'state'}"
     assert cli("check", net, state).status == 2 and not (tmp_path / "state").exists()
     with started(RING) as controller:
-        Editor(controller).replace_network(network(GROWN), from_file=True)
+        controller.edit(ReplaceNetwork(network(GROWN), from_file=True))
         kept, alone = (json.loads(cli("check", net, "--wiring", "--json", *o).out) for o in ([state], []))
-        assert kept["wiring"] == controller.intent.layout.wiring.to_json() != alone["wiring"]
+        assert kept["wiring"] == controller.snapshot.intent.assignment.wiring.to_json() != alone["wiring"]
         assert int(json.loads(cli("setup", net, "z", "--json", state).out)["dpid"], 16) == 6

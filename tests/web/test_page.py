@@ -11,12 +11,10 @@ import pytest
 from playwright.sync_api import expect
 from werkzeug.serving import make_server
 
+from control.rig import read_only_api
 from stackweave import Function, Host, Link, Network, Node, load
-from stackweave.api import create_app
-from stackweave.control.controller import Controller
 from stackweave.daemon.listeners import LOOPBACK, Endpoint
 from stackweave.flows.choices import Choices
-from stackweave.flows.modes import compile_network
 from stackweave.lab.controller import RunningController, controlling
 from stackweave.lab.traffic import DummyTraffic
 from stackweave.network.document import to_document
@@ -30,8 +28,7 @@ FORWARD = Function.parse("forward ipv4")
 @contextmanager
 def planning(network, **chosen):
     """The API with no switch. It is served from this process, which saves starting another."""
-    choices = Choices(**chosen)
-    app = create_app(Controller(compile_network(network, choices), choices=choices), choices, "os-ken")
+    app = read_only_api(network, Choices(**chosen))
     with make_server(LOOPBACK, 0, app, threaded=True) as server:
         Thread(target=server.serve_forever, args=(0.05,)).start()
         try:

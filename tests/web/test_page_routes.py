@@ -4,17 +4,14 @@ from itertools import permutations
 
 import pytest
 
+from control.rig import read_only_api
 from stackweave import load
-from stackweave.api import create_app
-from stackweave.control.controller import Controller
 from stackweave.drawing.layout import layout
 from stackweave.flows.choices import Choices
-from stackweave.flows.modes import compile_network
 
 
 def client_for(net, **chosen):
-    choices = Choices(**chosen)
-    return create_app(Controller(compile_network(load(net), choices)), choices, "os-ken").test_client()
+    return read_only_api(load(net), Choices(**chosen)).test_client()
 
 
 @pytest.fixture(scope="module")

@@ -22,17 +22,10 @@ from stackweave.api import (
 )
 from stackweave.api.context import PREFIX, Context
 from stackweave.control.controller import Controller
-from stackweave.control.intent.edits import Editor
 from stackweave.flows.choices import Choices
 
 
-def create_app(
-    controller: Controller,
-    choices: Choices,
-    framework: str,
-    token: str | None = None,
-    editor: Editor | None = None,
-) -> Flask:
+def create_app(controller: Controller, choices: Choices, framework: str, token: str | None = None) -> Flask:
     app = OpenAPI(
         __name__,
         info=Info(title="Stackweave", version=stackweave.__version__),
@@ -43,7 +36,7 @@ def create_app(
         validation_error_callback=problems.invalid_request,
     )
     app.json.sort_keys = False  # type: ignore[attr-defined]
-    app.extensions["stackweave"] = Context(controller, choices, framework, editor or Editor(controller))
+    app.extensions["stackweave"] = Context(controller, choices, framework)
     problems.install(app)
     guard.install(app, token)
     metrics.install(app, controller)

@@ -3,7 +3,7 @@ from typing import Any
 from flask import abort
 from pydantic import BaseModel, Field
 
-from stackweave.api.context import blueprint, context
+from stackweave.api.context import blueprint, context, snapshot
 from stackweave.api.switches import Named, check_switch
 from stackweave.compact.report import switch_view
 from stackweave.compact.router import CompactRouter
@@ -39,7 +39,7 @@ class CompactSwitch(BaseModel):
 def compact(path: Named) -> dict[str, Any]:
     """A switch's ball, landmarks and managed destinations, in a compact mode"""
     check_switch(path.name)
-    router = context().controller.program.router
+    router = snapshot().program.router
     if not isinstance(router, CompactRouter):
         abort(409, f"the mode is {context().choices.mode}; only compact modes have balls and landmarks")
     routing = router.routing

@@ -7,7 +7,7 @@ from flask_openapi3.blueprint import APIBlueprint
 from flask_openapi3.models.tag import Tag
 
 from stackweave.control.controller import Controller
-from stackweave.control.intent.edits import Editor
+from stackweave.control.snapshot import Snapshot
 from stackweave.flows.choices import Choices
 
 PREFIX = "/api/v1"
@@ -18,12 +18,16 @@ class Context:
     controller: Controller
     choices: Choices
     framework: str
-    editor: Editor
 
 
 def context() -> Context:
     found: Context = current_app.extensions["stackweave"]
     return found
+
+
+def snapshot() -> Snapshot:
+    """The controller's state now. A route takes it once, so that all of its answer is of one moment."""
+    return context().controller.snapshot
 
 
 def blueprint(name: str) -> APIBlueprint:

@@ -1,6 +1,7 @@
 """Prometheus metrics, read from the controller at each scrape. A scrape asks no switch anything."""
 
 from collections import Counter as Tally
+from collections import defaultdict
 from collections.abc import Iterator, Mapping
 
 from flask import Flask, Response, request
@@ -33,20 +34,20 @@ class _Readings(Collector):
 
     def collect(self) -> Iterator[Metric]:
         controller = self._controller
-        view, fleet = controller.view, controller.fleet
-        tables, program = view.targets.tables, view.targets.program
-        connected = {name: float(fleet.session(name) is not None) for name in tables}
-        links = Tally(live.state for live in view.cabling)
-        policies = Tally(state_of(view, name, controller.converged)[0] for name in view.intent.policies)
+        seen = controller.snapshot
+        tables, switches, totals = seen.targets.tables, seen.switches.named, defaultdict(float, seen.totals)
+        connected = {name: float(name in switches) for name in tables}
+        links = Tally(live.state for live in seen.cabling)
+        policies = Tally(state_of(seen, name, seen.converged)[0] for name in seen.intent.policies)
         packets = {
-            name: session.counts[placement.rule].packets
-            for name, placement in program.placements.items()
-            if (session := fleet.session(placement.switch or "")) and placement.rule
-            if placement.rule in session.counts
+            name: switch.counts[placement.rule].packets
+            for name, placement in seen.program.placements.items()
+            if (switch := switches.get(placement.switch or "")) and placement.rule
+            if placement.rule in switch.counts
         }
-        probes = {fate: fleet.counts[f"probes_{fate}"] for fate in ("sent", "heard", "rejected")}
-        refused = sum(len(fault.rules) for fault in view.targets.faults)
-        yield _family("converged", "Whether all switches hold their rules.", float(controller.converged))
+        probes = {fate: totals[f"probes_{fate}"] for fate in ("sent", "heard", "rejected")}
+        refused = sum(len(fault.rules) for fault in seen.targets.faults)
+        yield _family("converged", "Whether all switches hold their rules.", float(seen.converged))
         yield _family("switches", "Switches in the network.", len(tables))
         yield _family("switches_connected", "Those that are connected.", sum(connected.values()))
         yield _family("switch_connected", "Whether the switch is connected.", connected, "switch")
@@ -57,14 +58,14 @@ class _Readings(Collector):
             "policies", "Policies in each state.", {str(k): n for k, n in policies.items()}, "state"
         )
         yield _family("policy_packets_total", "Packets, as of the last audit.", packets, "policy")
-        yield _family("rules_sent_total", "Rules and groups added or removed.", fleet.rules_sent())
-        yield _family("rules_mended_total", "Rules and groups that others changed.", fleet.counts["drift"])
+        yield _family("rules_sent_total", "Rules and groups added or removed.", totals["rules_sent"])
+        yield _family("rules_mended_total", "Rules and groups that others changed.", totals["drift"])
         yield _family("probes_total", "Discovery probes.", probes, "fate")
         yield _family("events_total", "Events of each kind.", dict(controller.events.counts), "kind")
         yield _family(
-            "computations_total", "Times that the topology led to new rules.", controller.computations
+            "computations_total", "Times that the topology led to new rules.", totals["computations"]
         )
-        yield _family("computation_seconds_total", "The time that those took.", controller.computing_seconds)
+        yield _family("computation_seconds_total", "The time that those took.", totals["computation_seconds"])
 
 
 def install(app: Flask, controller: Controller) -> None:

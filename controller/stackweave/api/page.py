@@ -9,7 +9,7 @@ from typing import Any, TypeVar
 from flask import Blueprint, Response, abort, current_app, request
 from pydantic import BaseModel, Field
 
-from stackweave.api.context import blueprint, context
+from stackweave.api.context import blueprint, context, snapshot
 from stackweave.api.paths import NoPath, Path, Piece, _bounded, _must_exist
 from stackweave.drawing.bends import bends
 from stackweave.drawing.layout import Point, layout
@@ -111,11 +111,11 @@ class Comparison(BaseModel):
 @routes.get("/page/map", responses={200: Map})
 def page_map() -> Any:
     """Where each node, host and link is drawn, and in what colours"""
-    view = context().controller.view
-    network, hosts = view.intent.layout.network, view.intent.layout.wiring.hosts
+    seen = snapshot()
+    network, hosts = seen.intent.assignment.network, seen.intent.assignment.wiring.hosts
     # Only the operator's network places the nodes, so that they stay put as cables come and go.
     places = _kept("places", (network,), lambda: layout(network))
-    links = (*network.links, *(live.link for live in view.cabling if not live.in_file))
+    links = (*network.links, *(live.link for live in seen.cabling if not live.in_file))
     version, body = _kept("map", (network, links), lambda: _map(replace(network, links=links), hosts, places))
     response = Response(body, mimetype="application/json", headers={"Cache-Control": "private, no-cache"})
     response.set_etag(version)
@@ -125,7 +125,7 @@ def page_map() -> Any:
 @routes.get("/page/labels", responses={200: Walk})
 def page_labels(query: HostPair) -> dict[str, Any]:
     """The labels on each link, from walking one host's packet to another through the desired rules"""
-    program = context().controller.program
+    program = snapshot().program
     hosts = program.wiring.hosts
     for name in (query.source, query.destination):
         _must_exist(program.network.endpoint, name)
@@ -151,7 +151,7 @@ def page_labels(query: HostPair) -> dict[str, Any]:
 @routes.get("/page/compact-route", responses={200: Comparison})
 def page_compact_route(query: CompactQuestion) -> dict[str, Any]:
     """A compact scheme's route, beside a shortest one"""
-    program, choices = context().controller.program, context().choices
+    program, choices = snapshot().program, context().choices
     if choices.mode == MULTILAYER:
         abort(409, f"the mode is {MULTILAYER}, whose paths are the cheapest already")
     network = program.network

@@ -8,7 +8,7 @@ from typing import Any, Literal, TypeVar
 from flask import abort
 from pydantic import BaseModel, ConfigDict, Field, RootModel
 
-from stackweave.api.context import blueprint, context
+from stackweave.api.context import blueprint, context, snapshot
 from stackweave.api.guard import only_known
 from stackweave.errors import InputError
 from stackweave.flows.answers import WireRoutes
@@ -151,10 +151,10 @@ class Table(RootModel[list[Route]]):
 def paths(query: Question) -> dict[str, Any]:
     """The path that the rules carry, or the best under a metric or constraints; or why there is none"""
     only_known(query)
-    controller = context().controller
-    pair, stored = (query.source, query.destination), controller.view.intent.policies
+    seen = snapshot()
+    pair, stored = (query.source, query.destination), seen.intent.policies
     names = sorted(name for name, policy in stored.items() if (policy.source, policy.destination) == pair)
-    return _answer(controller.program, query) | ({"policies": names} if names else {})
+    return _answer(seen.program, query) | ({"policies": names} if names else {})
 
 
 def _answer(program: Program, query: Question) -> dict[str, Any]:
@@ -195,7 +195,7 @@ def _answer(program: Program, query: Question) -> dict[str, Any]:
 def routes_to(query: Target) -> list[dict[str, Any]]:
     """Every node's cheapest feasible routes to one node"""
     only_known(query)
-    program = context().controller.program
+    program = snapshot().program
     _must_exist(program.network.node, query.destination)
     network, height = program.network, _height(program, query)
     return _bounded(

@@ -6,10 +6,10 @@ from pydantic import BaseModel, Field, RootModel, model_validator
 
 from stackweave.api.context import PREFIX, blueprint, context
 from stackweave.api.paths import Path
-from stackweave.control.channel import Count
-from stackweave.control.intent.edits import NotFound
+from stackweave.control.channel import Count, ReadTables
+from stackweave.control.intent.edits import DeletePolicy, NotFound, PutPolicy
 from stackweave.control.intent.policies import PolicyEntry, to_entry
-from stackweave.control.view import View
+from stackweave.control.snapshot import Snapshot
 from stackweave.errors import InputError, unknown
 from stackweave.flows.answers import WireRoutes
 from stackweave.flows.policy import Placement
@@ -48,45 +48,48 @@ class Named(BaseModel):
     name: str
 
 
-def state_of(view: View, name: str, in_sync: bool) -> tuple[PolicyState, str | None]:
+def state_of(seen: Snapshot, name: str, in_sync: bool) -> tuple[PolicyState, str | None]:
     """`in_sync` says whether the switches of its path hold their rules."""
-    placement = view.targets.program.placements.get(name)
+    placement = seen.targets.program.placements.get(name)
     if placement is None:
-        return "invalid", view.unfit.get(name)
+        return "invalid", seen.unfit.get(name)
     if placement.switch is None:
         return "invalid", placement.reason
-    if fault := next((fault for fault in view.targets.faults if name in fault.policies), None):
+    if fault := next((fault for fault in seen.targets.faults if name in fault.policies), None):
         return "refused", str(fault)
     if placement.path is None:
         return "infeasible", placement.reason
     return "installed" if in_sync else "pending", None
 
 
-def _path(view: View, placement: Placement) -> dict[str, Any] | None:
+def _path(seen: Snapshot, placement: Placement) -> dict[str, Any] | None:
     if placement.path is None:
         return None
-    told, router = placement.path.to_json() | {"optimal": placement.optimal}, view.targets.program.router
+    told, router = placement.path.to_json() | {"optimal": placement.optimal}, seen.targets.program.router
     return router.describe(placement.path, told) if isinstance(router, WireRoutes) else told
 
 
 def _reports(names: list[str] | None = None) -> list[dict[str, Any]]:
     controller = context().controller
-    view, reports = controller.view, []
+    seen, reports = controller.snapshot, []
     counts: dict[str, Any] = {}
-    for name in sorted(view.intent.policies) if names is None else names:
-        if name not in view.intent.policies:
-            raise NotFound(unknown("policy", name, view.intent.policies))
-        placement = view.targets.program.placements.get(name, Placement(None))
+    for name in sorted(seen.intent.policies) if names is None else names:
+        if name not in seen.intent.policies:
+            raise NotFound(unknown("policy", name, seen.intent.policies))
+        placement = seen.targets.program.placements.get(name, Placement(None))
         switch, path = placement.switch or "", placement.path
-        if switch not in counts and (session := controller.session(switch)):
+        if switch not in counts and (ingress := seen.switches.named.get(switch)):
             # The counters of the last audit stand in for those of a slow switch.
-            reading = None if session.stalled > 1 else session.look(1)
-            counts[switch] = reading.counts if reading else session.counts
-        state, reason = state_of(view, name, bool(path and all(map(controller.in_sync, path.nodes[1:-1]))))
+            listing = None if ingress.stalled else controller.ask(ingress.channel, ReadTables(), 1)
+            keys = [
+                each.rule for each in seen.program.placements.values() if each.rule and each.switch == switch
+            ]
+            counts[switch] = listing.counts(keys) if listing else ingress.counts
+        state, reason = state_of(seen, name, bool(path and all(map(seen.in_sync, path.nodes[1:-1]))))
         reports.append(
-            to_entry(view.intent.policies[name])
+            to_entry(seen.intent.policies[name])
             | {"state": state, "reason": reason, "segments": list(placement.segments)}
-            | {"path": _path(view, placement)}
+            | {"path": _path(seen, placement)}
             | counts.get(switch, {}).get(placement.rule, Count(0, 0))._asdict()
         )
     return reports
@@ -113,7 +116,7 @@ def policies() -> list[dict[str, Any]]:
 @routes.post("/policies", responses={201: PolicyReport})
 def add_policy(body: PolicyBody) -> Any:
     """Pin traffic between two hosts to a constrained path"""
-    return _created(context().editor.put_policy(body)[0].name)
+    return _created(context().controller.edit(PutPolicy(body))[0].name)
 
 
 @routes.get("/policies/<name>", responses={200: PolicyReport})
@@ -127,14 +130,13 @@ def put_policy(path: Named, body: PolicyBody) -> Any:
     """Add a policy under this name, or replace it without losing traffic"""
     if body.name not in (None, path.name):
         raise InputError(f"the URL names the policy {path.name!r}, not {body.name!r}", ("name",))
-    _, is_new = context().editor.put_policy(
-        checked(PolicyEntry, body.model_dump() | {"name": path.name}), path.name
-    )
+    entry = checked(PolicyEntry, body.model_dump() | {"name": path.name})
+    _, is_new = context().controller.edit(PutPolicy(entry, path.name))
     return _created(path.name) if is_new else _reports([path.name])[0]
 
 
 @routes.delete("/policies/<name>", responses={204: None})
 def delete_policy(path: Named) -> Response:
     """Send the policy's traffic back to its cheapest path"""
-    context().editor.delete_policy(path.name)
+    context().controller.edit(DeletePolicy(path.name))
     return Response(status=204)

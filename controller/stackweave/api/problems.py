@@ -8,6 +8,7 @@ from flask import Flask, Response
 from pydantic import BaseModel, ValidationError
 from werkzeug.exceptions import HTTPException
 
+from stackweave.control.intent.editor import EditFailed
 from stackweave.control.intent.edits import Conflict, NotFound
 from stackweave.control.intent.store import StoreError
 from stackweave.errors import InputError, StackweaveError
@@ -46,6 +47,7 @@ def install(app: Flask) -> None:
     app.register_error_handler(InputError, lambda error: problem(400, str(error)))
     app.register_error_handler(NotFound, lambda error: problem(404, str(error)))
     app.register_error_handler(Conflict, lambda error: problem(409, str(error)))
+    app.register_error_handler(EditFailed, lambda error: problem(503, str(error)))
     app.register_error_handler(StoreError, lambda error: problem(507, str(error)))
     app.register_error_handler(StackweaveError, lambda error: problem(422, str(error)))
 

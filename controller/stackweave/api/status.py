@@ -3,7 +3,7 @@ from typing import Any
 from pydantic import BaseModel, Field
 
 import stackweave
-from stackweave.api.context import blueprint, context
+from stackweave.api.context import blueprint, context, snapshot
 from stackweave.control.observe.cabling import mismatches
 from stackweave.flows.ofctl import text
 
@@ -40,15 +40,14 @@ class Status(BaseModel):
 @routes.get("/status", responses={200: Status})
 def status() -> dict[str, Any]:
     """Whether the switches hold their rules"""
-    controller, choices = context().controller, context().choices
-    converged, view = controller.converged, controller.view
+    seen, choices = snapshot(), context().choices
     return Status(
-        converged=converged,
-        switches=len(view.targets.tables),
-        connected=sum(controller.session(name) is not None for name in view.targets.tables),
-        unknown_switches=[f"{session.channel.dpid:016x}" for session in controller.fleet.strangers()],
-        last_error=controller.events.last_error,
-        errors=controller.errors(),
+        converged=seen.converged,
+        switches=len(seen.targets.tables),
+        connected=len(seen.switches.named),
+        unknown_switches=[f"{switch.channel.dpid:016x}" for switch in seen.switches.strangers],
+        last_error=context().controller.events.last_error,
+        errors=seen.errors(),
         refused=[
             Refused(
                 switch=fault.switch,
@@ -58,12 +57,12 @@ def status() -> dict[str, Any]:
                 paths=[list(pair) for pair in fault.paths],
                 policies=list(fault.policies),
             )
-            for fault in view.targets.faults
+            for fault in seen.targets.faults
         ],
-        cabling=[*mismatches(view.cabling), *controller.absent_ports],
+        cabling=[*mismatches(seen.cabling), *seen.missing_ports()],
         mode=choices.mode,
         wire=choices.wire,
         framework=context().framework,
-        notes=list(view.targets.notes),
+        notes=list(seen.targets.notes),
         version=stackweave.__version__,
     ).model_dump()

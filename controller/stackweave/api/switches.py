@@ -1,16 +1,20 @@
+from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any, Literal
 
 from flask import abort
 from pydantic import BaseModel, Field, RootModel
 
-from stackweave.api.context import blueprint, context
-from stackweave.control.view import View
+from stackweave.api.context import blueprint, context, snapshot
+from stackweave.control.channel import ReadTables
+from stackweave.control.snapshot import Snapshot
 from stackweave.errors import unknown
 from stackweave.flows import ofctl
-from stackweave.flows.tables import difference
+from stackweave.flows.rules import Rule
 
 routes = blueprint("switches")
+
+_PATIENCE = 5.0
 
 
 class Switch(BaseModel):
@@ -56,31 +60,30 @@ class Named(BaseModel):
     name: str
 
 
-def check_switch(name: str) -> View:
-    """The present view, which has this switch."""
-    view = context().controller.view
-    if name not in view.targets.tables:
-        abort(404, unknown("switch", name, view.targets.tables))
-    return view
+def check_switch(name: str) -> Snapshot:
+    """The present snapshot, which has this switch."""
+    seen = snapshot()
+    if name not in seen.targets.tables:
+        abort(404, unknown("switch", name, seen.targets.tables))
+    return seen
 
 
-def _describe(view: View, name: str) -> dict[str, Any]:
-    controller, desired = context().controller, view.targets.tables[name]
-    session = controller.session(name)
-    features = session.limits.features if session else None
-    error = next((str(fault) for fault in view.targets.faults if fault.switch == name), None)
+def _describe(seen: Snapshot, name: str) -> dict[str, Any]:
+    desired, switch = seen.targets.tables[name], seen.switches.named.get(name)
+    features = switch.limits.features if switch else None
+    error = next((str(fault) for fault in seen.targets.faults if fault.switch == name), None)
     state = "disconnected"
-    if session:
-        state = "error" if error else "converged" if controller.in_sync(name) else "syncing"
+    if switch:
+        state = "error" if error else "converged" if seen.in_sync(name) else "syncing"
     sizes = features.entries if features else {}
     return {
         "name": name,
-        "dpid": f"{view.intent.layout.wiring.dpids[name]:016x}",
+        "dpid": f"{seen.intent.assignment.wiring.dpids[name]:016x}",
         "state": state,
-        "connected": session is not None,
-        "address": session and session.channel.address,
+        "connected": switch is not None,
+        "address": switch and switch.channel.address,
         "rules": len(desired.rules),
-        "rules_sent": session.sent if session else 0,
+        "rules_sent": switch.sent if switch else 0,
         "groups": len(desired.groups),
         "bundles": features and features.bundles,
         "fast_failover": features and features.groups > 0,
@@ -92,31 +95,35 @@ def _describe(view: View, name: str) -> dict[str, Any]:
 @routes.get("/switches", responses={200: Switches})
 def switches() -> list[dict[str, Any]]:
     """Each switch's state"""
-    view = context().controller.view
-    return [_describe(view, name) for name in view.targets.tables]
+    seen = snapshot()
+    return [_describe(seen, name) for name in seen.targets.tables]
 
 
 @routes.get("/switches/<path:name>/flows", responses={200: Flows})
 def flows(path: Named) -> dict[str, Any]:
     """A switch's desired rules, and those that it holds with their counters"""
-    view = check_switch(path.name)
-    desired = view.targets.tables[path.name]
-    listing = {
-        "desired": [
-            ofctl.to_json(rule) for rule in view.targets.program.rules[path.name] if desired.rule(rule.key)
-        ],
-        "installed": None,
-        "desired_groups": [ofctl.group_text(group) for group in desired.groups],
-        "installed_groups": None,
-        "in_sync": False,
-    }
-    session = context().controller.session(path.name)
-    if reading := session and session.look(5):
-        notes = {rule: rule.note for rule in view.targets.program.rules[path.name] if desired.rule(rule.key)}
-        listing["in_sync"] = not difference(desired, reading.tables)
-        listing["installed"] = [
-            ofctl.to_json(replace(rule, note=notes.get(rule, ""))) | reading.counts[rule.key]._asdict()
-            for rule in reading.tables.rules
-        ]
-        listing["installed_groups"] = [ofctl.group_text(group) for group in reading.tables.groups]
-    return _describe(view, path.name) | listing
+    seen, controller = check_switch(path.name), context().controller
+    desired, switch = seen.targets.tables[path.name], seen.switches.named.get(path.name)
+    listing = controller.ask(switch.channel, ReadTables(), _PATIENCE) if switch else None
+
+    def describe() -> dict[str, Any]:
+        # Learnt addresses and a switch's limits change the program's rules, but not what they are for.
+        notes = {rule.key: rule.note for rule in seen.program.rules[path.name]}
+
+        def noted(rules: Iterable[Rule]) -> list[Rule]:
+            in_order = sorted(
+                rules, key=lambda rule: (rule.table, -rule.priority, [each[:2] for each in rule.match])
+            )
+            return [replace(rule, note=notes.get(rule.key, "")) for rule in in_order]
+
+        held, counts = (listing.tables(), listing.counts()) if listing else (None, {})
+        return {
+            "desired": [ofctl.to_json(rule) for rule in noted(desired.rules)],
+            "installed": held and [ofctl.to_json(r) | counts[r.key]._asdict() for r in noted(held.rules)],
+            "desired_groups": [ofctl.group_text(group) for group in desired.groups],
+            "installed_groups": held and [ofctl.group_text(group) for group in held.groups],
+            "in_sync": held == desired,
+        }
+
+    rules: dict[str, Any] = controller.offload(describe)
+    return _describe(seen, path.name) | rules

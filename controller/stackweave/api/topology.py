@@ -3,8 +3,9 @@ from typing import Any
 from flask import request
 from pydantic import BaseModel, Field, RootModel
 
-from stackweave.api.context import blueprint, context
+from stackweave.api.context import blueprint, context, snapshot
 from stackweave.api.guard import only_known
+from stackweave.control.intent.edits import ReplaceNetwork
 from stackweave.control.observe.discovery import State
 from stackweave.errors import InputError
 from stackweave.flows.program import Unprotected
@@ -98,7 +99,7 @@ NETWORK_BODY = {"required": True, "content": {"application/json": _FILE, "applic
 @routes.get("/network", responses={200: NetworkFile})
 def network() -> dict[str, Any]:
     """The network as the operator gave it, in the file's form"""
-    return to_document(context().controller.intent.layout.network)
+    return to_document(snapshot().intent.assignment.network)
 
 
 @routes.put("/network", responses={200: Difference})
@@ -110,13 +111,13 @@ def replace_network(query: Reload) -> dict[str, Any]:
     except UnicodeDecodeError as error:
         raise InputError(f"the body is not UTF-8, at byte {error.start}") from None
     new = context().controller.offload(lambda: native.read(text, Options()))
-    return context().editor.replace_network(new, query.dry_run)
+    return context().controller.edit(ReplaceNetwork(new, query.dry_run))
 
 
 @routes.get("/hosts", responses={200: Hosts})
 def hosts() -> list[dict[str, Any]]:
     """The hosts, with their assigned addresses and ports"""
-    controller = context().controller
+    seen = snapshot()
     return [
         Host(
             name=name,
@@ -125,20 +126,20 @@ def hosts() -> list[dict[str, Any]]:
             address=str(attachment.address.ip),
             prefix_length=attachment.address.network.prefixlen,
             port=attachment.port,
-            mac=controller.fleet.hosts.mac(attachment),
+            mac=seen.macs.get(attachment.host.at, {}).get(attachment, attachment.mac),
         ).model_dump()
-        for name, attachment in controller.view.intent.layout.wiring.hosts.items()
+        for name, attachment in seen.intent.assignment.wiring.hosts.items()
     ]
 
 
 @routes.get("/links", responses={200: Links})
 def links() -> list[dict[str, Any]]:
     """The links between switches: the file's in its order, then the cables that were only discovered"""
-    controller = context().controller
+    seen = snapshot()
 
     def interface(plug: Plug) -> str | None:
-        session = controller.session(plug.switch)
-        port = session.channel.ports().get(plug.port) if session else None
+        switch = seen.switches.named.get(plug.switch)
+        port = switch.ports.get(plug.port) if switch else None
         return port.name if port else None
 
     return [
@@ -154,14 +155,14 @@ def links() -> list[dict[str, Any]]:
             "cost": live.link.cost,
             "directed": live.link.directed,
         }
-        for live in controller.view.cabling
+        for live in seen.cabling
     ]
 
 
 @routes.get("/unprotected", responses={200: Exposures})
 def unprotected() -> list[dict[str, Any]]:
     """The traffic that has no backup, and so waits for the controller when its link fails"""
-    targets = context().controller.view.targets
+    targets = snapshot().targets
     program = targets.program
     listed = list(program.unprotected)
     no_backups = not (listed or program.groups)

@@ -42,7 +42,7 @@ Damping = Annotated[
 def as_kept(network: Network, state: Path | None) -> Network:
     if state is None:
         return network
-    from stackweave.control.intent.edits import stored_layout
+    from stackweave.control.intent.resume import stored_assignment
     from stackweave.control.intent.store import Store
 
-    return stored_layout(network, Store(state, copy=True)).spelt_out()
+    return stored_assignment(network, Store(state, copy=True)).spelt_out()

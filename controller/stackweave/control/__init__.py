@@ -1,1 +1,1 @@
-"""Live state, and the loop that brings each switch to its desired rules. It knows no OpenFlow framework."""
+"""The live controller: one loop that owns the state, and the concerns that share it. It imports no framework."""

@@ -1,19 +1,20 @@
-"""What the controller needs of a connection to a switch."""
+"""A connection to a switch, as the loop sees it: the requests that it takes, and the messages that it gives.
 
-from collections.abc import Container, Mapping, Sequence
+A new kind of request is a subclass of `Request`, here or in its concern's module, and a function in `openflow`
+that is registered with `exchanges.exchange`.
+"""
+
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import NamedTuple, Protocol
+from typing import Generic, NamedTuple, Protocol, TypeVar
 
-from stackweave.errors import StackweaveError
+from stackweave.control.messages import Message
 from stackweave.flows.rules import Group, Key, Rule
 from stackweave.flows.tables import Change, Tables
 
-PATIENCE = 15.0
-"""Seconds that a switch may take over one reply."""
-
-
-class Disconnected(StackweaveError):
-    """The switch has gone, or has stopped answering."""
+Reply = TypeVar("Reply")
+Frames = Sequence[tuple[int, bytes]]
+"""Each with its port."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -36,10 +37,19 @@ class Count(NamedTuple):
     bytes: int
 
 
-@dataclass(frozen=True)
-class Reading:
-    tables: Tables
-    counts: Mapping[Key, Count]
+class Listing(Protocol):
+    """Our rules and groups as a switch listed them, not yet parsed. The methods go from cheap to dear."""
+
+    def digest(self) -> int:
+        """Equal for two listings that differ only in their counters and ages."""
+
+    def shows(self, tables: Tables) -> bool:
+        """True only if the switch holds exactly these. It can be false for a switch that spells them otherwise."""
+
+    def counts(self, keys: Collection[Key] | None = None) -> dict[Key, Count]:
+        """The counters of these rules, or of all."""
+
+    def tables(self) -> Tables: ...
 
 
 @dataclass(frozen=True, slots=True)
@@ -57,24 +67,84 @@ class Outcome:
     refusals: tuple[Refusal, ...] = ()
 
 
+class Request(Generic[Reply]):
+    """Something to send to a switch. The type's parameter is the type of its reply."""
+
+    __slots__ = ()
+
+
+@dataclass(frozen=True, slots=True)
+class Barrier(Request[None]):
+    """Answered once the switch has dealt with all that was sent before."""
+
+
+@dataclass(frozen=True, slots=True)
+class PacketsOut(Request[None]):
+    """The switch does not confirm these."""
+
+    frames: Frames
+
+
+@dataclass(frozen=True, slots=True)
+class ReadFeatures(Request[Features]):
+    pass
+
+
+@dataclass(frozen=True, slots=True)
+class ReadTables(Request[Listing]):
+    """The rules that carry our cookie, and the groups that have our numbers."""
+
+
+@dataclass(frozen=True, slots=True)
+class Apply(Request[Outcome]):
+    """A change to a switch that has `held`. Use `Switches.change`, which keeps track of what a switch holds."""
+
+    change: Change
+    held: Tables
+    bundle: bool
+
+
 class Channel(Protocol):
-    """Calls block until the switch answers, and raise Disconnected if it does not."""
+    """Only the loop's thread calls these methods, and neither waits."""
 
     dpid: int
     address: str
 
-    def ports(self) -> Mapping[int, Port]:
-        """As last reported, without reserved ports such as LOCAL. This does not block."""
+    def send(self, request: Request[Reply], then: Callable[[Reply], Message] | None) -> None: ...
 
-    def features(self) -> Features: ...
+    def close(self, cause: str) -> None:
+        """`Disconnected` follows."""
 
-    def read(self, patience: float = PATIENCE) -> Reading:
-        """The rules that carry our cookie, and the groups that have our numbers."""
 
-    def change(self, change: Change, groups: Container[int]) -> Outcome:
-        """`groups` are those that the switch holds already."""
+@dataclass(frozen=True, slots=True)
+class Connected(Message):
+    """The handshake is done. `ports` leaves out reserved ones, such as LOCAL."""
 
-    def send_frames(self, frames: Sequence[tuple[int, bytes]]) -> None:
-        """Send each frame out of its port, and wait for a barrier."""
+    channel: Channel
+    ports: Mapping[int, Port]
 
-    def close(self) -> None: ...
+
+@dataclass(frozen=True, slots=True)
+class Disconnected(Message):
+    channel: Channel
+    cause: str
+
+
+@dataclass(frozen=True, slots=True)
+class PortStatus(Message):
+    """`port` is None if it was deleted."""
+
+    channel: Channel
+    number: int
+    port: Port | None
+
+
+@dataclass(frozen=True, slots=True)
+class PacketIn(Message):
+    """`reason` is OpenFlow's: 0 for a table miss, 1 for an output action, 2 for an expired TTL."""
+
+    channel: Channel
+    port: int
+    frame: bytes
+    reason: int = 1
+    cookie: int = 0

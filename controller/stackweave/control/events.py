@@ -14,6 +14,8 @@ log = logging.getLogger(__name__)
 KEPT = 2000
 """A reader that falls further behind than this misses events, and holds up nobody."""
 
+_QUIET_FOR = 60.0
+
 
 @dataclass(frozen=True, slots=True)
 class Event:
@@ -35,10 +37,13 @@ class Events:
         self.last_id = int(time.time() * 1000)
         self._kept: deque[Event] = deque(maxlen=KEPT)
         self._news = threading.Condition()
+        self._told: dict[str, float] = {}
 
     def emit(self, kind: str, message: str, level: int = logging.INFO, **details: Any) -> None:
         log.log(level, "%s", message if message.isprintable() else repr(message)[1:-1])
         with self._news:
+            if level >= logging.ERROR:
+                self.last_error = message
             self.last_id += 1
             self.counts[kind] += 1
             self._kept.append(Event(self.last_id, time.time(), kind, message, details))
@@ -48,8 +53,22 @@ class Events:
         self.emit(kind, message, logging.WARNING, **details)
 
     def error(self, message: str, **details: Any) -> None:
-        self.last_error = message
         self.emit("error", message, logging.ERROR, **details)
+
+    def complain(self, message: str) -> None:
+        """Report an error that tends to repeat, at most once a minute."""
+        if not self.told_lately(message):
+            self.error(message)
+
+    def told_lately(self, message: str) -> bool:
+        """Whether this message, or a hundred others, passed this check in the last minute."""
+        with self._news:
+            now = time.monotonic()
+            self._told = {text: at for text, at in self._told.items() if now < at + _QUIET_FOR}
+            if message in self._told or len(self._told) > 100:
+                return True
+            self._told[message] = now
+            return False
 
     def after(self, seen: int, seconds: float) -> list[Event]:
         """The events that follow the one with the id `seen`, waiting this long for the first."""

@@ -1,10 +1,11 @@
-"""Putting the controller together: the network, its rules, the REST API and the app."""
+"""Putting the controller together: the network, the loop, the switches' listener, the REST API and signals."""
 
 import gc
 import logging
 import resource
 import signal
 import socket
+import sys
 import threading
 import time
 from collections.abc import Callable
@@ -15,10 +16,9 @@ from stackweave.openflow import framework
 
 # isort: split
 from stackweave.api import create_app
-from stackweave.control.controller import Controller
-from stackweave.control.fleet import Fleet
-from stackweave.control.intent.assignment import Assignment
-from stackweave.control.intent.edits import Editor, resume
+from stackweave.control.controller import Controller, Poller
+from stackweave.control.intent.edits import ReplaceNetwork
+from stackweave.control.intent.resume import resume
 from stackweave.control.intent.store import Store
 from stackweave.daemon.http import serve_http
 from stackweave.daemon.listeners import Endpoint, address_of
@@ -27,10 +27,12 @@ from stackweave.errors import StackweaveError
 from stackweave.flows.choices import Choices
 from stackweave.network.formats import load
 from stackweave.network.lint import warnings
-from stackweave.openflow.app import start_app
-from stackweave.openflow.switch_server import accept_switches
+from stackweave.openflow.datapaths import serve_datapaths
+from stackweave.openflow.server import SwitchServer
 
 log = logging.getLogger(__name__)
+
+_SIGNAL_CHECK = 0.1
 
 
 def start_controller(
@@ -38,43 +40,50 @@ def start_controller(
     choices: Choices,
     api: list[socket.socket],
     settings: Settings,
-    admit: Callable[[Fleet], None] = lambda fleet: None,
+    admit: Callable[[Controller], Poller | None] = lambda controller: None,
 ) -> Controller:
-    """Let the switches in by `admit`, compute the rules, start to serve the API, and reload on SIGHUP."""
+    """Compute the rules, start to serve the API, and reload on SIGHUP.
 
-    def gather(layout: Assignment) -> Fleet:
-        admit(fleet := Fleet(layout, settings.half_life))
-        return fleet
-
+    `admit` lets the switches in. It is called first, so that they connect and are read during the computation.
+    """
     hangups: list[int] = []
     signal.signal(signal.SIGHUP, lambda number, _: hangups.append(number))
-    # The rules are millions of small objects with no cycles, which the collector would walk over and over.
-    gc.set_threshold(100_000, 20, 20)
+    # A computation makes many small objects with no cycles, which the collector would walk over and over.
+    gc.set_threshold(20_000, 20, 20)
+    # After each system call the loop must win the interpreter's lock back from the worker.
+    sys.setswitchinterval(0.0005)
     network, store = load(net), Store(settings.state)
     for warning in warnings(network):
         log.warning("warning: %s", warning)
-    controller = resume(network, choices, store, framework.offload, gather, settings.rewire)
-    editor = Editor(controller)
-    application = create_app(controller, choices, framework.NAME, settings.token, editor)
+    resumption = resume(network, store, settings.rewire)
+    controller = Controller(resumption.intent, choices, store, settings.half_life, framework.offload)
+    controller.start(admit(controller))
+    controller.wait_for_rules()
+    if notice := resumption.commit(store):
+        controller.events.warn("network", notice)
+    application = create_app(controller, choices, framework.NAME, settings.token)
     for listener in api:
         log.info("the API is at http%s://%s/api/v1", "s" if settings.api_tls else "", address_of(listener))
         serve_http(application, listener, settings.api_tls)
-    controller.start()
 
     def reload_on_request() -> None:
         while True:
-            time.sleep(0.1)
+            time.sleep(_SIGNAL_CHECK)
             if hangups:
                 hangups.clear()
-                try:
-                    editor.replace_network(framework.offload(partial(load, net)), from_file=True)
-                except Exception as error:
-                    if not isinstance(error, StackweaveError):
-                        log.exception("the reload failed")
-                    controller.events.error(f"the reload was refused, and the old network stays: {error}")
+                _reload(controller, net)
 
     threading.Thread(target=reload_on_request, name="reload", daemon=True).start()
     return controller
+
+
+def _reload(controller: Controller, net: str) -> None:
+    try:
+        controller.edit(ReplaceNetwork(framework.offload(partial(load, net)), from_file=True))
+    except Exception as error:
+        if not isinstance(error, StackweaveError):
+            log.exception("the reload failed")
+        controller.events.error(f"the reload was refused, and the old network stays: {error}")
 
 
 def serve(net: str, choices: Choices, listen: Endpoint, api: list[socket.socket], settings: Settings) -> None:
@@ -83,17 +92,19 @@ def serve(net: str, choices: Choices, listen: Endpoint, api: list[socket.socket]
     resource.setrlimit(resource.RLIMIT_NOFILE, (most_files, most_files))
     listen, tls = listen.claim(), settings.switch_tls.context() if settings.switch_tls else None
 
-    def admit(fleet: Fleet) -> None:
-        accept = partial(accept_switches, listen.listen(), tls, fleet.complain)
-        # os-ken's threads never end. Started from a daemon thread they are daemons too, and let the process exit.
-        threading.Thread(target=start_app, args=(fleet, accept), daemon=True).start()
+    def admit(controller: Controller) -> Poller | None:
+        listener = listen.listen()
         log.info("listening for switches on %s, with %s", listen, framework.NAME)
+        if framework.GREEN:
+            serve_datapaths(controller, listener, tls)
+            return None
+        return SwitchServer(listener, tls, controller.post, controller.events.complain)
 
     controller = start_controller(net, choices, api, settings, admit)
     stops: list[int] = []
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, lambda number, _: stops.append(number))
     while not stops:
-        time.sleep(0.1)
+        time.sleep(_SIGNAL_CHECK)
     controller.stop()
     controller.events.emit("stopping", "stopping; the switches keep their rules")

@@ -2,7 +2,6 @@
 
 import os
 import sys
-import threading
 from collections.abc import Callable
 from importlib import import_module
 from typing import Any
@@ -31,25 +30,14 @@ if GREEN:
     # Green threads share one core, and a pool of them cannot be used from the real threads of `offload`.
     os.environ["NUMBA_NUM_THREADS"] = "1"
 
-_one_at_a_time = threading.Lock()
+    from eventlet import tpool
 
-
-def expect_switches(count: int) -> None:
-    """Let a thread keep the interpreter's lock for longer, the more threads there are.
-
-    os-ken takes three a switch. Each that waits for the lock wakes once an interval to ask for it, and at the
-    usual 5 ms a few hundred switches leave no time for anything else.
-    """
-    if not GREEN:
-        sys.setswitchinterval(max(0.005, count / 5000))
+    tpool.QUIET = True
+    # One thread, since the locks that libraries take are green and do not work between real threads. Also, each
+    # thread would get a heap of its own from malloc, and the process would grow as the work went round them.
+    tpool.set_num_threads(1)
 
 
 def offload(work: Callable[[], Any]) -> Any:
     """Under eventlet a computation must run in a real thread, or the switches' echoes go unanswered."""
-    if not GREEN:
-        return work()
-    from eventlet import tpool
-
-    tpool.QUIET = True
-    with _one_at_a_time:  # The locks that libraries take are green, and do not work between real threads.
-        return tpool.execute(work)
+    return tpool.execute(work) if GREEN else work()

@@ -26,7 +26,8 @@ parser.NXAction._subtypes.pop(_ENCAP, None)
 def write_action(action: Action) -> Any:
     match action:
         case rules.Output(port):
-            return parser.OFPActionOutput(port, ofproto.OFPCML_NO_BUFFER)
+            # The length counts only for the controller's port, and Open vSwitch lists it as 0 for the others.
+            return parser.OFPActionOutput(port, ofproto.OFPCML_NO_BUFFER if port == rules.CONTROLLER else 0)
         case rules.SetField(field, value):
             return parser.OFPActionSetField(**{field: spell(field, value)})
         case rules.PushMpls():

@@ -5,30 +5,31 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
-from stackweave.control.compute.targets import Targets
-from stackweave.control.intent.assignment import Assignment
+from stackweave.control.compute.results import Computed
 from stackweave.control.observe.cabling import Cabling, mismatches
-from stackweave.control.view import View
 from stackweave.flows.ofctl import text
 from stackweave.flows.tables import Tables, difference
 from stackweave.network.lint import warnings
 from stackweave.network.model import Link, Network
+from stackweave.paths.keys import positions
 
 SHOWN = 50
 """Rules listed for one switch. The counts cover them all."""
 
+_EMPTY = Tables()
+
 
 def preview(
-    old: View, layout: Assignment, cabling: Cabling, targets: Targets, unfit: Mapping[str, str]
+    before: Network, after: Network, old: Computed, new: Computed, cabling: Cabling
 ) -> dict[str, Any]:
-    before, after = old.intent.layout.network, layout.network
+    """`cabling` is the new network's."""
     unlisted = tuple(live for live in cabling if live.in_use and not live.in_file)
-    found = (live.link for live in unlisted)
+    found = tuple(live.link for live in unlisted)
     switches, totals = [], {"added": 0, "changed": 0, "removed": 0}
-    for name in {**old.targets.tables, **targets.tables}:
-        held = old.targets.tables.get(name, Tables())
-        if change := difference(targets.tables.get(name, Tables()), held):
-            changed = sum(held.rule(rule.key) is not None for rule in change.rules)
+    for name in {**old.targets.tables, **new.targets.tables}:
+        held = old.targets.tables.get(name, _EMPTY)
+        if change := difference(new.targets.tables.get(name, _EMPTY), held):
+            changed = int((positions(held.rules.keys, change.rules.keys) >= 0).sum())
             counts = {
                 "added": len(change.rules) - changed,
                 "changed": changed,
@@ -45,10 +46,10 @@ def preview(
         "rules": totals,
         "switches": switches,
         "warnings": [
-            *warnings(replace(after, links=(*after.links, *found))),
+            *warnings(replace(after, links=after.links + found) if found else after),
             *mismatches(unlisted),
-            *targets.notes,
-            *(f"policy {name} does not fit this network: {why}" for name, why in unfit.items()),
+            *new.targets.notes,
+            *(f"policy {name} does not fit this network: {why}" for name, why in new.unfit.items()),
         ],
     }
 

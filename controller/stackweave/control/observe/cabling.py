@@ -2,12 +2,12 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Collection, Container, Iterator, Mapping
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 from stackweave.control.intent.assignment import Assignment
 from stackweave.control.observe.discovery import Cable, Discovery, State, turned
-from stackweave.flows.program import Program
 from stackweave.network.addressing import Plug
 from stackweave.network.model import Link, Network
 
@@ -16,13 +16,12 @@ _WORKING = (State.UP, State.UNVERIFIED)
 
 @dataclass(frozen=True, slots=True)
 class LiveLink:
-    """`avoided` says that one of its switches has been away for some time."""
+    """A link, the cable that it is on, and how that cable is."""
 
     link: Link
     cable: Cable
     state: State
     in_file: bool = True
-    avoided: bool = False
 
     @property
     def in_use(self) -> bool:
@@ -37,20 +36,17 @@ Cabling = tuple[LiveLink, ...]
 """The file's links in its order, and then the cables that it does not have."""
 
 
-def survey(layout: Assignment, discovery: Discovery, away: Collection[str], now: float) -> Cabling:
+def survey(assignment: Assignment, discovery: Discovery, now: float) -> Cabling:
     """A link is on the cable where it is expected. If that does not work, another between its switches will do."""
-    expected = {way for cable in layout.wiring.cables for way in (cable, turned(cable))}
+    expected = {way for cable in assignment.wiring.cables for way in (cable, turned(cable))}
     spare: dict[frozenset[str], list[Cable]] = defaultdict(list)
     for cable in sorted((c for c in discovery.cables() if c not in expected), key=_place):
-        if all(plug.switch in layout.wiring.dpids for plug in cable):
+        if all(plug.switch in assignment.wiring.dpids for plug in cable):
             spare[frozenset(plug.switch for plug in cable)].append(cable)
-
-    def live(link: Link, cable: Cable, state: State, in_file: bool) -> LiveLink:
-        return LiveLink(link, cable, state, in_file, (link.source in away) != (link.target in away))
 
     links = []
     used: set[Plug] = set()
-    for link, cable in zip(layout.network.links, layout.wiring.cables, strict=True):
+    for link, cable in zip(assignment.network.links, assignment.wiring.cables, strict=True):
         state = discovery.state(cable, link.directed, now)
         if state not in _WORKING:
             others = spare[frozenset((link.source, link.target))]
@@ -61,11 +57,11 @@ def survey(layout: Assignment, discovery: Discovery, away: Collection[str], now:
         elif not used.isdisjoint(cable):
             state = State.MISSING
         used.update(cable if state in _WORKING else ())
-        links.append(live(link, cable, state, True))
+        links.append(LiveLink(link, cable, state))
     for cable in (cable for cables in spare.values() for cable in cables):
         state = discovery.state(cable, False, now)
         if state is not State.UNVERIFIED or discovery.proven(cable):
-            links.append(live(Link(cable[0].switch, cable[1].switch), cable, state, False))
+            links.append(LiveLink(Link(cable[0].switch, cable[1].switch), cable, state, False))
     return tuple(links)
 
 
@@ -73,32 +69,50 @@ def _place(cable: Cable) -> tuple[str, str, int]:
     return cable[0].switch, cable[1].switch, cable[0].port
 
 
-def remember(layout: Assignment, cabling: Cabling) -> Assignment:
+def remember(assignment: Assignment, cabling: Cabling) -> Assignment:
     """Expect each link whose ports the file leaves open where it was last found."""
-    pairs = zip(layout.wiring.cables, cabling, strict=False)
+    pairs = zip(assignment.wiring.cables, cabling, strict=False)
     cables = tuple(cable if live.link.ports else live.cable for cable, live in pairs)
-    if cables == layout.wiring.cables:
-        return layout
-    return replace(layout, wiring=replace(layout.wiring, cables=cables))
+    if cables == assignment.wiring.cables:
+        return assignment
+    return replace(assignment, wiring=replace(assignment.wiring, cables=cables))
 
 
-def live_network(layout: Assignment, cabling: Cabling) -> Network:
-    """The network to compile.
+@dataclass(frozen=True, eq=False)
+class Topology:
+    """The links that are in use, each with its cable, and the switches that have been away for some time."""
 
-    A switch that is away can be given no new rule, but usually still forwards. A toll on its links sends transit
-    traffic around it where that is possible, and leaves the paths of its own hosts as they are.
-    """
-    toll = _toll(layout.network) if any(live.avoided for live in cabling) else 0
-    links = tuple(
-        replace(
-            live.link,
-            ports=(live.cable[0].port, live.cable[1].port),
-            cost=live.link.cost + toll if live.avoided else live.link.cost,
+    assignment: Assignment
+    links: tuple[tuple[Link, Cable], ...]
+    away: frozenset[str]
+
+    @staticmethod
+    def of(assignment: Assignment, cabling: Cabling, away: frozenset[str] = frozenset()) -> "Topology":
+        links = tuple([(live.link, live.cable) for live in cabling if live.state in _WORKING])
+        return Topology(assignment, links, away)
+
+    def same_as(self, other: "Topology") -> bool:
+        same_network = self.assignment.network is other.assignment.network
+        return self is other or (same_network and (self.away, self.links) == (other.away, other.links))
+
+    @cached_property
+    def network(self) -> Network:
+        """The live network, to compile.
+
+        A switch that is away can be given no new rule, but usually still forwards. A toll on its links sends
+        transit traffic around it where that is possible, and leaves the paths of its own hosts as they are.
+        """
+        given, away = self.assignment, self.away
+        toll = _toll(given.network) if away else 0
+        links = tuple(
+            replace(
+                link,
+                ports=(near.port, far.port),
+                cost=link.cost + toll if (link.source in away) != (link.target in away) else link.cost,
+            )
+            for link, (near, far) in self.links
         )
-        for live in cabling
-        if live.in_use
-    )
-    return replace(layout.network, nodes=layout.nodes, hosts=layout.hosts, links=links)
+        return replace(given.network, nodes=given.nodes, hosts=given.hosts, links=links)
 
 
 def _toll(network: Network) -> int:
@@ -120,14 +134,3 @@ def mismatches(cabling: Cabling) -> Iterator[str]:
             yield f"{ends} is in the file, but no such cable was found"
         elif link.ports and link.ports != (near.port, far.port):
             yield f"{ends} is on ports {near.port} and {far.port}, not {link.ports[0]} and {link.ports[1]}"
-
-
-def absent_ports(program: Program, ports: Mapping[str, Container[int]]) -> Iterator[str]:
-    """Those for hosts, tunnels and translators that the rules need. `ports` are the connected switches'."""
-    for name, host in program.wiring.hosts.items():
-        if (switch := host.host.at) in ports and host.port not in ports[switch]:
-            yield f"host {name} is expected on port {host.port} of {switch}, which has no such port"
-    for switch, own in ports.items():
-        if program.services and (lacking := [n for n in program.services.ports(switch) if n not in own]):
-            numbers = ", ".join(map(str, lacking))
-            yield f"{switch} lacks ports of the native wire ({numbers}); `stackweave setup` makes them"

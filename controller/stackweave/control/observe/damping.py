@@ -1,5 +1,6 @@
 """Keeping a flapping link out of use, in the manner of BGP's route flap damping (RFC 2439)."""
 
+import math
 from dataclasses import dataclass
 
 HALF_LIFE = 5.0
@@ -23,6 +24,11 @@ class Penalty:
 
     def damps(self, now: float) -> bool:
         return self.suppressed and self._at(now) > _REUSE
+
+    @property
+    def ends(self) -> float:
+        """When it stops damping, if no further failure comes."""
+        return self.since + self.half_life * math.log2(max(self.value / _REUSE, 1))
 
     def _at(self, now: float) -> float:
         if not (self.half_life and self.value):

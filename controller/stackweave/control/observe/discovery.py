@@ -50,11 +50,24 @@ class Discovery:
         self._unanswered: dict[Plug, deque[float]] = defaultdict(lambda: deque(maxlen=2 * BURST))
         self._newest: dict[Plug, float] = {}
         self._bursts: dict[str, dict[int, int]] = defaultdict(dict)
+        self._expected: dict[str, dict[Plug, Plug]] = defaultdict(dict)
+        self._suspects: dict[str, set[Cable]] = defaultdict(set)
+        """The cables with enough unanswered probes to be judged, under each of their switches."""
         self._penalties: dict[Plug, Penalty] = {}
+
+    def expect(self, cables: Iterable[Cable]) -> None:
+        """The cables to judge even if no probe has ever crossed them."""
+        self._expected.clear()
+        for near, far in (way for cable in cables for way in _both(cable)):
+            self._expected[near.switch][near] = far
+        for switch in self._ports:
+            self._check_expected(switch)
 
     def set_ports(self, switch: str, ports: Mapping[int, bool], now: float) -> bool:
         """Whether each port that could hold a link is up. Says if that is news."""
         known, self._ports[switch] = self._ports.get(switch), ports
+        if known == ports:
+            return False
         before = known or {}
         for port in {*before, *ports}:
             plug = Plug(switch, port)
@@ -63,7 +76,8 @@ class Discovery:
             elif not ports.get(port) and ports.get(port) != before.get(port):
                 self._bursts[switch].pop(port, None)
                 self._unplug(plug, now, forget=port not in ports)
-        return known != ports
+        self._check_expected(switch)
+        return True
 
     def listen(self, switch: str, now: float) -> None:
         self.listening[switch] = now
@@ -71,17 +85,21 @@ class Discovery:
             if up:
                 self._burst(Plug(switch, port))
 
-    def deafen(self, switch: str) -> None:
+    def stop_probing(self, switch: str) -> None:
         """What is known of the switch's cables stays, since it most likely still forwards."""
         self.listening.pop(switch, None)
 
     def forget(self, switch: str, now: float) -> None:
         self.set_ports(switch, {}, now)
-        self.deafen(switch)
-        del self._ports[switch]
+        self.stop_probing(switch)
+        for known in (self._ports, self._answered, self._bursts, self._suspects):
+            known.pop(switch, None)
 
-    def hurried(self, switch: str) -> bool:
+    def in_burst(self, switch: str) -> bool:
         return switch in self.listening and bool(self._bursts[switch])
+
+    def any_burst(self) -> bool:
+        return any(map(self._bursts.get, self.listening))
 
     def to_probe(self, switch: str, routine: bool, now: float) -> list[int]:
         """The ports to probe now: all in a routine round, and otherwise those in a burst."""
@@ -91,12 +109,28 @@ class Discovery:
         ports = [port for port, up in self._ports[switch].items() if up] if routine else list(bursts)
         self._bursts[switch] = {port: left - 1 for port, left in bursts.items() if left > 1}
         for port in ports:
-            self._unanswered[Plug(switch, port)].append(now)
+            (sent := self._unanswered[near := Plug(switch, port)]).append(now)
+            if len(sent) >= MISSES:
+                for far in (self._peers.get(near), self._expected[switch].get(near)):
+                    if far and self._crosses.get((near, far)) is not False:
+                        self._suspects[switch].add((near, far))
+                        self._suspects[far.switch].add((near, far))
         return ports
 
-    def answered(self, switch: str, asked: float) -> None:
-        """The switch has answered a barrier that was sent at the time `asked`."""
-        self._answered[switch] = asked
+    def answered(self, switch: str, asked: float, now: float) -> bool:
+        """The switch has answered a barrier that was sent at the time `asked`. Says if that loses a cable."""
+        self._answered[switch], lost = asked, False
+        for way in self._suspects.pop(switch, ()):
+            (near, far), sent = way, self._unanswered.get(way[0], ())
+            if len(sent) < MISSES or far.switch not in self.listening or self._crosses.get(way) is False:
+                continue
+            last = min(self._answered.get(near.switch, 0), self._answered.get(far.switch, 0) - _FLIGHT)
+            if sum(self.listening[far.switch] <= time < last for time in sent) >= MISSES:
+                self._lose(way, now)
+                lost = True
+            else:
+                self._suspects[switch].add(way)
+        return lost
 
     def heard(self, near: Plug, far: Plug, sent: float, now: float) -> bool:
         """A genuine probe from `near` has arrived at `far`. Says if that is news."""
@@ -105,9 +139,9 @@ class Discovery:
             return False
         self._newest[near] = sent
         self._unanswered.pop(near, None)
-        hurried = self._bursts[near.switch].pop(near.port, None) is not None
+        in_burst = self._bursts[near.switch].pop(near.port, None) is not None
         if self._crosses.get((near, far)):
-            return hurried
+            return in_burst
         for plug, other in ((near, far), (far, near)):
             if self._peers.get(plug, other) != other:
                 self._unplug(plug, now, forget=True)
@@ -120,20 +154,6 @@ class Discovery:
     def cables(self) -> list[Cable]:
         """Each that a probe has crossed, working or not, once."""
         return [(a, b) for a, b in self._peers.items() if (a.switch, a.port) < (b.switch, b.port)]
-
-    def judge(self, expected: Iterable[Cable], now: float) -> None:
-        """Give up on the cables, known or `expected`, whose probes are lost."""
-        ways = [way for cable in expected if self._peers.get(cable[0]) != cable[1] for way in _both(cable)]
-        for way in ways:
-            if not all(map(self._may_be_up, way)):
-                self._crosses[way] = False
-        ways += self._peers.items()
-        for near, far in ways:
-            sent = self._unanswered.get(near, ())
-            if len(sent) >= MISSES and far.switch in self.listening:
-                last = min(self._answered.get(near.switch, 0), self._answered.get(far.switch, 0) - _FLIGHT)
-                if sum(self.listening[far.switch] <= time < last for time in sent) >= MISSES:
-                    self._lose((near, far), now)
 
     def state(self, cable: Cable, directed: bool, now: float) -> State:
         for plug, other in _both(cable):
@@ -151,8 +171,17 @@ class Discovery:
         watched = cable[0].switch in self.listening and cable[1].switch in self.listening
         return State.UP if watched and all(verdicts) else State.UNVERIFIED
 
+    def damped_until(self, cable: Cable) -> float:
+        return max(self._penalties.get(plug, self._no_penalty).ends for plug in cable)
+
     def proven(self, cable: Cable) -> bool:
         return all(self._crosses.get(way) for way in _both(cable))
+
+    def _check_expected(self, switch: str) -> None:
+        """An expected cable with a port that is down or absent must be proved by a probe before it is used."""
+        for near, far in self._expected[switch].items():
+            if not self._is_up(near) and self._peers.get(near) != far:
+                self._crosses[near, far] = self._crosses[far, near] = False
 
     def _is_up(self, plug: Plug) -> bool:
         return self._ports.get(plug.switch, {}).get(plug.port, False)

@@ -6,7 +6,8 @@ from typing import NamedTuple
 
 from stackweave.flows.edge import GATEWAY_MAC
 from stackweave.flows.packet import ethernet
-from stackweave.flows.rules import CONTROLLER, LLDP, Output, Rule, match
+from stackweave.flows.rules import CONTROLLER, LLDP, Output, match
+from stackweave.flows.tables import Tables
 
 _NEAREST_BRIDGE = 0x01_80_C2_00_00_0E
 _CHASSIS, _PORT, _LIFETIME, _ORGANISATION = 1, 2, 3, 127
@@ -15,7 +16,7 @@ _OURS = GATEWAY_MAC.to_bytes(6)[:3] + b"\1"
 _CLAIM = struct.Struct("!QId")
 _SIGNATURE = 16
 _START = ethernet(_NEAREST_BRIDGE, GATEWAY_MAC, LLDP)
-_PROBES = match(eth_type=LLDP)
+_PROBES, _ANY_TYPE = match(eth_type=LLDP), match(eth_type=0)
 
 
 class Probe(NamedTuple):
@@ -53,5 +54,11 @@ def unseal(frame: bytes, key: bytes) -> Probe | None:
     return probe if hmac.compare_digest(frame[:_LENGTH], seal(probe, key)) else None
 
 
-def returns_probes(rule: Rule) -> bool:
-    return rule.match == _PROBES and Output(CONTROLLER) in rule.actions
+def returns_probes(tables: Tables) -> bool:
+    """Whether these tables send the probes that arrive to the controller."""
+    return any(
+        rule.match == _PROBES and Output(CONTROLLER) in rule.actions
+        for shape, positions, _ in tables.rules.by_shape()
+        if shape.blank.match == _ANY_TYPE
+        for rule in tables.rules.take(positions)
+    )

@@ -1,0 +1,56 @@
+"""What a computation starts from and what it gives. Both are immutable, so they can pass between threads."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from stackweave.control.compute.capacity import Limits
+from stackweave.control.compute.stages import Inputs, Stages
+from stackweave.control.compute.targets import Macs, Targets
+from stackweave.control.intent.policies import usable
+from stackweave.control.messages import Message
+from stackweave.control.observe.cabling import Topology
+from stackweave.flows.policy import Policy
+from stackweave.flows.tables import Tables
+
+
+@dataclass(frozen=True, eq=False)
+class Basis:
+    """The state that rules are computed for."""
+
+    topology: Topology
+    policies: Mapping[str, Policy]
+    limits: Mapping[str, Limits]
+    macs: Macs
+    held: Mapping[str, Tables]
+
+    def same_as(self, other: "Basis") -> bool:
+        """`held` does not count, since it only settles which rules stay when not all fit."""
+        return (
+            self.policies is other.policies
+            and self.topology.same_as(other.topology)
+            and (self.limits, self.macs) == (other.limits, other.macs)
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class Computed:
+    """`unfit` says why a policy makes no sense on this network."""
+
+    basis: Basis
+    targets: Targets
+    unfit: Mapping[str, str]
+
+
+@dataclass(frozen=True, slots=True)
+class TargetsChanged(Message):
+    """A computation has ended, and the switches should now hold this."""
+
+    computed: Computed
+
+
+def compute(stages: Stages, basis: Basis) -> Computed:
+    """Only the worker may call this."""
+    network = basis.topology.network
+    policies, unfit = usable(basis.policies.values(), network)
+    inputs = Inputs(network, policies, basis.topology.away, basis.limits, basis.macs, basis.held)
+    return Computed(basis, stages.targets(inputs), unfit)

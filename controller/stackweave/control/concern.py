@@ -1,0 +1,93 @@
+"""How a part of the controller is written.
+
+A concern is a class with its own state and its own handlers. It reads the concerns that it was given, and
+reaches those built after it only by messages. It has no clock, thread or socket: it asks its outbox for effects.
+`state.py` lists the concerns.
+"""
+
+import logging
+import math
+from collections import deque
+from collections.abc import Callable
+from concurrent.futures import Future
+from typing import Any, TypeVar
+
+from stackweave.control.channel import Channel, Reply, Request
+from stackweave.control.messages import Answer, Bug, Close, Effect, Lane, Log, Message, Send, Timer, Work
+
+Result = TypeVar("Result")
+_Handler = TypeVar("_Handler", bound=Callable[..., None])
+
+_GRID = 0.1
+
+
+def handles(*kinds: type[Message]) -> Callable[[_Handler], _Handler]:
+    """Marks a concern's method as a handler of these messages."""
+
+    def mark(method: _Handler) -> _Handler:
+        vars(method)["handles"] = kinds
+        return method
+
+    return mark
+
+
+class Outbox:
+    """Collects what the handlers of one step ask for. `now` is the time of that step."""
+
+    def __init__(self) -> None:
+        self.now = 0.0
+        self.effects: list[Effect] = []
+        self.messages: deque[Message] = deque()
+
+    def tell(self, message: Message) -> None:
+        """Deliver a message within this step, after the present message has reached all its handlers."""
+        self.messages.append(message)
+
+    def at(self, time: float, message: Message) -> None:
+        """Deliver a message later, once however often this is called."""
+        self.effects.append(Timer(time, message))
+
+    def after(self, seconds: float, message: Message) -> None:
+        """As `at`. With 0 seconds, the message follows those that are queued, so that they share its work."""
+        self.effects.append(Timer(self.now + seconds, message))
+
+    def about(self, seconds: float, message: Message) -> None:
+        """As `after`, rounded up to a tenth of a second, so that routine work shares its wake-ups."""
+        self.effects.append(Timer(math.ceil((self.now + seconds) / _GRID) * _GRID, message))
+
+    def send(
+        self, channel: Channel, request: Request[Reply], then: Callable[[Reply], Message] | None = None
+    ) -> None:
+        self.effects.append(Send(channel, request, then))
+
+    def close(self, channel: Channel, cause: str) -> None:
+        self.effects.append(Close(channel, cause))
+
+    def work(
+        self,
+        job: Callable[[], Result],
+        then: Callable[[Result | Exception], Message],
+        lane: Lane = Lane.COMPUTE,
+    ) -> None:
+        """The job runs in another thread, so give it immutable values and never a concern."""
+        self.effects.append(Work(job, then, lane))
+
+    def answer(self, caller: Future[Result], result: Result | Exception) -> None:
+        self.effects.append(Answer(caller, result))
+
+    def info(self, kind: str, text: str, **details: Any) -> None:
+        self.effects.append(Log(kind, text, logging.INFO, details))
+
+    def warn(self, kind: str, text: str, *, repeats: bool = False, **details: Any) -> None:
+        self.effects.append(Log(kind, text, logging.WARNING, details, repeats))
+
+    def error(self, text: str, *, repeats: bool = False, **details: Any) -> None:
+        self.effects.append(Log("error", text, logging.ERROR, details, repeats))
+
+    def bug(self, error: Exception) -> None:
+        self.effects.append(Bug(error))
+
+
+class Concern:
+    def __init__(self, out: Outbox) -> None:
+        self.out = out

@@ -1,0 +1,63 @@
+"""Starting where the last controller left off."""
+
+import hashlib
+import json
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from stackweave.control.intent.assignment import Assignment, assign
+from stackweave.control.intent.current import Intent
+from stackweave.control.intent.store import Store, StoreError
+from stackweave.network.document import from_document, to_document
+from stackweave.network.model import Network
+
+
+@dataclass(frozen=True)
+class Resumption:
+    """The stored intent for a network file. A network that came over REST stands until the file changes."""
+
+    intent: Intent
+    digest: str
+    document: Any
+    """The network that came over REST, if that still stands."""
+
+    def commit(self, store: Store) -> str | None:
+        """Store this start, once its rules are known to compute. Returns a warning for the operator, if any."""
+        saved = None if self.document else _save_superseded(store)
+        store.put_facts(file=self.digest, network=self.document, pins=self.intent.assignment.pins())
+        if self.document:
+            return "using the network that came over REST; a reload goes back to the file"
+        if saved:
+            return f"the file has changed, and replaces the network that came over REST; that is in {saved}"
+        return None
+
+
+def resume(file: Network, store: Store, rewire: bool = False) -> Resumption:
+    """With `rewire`, the switches are new, and only the policies carry over."""
+    if rewire:
+        store.set_facts_aside()
+    digest = digest_of(file)
+    document = store.fact("network") if store.fact("file") == digest else None
+    assignment = assign(from_document(document) if document else file, store.fact("pins"))
+    return Resumption(Intent(assignment, store.policies()), digest, document)
+
+
+def stored_assignment(file: Network, store: Store) -> Assignment:
+    """The network that a controller with this state runs, and its numbers."""
+    return resume(file, store).intent.assignment
+
+
+def digest_of(network: Network) -> str:
+    return hashlib.sha256(json.dumps(to_document(network)).encode()).hexdigest()
+
+
+def _save_superseded(store: Store) -> Path | None:
+    if not (store.path and (document := store.fact("network"))):
+        return None
+    file = store.path.with_suffix(".superseded.json")
+    try:
+        file.write_text(json.dumps(document, indent=2))
+    except OSError as error:
+        raise StoreError(f"cannot save the network that came over REST in {file}: {error.strerror}") from None
+    return file

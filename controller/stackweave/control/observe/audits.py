@@ -1,0 +1,148 @@
+"""Reading each switch's tables: when it joins, and then at intervals, to find what others have changed."""
+
+import random
+from collections import Counter, defaultdict
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass
+from functools import partial
+
+from stackweave.control.channel import Channel, Count, Disconnected, Listing, ReadTables
+from stackweave.control.compute.results import TargetsChanged
+from stackweave.control.concern import Concern, Outbox, handles
+from stackweave.control.messages import Message
+from stackweave.control.observe.switches import Joined, Switches, TablesRead
+from stackweave.flows.rules import Key
+from stackweave.flows.tables import Tables, difference
+
+RULES_A_SECOND = 5000
+"""Above this rate the audits come less often, so the load stays the same."""
+
+_SOON = 0.1
+
+
+@dataclass(frozen=True, slots=True)
+class _Finding:
+    """`tables` is None if the switch holds what we expected. Otherwise `drift` counts the differences."""
+
+    digest: int
+    counts: Mapping[Key, Count]
+    tables: Tables | None = None
+    drift: int = 0
+
+
+@dataclass(frozen=True, slots=True)
+class _Due(Message):
+    channel: Channel
+
+
+@dataclass(frozen=True, slots=True)
+class _Listed(Message):
+    channel: Channel
+    listing: Listing
+
+
+@dataclass(frozen=True, slots=True)
+class _Checked(Message):
+    channel: Channel
+    expected: Tables | None
+    finding: _Finding | Exception
+
+
+def _check(
+    listing: Listing, expected: Tables | None, known: int | None, counted: Collection[Key]
+) -> _Finding:
+    """`known` is the digest of a listing that has already been found to show the expected tables."""
+    digest, counts = listing.digest(), listing.counts(counted)
+    if expected is not None and (digest == known or listing.shows(expected)):
+        return _Finding(digest, counts)
+    if (tables := listing.tables()) == expected:
+        return _Finding(digest, counts)
+    return _Finding(digest, counts, tables, 0 if expected is None else len(difference(expected, tables)))
+
+
+class Audits(Concern):
+    def __init__(self, out: Outbox, switches: Switches) -> None:
+        super().__init__(out)
+        self.interval = 2.0
+        self.totals: Counter[str] = Counter()
+        self._switches = switches
+        self._under_way: set[Channel] = set()
+        self._verified: dict[Channel, tuple[int, int]] = {}
+        """The hash of the tables that each switch was last seen to hold, and the digest of that listing."""
+        self._counted: Mapping[str, Collection[Key]] = {}
+        self._chance = random.Random(0)
+
+    @handles(TargetsChanged)
+    def _targets_changed(self, message: TargetsChanged) -> None:
+        targets = message.computed.targets
+        self.interval = max(2.0, sum(len(own.rules) for own in targets.tables.values()) / RULES_A_SECOND)
+        counted = defaultdict(list)
+        for placement in targets.program.placements.values():
+            if placement.switch and placement.rule:
+                counted[placement.switch].append(placement.rule)
+        self._counted = dict(counted)
+
+    @handles(Joined)
+    def _joined(self, message: Joined) -> None:
+        if switch := self._switches.named.get(message.name):
+            self._due(_Due(switch.channel))
+
+    @handles(Disconnected)
+    def _disconnected(self, message: Disconnected) -> None:
+        self._under_way.discard(message.channel)
+        self._verified.pop(message.channel, None)
+
+    @handles(_Due)
+    def _due(self, message: _Due) -> None:
+        switch = self._switches.connected.get(message.channel)
+        if not (switch and switch.name) or switch.channel in self._under_way:
+            return
+        if switch.busy:
+            self.out.about(_SOON, message)
+        else:
+            # A change that is sent after this is also answered after it, so the listing is of `held`.
+            self._under_way.add(switch.channel)
+            self.out.send(switch.channel, ReadTables(), partial(_Listed, switch.channel))
+
+    @handles(_Listed)
+    def _listed(self, message: _Listed) -> None:
+        if switch := self._switches.connected.get(message.channel):
+            verified, digest = self._verified.get(switch.channel, (None, None))
+            known = digest if verified == hash(switch.held) else None
+            job = partial(
+                _check, message.listing, switch.held, known, self._counted.get(switch.name or "", ())
+            )
+            self.out.work(job, partial(_Checked, switch.channel, switch.held))
+
+    @handles(_Checked)
+    def _checked(self, message: _Checked) -> None:
+        channel, finding = message.channel, message.finding
+        self._under_way.discard(channel)
+        if not (switch := self._switches.connected.get(channel)) or not (name := switch.name):
+            return
+        if isinstance(finding, Exception):
+            self.out.bug(finding)
+            self.out.close(channel, f"its list of rules cannot be read: {finding!r}")
+        elif switch.held is not message.expected or (switch.busy and finding.tables is not None):
+            # It was changed or renamed meanwhile. What was amiss, if anything, is looked for again.
+            amiss = finding.tables is not None or switch.held is None
+            self.out.about(_SOON if amiss else self._pause(), _Due(channel))
+        else:
+            self.out.about(self._pause(), _Due(channel))
+            self._record(name, channel, finding)
+
+    def _record(self, name: str, channel: Channel, finding: _Finding) -> None:
+        switch = self._switches.connected[channel]
+        if finding.counts != switch.counts:
+            self._switches.update(channel, counts=finding.counts)
+        if finding.tables is not None:
+            switch = self._switches.update(channel, held=finding.tables)
+            self.out.tell(TablesRead(name))
+        self._verified[channel] = hash(switch.held), finding.digest
+        if drift := finding.drift:
+            self.totals["drift"] += drift
+            text = f"someone else has changed {drift} of the rules and groups of {name}; mending them"
+            self.out.warn("drift", text, switch=name, changes=drift)
+
+    def _pause(self) -> float:
+        return self.interval * self._chance.uniform(0.5, 1.0)

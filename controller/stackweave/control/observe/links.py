@@ -1,0 +1,288 @@
+"""The links between switches: sending and hearing probes, and keeping the live topology up to date."""
+
+import secrets
+from collections import Counter
+from dataclasses import dataclass
+
+from stackweave.control.channel import PacketIn, PacketsOut
+from stackweave.control.compute.results import TargetsChanged
+from stackweave.control.concern import Concern, Outbox, handles
+from stackweave.control.intent.assignment import Assignment
+from stackweave.control.intent.current import CurrentIntent, NetworkChanged
+from stackweave.control.messages import Message
+from stackweave.control.observe import probes
+from stackweave.control.observe.cabling import Cabling, Topology, mismatches, remember, survey
+from stackweave.control.observe.discovery import BURST_GAP, Discovery, State
+from stackweave.control.observe.heartbeats import Answered, Heartbeats, Round
+from stackweave.control.observe.hosts import Hosts
+from stackweave.control.observe.startup import Startup, StartupEnded
+from stackweave.control.observe.switches import Confirmed, Joined, Left, PortsChanged, Switches, TablesRead
+from stackweave.network.addressing import Plug
+
+AWAY_AFTER = 3.0
+"""Seconds for which a switch may be gone before transit traffic avoids it."""
+
+_SURVEY_GAP = 20e-6
+"""Seconds between two surveys, for each link. It keeps a storm of news from taking all the loop's time."""
+
+
+@dataclass(frozen=True, slots=True)
+class Surveyed(Message):
+    """The links' states are up to date."""
+
+
+@dataclass(frozen=True, slots=True)
+class TopologyChanged(Message):
+    """Other links are in use, or other switches are away."""
+
+
+@dataclass(frozen=True, slots=True)
+class _SurveyDue(Message):
+    pass
+
+
+@dataclass(frozen=True, slots=True)
+class _BurstDue(Message):
+    name: str
+
+
+@dataclass(frozen=True, slots=True)
+class _Gone(Message):
+    name: str
+
+
+@dataclass(frozen=True, slots=True)
+class _DampingOver(Message):
+    pass
+
+
+class Links(Concern):
+    def __init__(
+        self,
+        out: Outbox,
+        current: CurrentIntent,
+        switches: Switches,
+        heartbeats: Heartbeats,
+        hosts: Hosts,
+        startup: Startup,
+        half_life: float,
+    ) -> None:
+        super().__init__(out)
+        self._current, self._switches, self._heartbeats = current, switches, heartbeats
+        self._hosts, self._startup = hosts, startup
+        self._discovery = Discovery(half_life)
+        self._key = secrets.token_bytes(32)
+        self._dpids: dict[str, int] = {}
+        self._absent: dict[str, float] = {}
+        """The switches that return no probes, each with the time from which it counts as away."""
+        self._last_burst: dict[str, float] = {}
+        self._surveyed = self._verdicts_in = False
+        self._next_survey = 0.0
+        self.cabling: Cabling = survey(current.assignment, self._discovery, 0)
+        self.topology = Topology.of(current.assignment, self.cabling)
+        """What to compute on. It stays the same object until it changes."""
+        self.totals: Counter[str] = Counter()
+
+    @property
+    def up_to_date(self) -> bool:
+        """Whether `cabling` has all the news."""
+        return self._surveyed
+
+    @property
+    def settled(self) -> bool:
+        """Whether the wait after the start is over, and no probe is out that could change `cabling`."""
+        return self._surveyed and self._verdicts_in and not self._startup.waiting
+
+    def foresee(self, assignment: Assignment) -> tuple[Cabling, Topology]:
+        """The links of a network, which need not be the present one, by what is known now."""
+        if assignment.network is self._current.assignment.network:
+            return self.cabling, self.topology
+        cabling = survey(assignment, self._discovery, self.out.now)
+        return cabling, Topology.of(assignment, cabling, self._away() & assignment.wiring.dpids.keys())
+
+    @handles(NetworkChanged)
+    def _network_changed(self, _: NetworkChanged) -> None:
+        wiring, before = self._current.assignment.wiring, self._dpids
+        self._dpids = wiring.dpids
+        for name, dpid in before.items():
+            if wiring.dpids.get(name) != dpid:
+                self._discovery.forget(name, self.out.now)
+                self._absent.pop(name, None)
+                self._last_burst.pop(name, None)
+        for name, dpid in wiring.dpids.items():
+            if before.get(name) != dpid:
+                self._miss(name, AWAY_AFTER)
+        for name in self._switches.named:
+            self._report_ports(name)  # A port may have gained or lost its host.
+        self._discovery.expect(wiring.cables)
+        self._survey(edited=True)
+
+    @handles(Joined, PortsChanged)
+    def _ports_changed(self, message: Joined | PortsChanged) -> None:
+        if message.name in self._switches.named:
+            self._report_ports(message.name)
+
+    @handles(Left)
+    def _left(self, message: Left) -> None:
+        self._stop_probing(message.name)
+        self._survey_soon()
+
+    @handles(TablesRead, Confirmed)
+    def _tables_changed(self, message: TablesRead | Confirmed) -> None:
+        name, listening = message.name, message.name in self._discovery.listening
+        switch = self._switches.named.get(name)
+        if not switch or switch.held is None or (listening and isinstance(message, Confirmed)):
+            if self._startup.waiting:
+                self._survey_soon()
+            return
+        if not probes.returns_probes(switch.held):
+            self._stop_probing(name)
+        elif not listening:
+            self._absent.pop(name, None)
+            self._discovery.listen(name, self.out.now)
+            self._startup.listening(name)
+            self._burst_soon(name)
+        self._survey_soon()
+
+    @handles(StartupEnded)
+    def _startup_ended(self, _: StartupEnded) -> None:
+        for name in list(self._absent):
+            self._miss(name, AWAY_AFTER if name in self._switches.named else 0)
+        self._survey()
+
+    @handles(_Gone, _DampingOver)
+    def _time_passed(self, message: _Gone | _DampingOver) -> None:
+        if isinstance(message, _Gone) and (left := self._absent.get(message.name, 0) - self.out.now) > 0:
+            self.out.about(left, message)
+        elif isinstance(message, _DampingOver) or (
+            message.name in self._absent and not self._startup.waiting
+        ):
+            self._survey_soon()
+
+    @handles(TargetsChanged)
+    def _targets_changed(self, _: TargetsChanged) -> None:
+        if self._startup.waiting:
+            self._survey_soon()
+
+    @handles(Round)
+    def _round(self, message: Round) -> None:
+        self._probe(message.name, routine=True)
+
+    @handles(_BurstDue)
+    def _burst_due(self, message: _BurstDue) -> None:
+        if self._discovery.in_burst(message.name):
+            self._probe(message.name, routine=False)
+            self._heartbeats.ping(self._switches.named[message.name].channel)
+
+    @handles(Answered)
+    def _answered(self, message: Answered) -> None:
+        name = self._switches.name_of(message.channel)
+        if name and self._discovery.answered(name, message.asked, self.out.now):
+            self._survey_soon()
+
+    @handles(PacketIn)
+    def _packet_in(self, message: PacketIn) -> None:
+        if not probes.looks_like_probe(message.frame):
+            return
+        probe, name = probes.unseal(message.frame, self._key), self._switches.name_of(message.channel)
+        self.totals["probes_heard" if probe else "probes_rejected"] += 1
+        if not (probe and name and (sender := self._switches.names.get(probe.dpid))):
+            return
+        if host := self._hosts.at(name).get(message.port):
+            where = f"{name}:{message.port}, the port of host {host.host.name}"
+            text = f"a probe from {sender}:{probe.port} arrived at {where}; it is ignored"
+            self.out.warn("cabling", text, repeats=True)
+        elif self._discovery.heard(
+            Plug(sender, probe.port), Plug(name, message.port), probe.sent, self.out.now
+        ):
+            self._burst_soon(name)
+            self._survey_soon()
+
+    @handles(_SurveyDue)
+    def _survey_due(self, _: _SurveyDue) -> None:
+        if not self._surveyed:
+            self._survey()
+
+    def _report_ports(self, name: str) -> None:
+        hosts = self._hosts.at(name)
+        ports = {n: port.up for n, port in self._switches.named[name].ports.items() if n not in hosts}
+        if self._discovery.set_ports(name, ports, self.out.now):
+            self._burst_soon(name)
+            self._survey_soon()
+
+    def _probe(self, name: str, routine: bool) -> None:
+        now, in_burst = self.out.now, self._discovery.in_burst(name)
+        if ports := self._discovery.to_probe(name, routine, now):
+            channel = self._switches.named[name].channel
+            frames = [(port, probes.seal(probes.Probe(channel.dpid, port, now), self._key)) for port in ports]
+            self.out.send(channel, PacketsOut(frames))
+            self.totals["probes_sent"] += len(ports)
+        if in_burst:
+            self._last_burst[name] = now
+            self._burst_soon(name)
+            if not self._discovery.in_burst(name):
+                self._survey_soon()
+
+    def _burst_soon(self, name: str) -> None:
+        if self._discovery.in_burst(name):
+            pause = self._last_burst.get(name, -BURST_GAP) + BURST_GAP - self.out.now
+            self.out.after(max(pause, 0), _BurstDue(name))
+
+    def _stop_probing(self, name: str) -> None:
+        if name in self._discovery.listening:
+            self._discovery.stop_probing(name)
+            self._miss(name, AWAY_AFTER)
+
+    def _miss(self, name: str, grace: float) -> None:
+        self._absent[name] = self.out.now + grace
+        self.out.about(grace, _Gone(name))
+
+    def _away(self) -> frozenset[str]:
+        if self._startup.waiting:
+            return frozenset()
+        named = self._switches.named
+        gone = (name for name, since in self._absent.items() if self.out.now >= since)
+        # One that is being filled is about to return probes.
+        return frozenset(name for name in gone if not (name in named and named[name].busy))
+
+    def _survey_soon(self) -> None:
+        if self._surveyed:
+            self._surveyed = False
+            self.out.after(max(0, self._next_survey - self.out.now), _SurveyDue())
+
+    def _survey(self, edited: bool = False) -> None:
+        discovery, assignment, now = self._discovery, self._current.assignment, self.out.now
+        self._surveyed, self._next_survey = True, now + _SURVEY_GAP * len(self.cabling)
+        before, self.cabling = self.cabling, survey(assignment, discovery, now)
+        if self.cabling != before:
+            self._tell_changes(before)
+            if (repinned := remember(assignment, self.cabling)) is not assignment:
+                self._current.repin(repinned)
+                discovery.expect(repinned.wiring.cables)
+        for live in self.cabling:
+            if live.state is State.DAMPED:
+                self.out.about(max(0, discovery.damped_until(live.cable) - now), _DampingOver())
+        self._verdicts_in = not discovery.any_burst() and not any(
+            live.state is State.UNVERIFIED and all(plug.switch in discovery.listening for plug in live.cable)
+            for live in self.cabling
+        )
+        if self._verdicts_in:
+            self._startup.surveyed(self.cabling)
+        if edited or not self._startup.waiting:
+            topology = Topology.of(assignment, self.cabling, self._away())
+            if not topology.same_as(self.topology):
+                self.topology = topology
+                self.out.tell(TopologyChanged())
+        self.out.tell(Surveyed())
+
+    def _tell_changes(self, before: Cabling) -> None:
+        states = {live.cable: live.state for live in before}
+        for live in self.cabling:
+            if states.get(live.cable) is not live.state:
+                details = {"from": live.link.source, "to": live.link.target, "state": str(live.state)}
+                tell = self.out.info if live.in_use else self.out.warn
+                tell("link", f"the link {live.name} is {live.state}", **details)  # type: ignore[arg-type]
+        known = {*mismatches(before)}
+        for text in mismatches(self.cabling):
+            if text not in known:
+                self.out.warn("cabling", text)

@@ -1,0 +1,91 @@
+"""The wait for switches after a start. Until it ends, a switch that already has rules is left as it is.
+
+What the first few switches say of the cables is too partial to compute on, and acting on it would undo the
+rules that the last controller left.
+"""
+
+from dataclasses import dataclass
+
+from stackweave.control.compute.results import TargetsChanged
+from stackweave.control.concern import Concern, Outbox, handles
+from stackweave.control.messages import Message
+from stackweave.control.observe.cabling import Cabling
+from stackweave.control.observe.discovery import State
+from stackweave.control.observe.switches import Joined, Switches, TablesRead
+
+WARM_WAIT, COLD_WAIT = 10.0, 3.0
+"""Seconds to wait for the next switch: if any came with rules, and if none did.
+
+Open vSwitch tries to connect every 8 seconds at worst.
+"""
+
+
+@dataclass(frozen=True, slots=True)
+class StartupEnded(Message):
+    pass
+
+
+@dataclass(frozen=True, slots=True)
+class _WaitOver(Message):
+    pass
+
+
+class Startup(Concern):
+    def __init__(self, out: Outbox, switches: Switches) -> None:
+        super().__init__(out)
+        self.waiting = True
+        self._switches = switches
+        self._warm = self._computed = False
+        self._arrived: set[str] = set()
+        self._last_arrival: float | None = None
+
+    def listening(self, name: str) -> None:
+        """A switch has begun to return probes."""
+        if self.waiting and name not in self._arrived:
+            self._arrived.add(name)
+            self._restart_wait()
+
+    def surveyed(self, cabling: Cabling) -> None:
+        """No probe is out that could change these links. End the wait, if no switch that they need is missing."""
+        named = self._switches.named
+        if not (self.waiting and self._computed and self._last_arrival is not None):
+            return
+        links = [live.link for live in cabling if live.state is State.UNVERIFIED]
+        all_here = all(link.source in named and link.target in named for link in links)
+        if all_here and not any(switch.busy or switch.held is None for switch in named.values()):
+            self._end()
+
+    @handles(Joined)
+    def _joined(self, message: Joined) -> None:
+        if self.waiting and message.name not in self._arrived:
+            self._restart_wait()
+
+    @handles(TablesRead)
+    def _tables_read(self, message: TablesRead) -> None:
+        if switch := self._switches.named.get(message.name):
+            self._warm |= bool(switch.held and switch.held.rules and not switch.sent)
+
+    @handles(TargetsChanged)
+    def _targets_changed(self, _: TargetsChanged) -> None:
+        if not self._computed:
+            self._computed = True
+            # Restart the wait for switches, since the first computation may have used it up.
+            if self._last_arrival is not None:
+                self._restart_wait()
+
+    @handles(_WaitOver)
+    def _wait_over(self, message: _WaitOver) -> None:
+        if self.waiting and self._computed and self._last_arrival is not None:
+            left = self._last_arrival + (WARM_WAIT if self._warm else COLD_WAIT) - self.out.now
+            if left > 0:
+                self.out.about(left, message)
+            else:
+                self._end()
+
+    def _restart_wait(self) -> None:
+        self._last_arrival = self.out.now
+        self.out.about(COLD_WAIT, _WaitOver())
+
+    def _end(self) -> None:
+        self.waiting = False
+        self.out.tell(StartupEnded())

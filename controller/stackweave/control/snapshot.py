@@ -1,0 +1,66 @@
+"""What the API sees of the loop's state: one immutable value, replaced after each batch of messages."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from stackweave.control.compute.targets import Macs, Targets
+from stackweave.control.intent.current import Intent
+from stackweave.control.observe.cabling import Cabling
+from stackweave.control.observe.missing_ports import missing_ports
+from stackweave.control.observe.switches import Roster
+from stackweave.control.state import State
+from stackweave.flows.program import Program
+
+
+@dataclass(frozen=True, eq=False, slots=True)
+class Snapshot:
+    intent: Intent
+    cabling: Cabling
+    switches: Roster
+    macs: Macs
+    targets: Targets
+    """For this intent. After a failed computation they are for the links as they were before."""
+    unfit: Mapping[str, str]
+    """Why a policy makes no sense on the present network."""
+    failure: str | None
+    converged: bool
+    """Every switch is connected, and has confirmed the rules for the present state."""
+    totals: Mapping[str, float]
+    """The running totals of the metrics."""
+
+    @property
+    def program(self) -> Program:
+        return self.targets.program
+
+    def errors(self) -> list[str]:
+        """What is wrong now."""
+        return [*filter(None, [self.failure]), *map(str, self.targets.faults), *self.switches.errors]
+
+    def missing_ports(self) -> list[str]:
+        return list(missing_ports(self.program, self.switches.named))
+
+    def in_sync(self, name: str) -> bool:
+        switch = self.switches.named.get(name)
+        return bool(switch and not switch.busy and switch.held == self.targets.tables[name])
+
+
+def take_snapshot(state: State) -> Snapshot | None:
+    """None until the first rules are computed. This runs often, so it only gathers values that are ready."""
+    if not (computed := state.computation.computed):
+        return None
+    return Snapshot(
+        intent=state.current.intent,
+        cabling=state.links.cabling,
+        switches=state.switches.roster,
+        macs=state.hosts.macs,
+        targets=computed.targets,
+        unfit=computed.unfit,
+        failure=state.computation.failure,
+        converged=state.convergence.converged,
+        totals={
+            **state.switches.totals,
+            **state.audits.totals,
+            **state.links.totals,
+            **state.computation.totals,
+        },
+    )

@@ -1,0 +1,50 @@
+"""The table of concerns. A new one takes a line here, and a field in `snapshot.py` if the API shows it."""
+
+from collections import defaultdict
+from collections.abc import Callable
+from typing import Any
+
+from stackweave.control.compute.computation import Computation
+from stackweave.control.compute.retries import Retries
+from stackweave.control.compute.stages import Stages
+from stackweave.control.concern import Concern, Outbox
+from stackweave.control.install.convergence import Convergence
+from stackweave.control.install.rollout import Installer
+from stackweave.control.intent.current import CurrentIntent, Intent
+from stackweave.control.intent.editor import Editor
+from stackweave.control.intent.store import Store
+from stackweave.control.messages import Message
+from stackweave.control.observe.audits import Audits
+from stackweave.control.observe.damping import HALF_LIFE
+from stackweave.control.observe.heartbeats import Heartbeats
+from stackweave.control.observe.hosts import Hosts
+from stackweave.control.observe.links import Links
+from stackweave.control.observe.missing_ports import MissingPorts
+from stackweave.control.observe.startup import Startup
+from stackweave.control.observe.switches import Switches
+
+
+class State:
+    """All that the loop owns. A message reaches its handlers in the order in which the concerns are listed."""
+
+    def __init__(self, intent: Intent, stages: Stages, store: Store, half_life: float = HALF_LIFE) -> None:
+        self.out = out = Outbox()
+        self.current = current = CurrentIntent(out, intent, store)
+        self.switches = switches = Switches(out, current)
+        self.heartbeats = Heartbeats(out, current, switches)
+        self.audits = Audits(out, switches)
+        self.hosts = Hosts(out, current, switches)
+        self.startup = Startup(out, switches)
+        self.links = Links(out, current, switches, self.heartbeats, self.hosts, self.startup, half_life)
+        self.computation = Computation(out, stages, current, switches, self.hosts, self.links)
+        self.retries = Retries(out, switches, self.audits, self.computation)
+        self.missing_ports = MissingPorts(out, switches)
+        self.installer = Installer(out, switches, self.startup, self.computation)
+        self.convergence = Convergence(out, switches, self.links, self.computation, self.installer)
+        self.editor = Editor(out, store, current, self.links, self.computation, self.installer)
+
+        self.handlers: dict[type[Message], list[Callable[[Any], None]]] = defaultdict(list)
+        for concern in (each for each in vars(self).values() if isinstance(each, Concern)):
+            for name, method in vars(type(concern)).items():
+                for kind in getattr(method, "handles", ()):
+                    self.handlers[kind].append(getattr(concern, name))

@@ -1,0 +1,187 @@
+"""How each kind of request is put to a switch.
+
+An exchange is a generator. It yields batches of messages, which are sent with a barrier behind them. It is resumed
+with the replies and errors that came before that barrier's, and finally returns the request's reply.
+"""
+
+from collections.abc import Generator, Iterator, MutableMapping, Sequence
+from dataclasses import dataclass, fields, replace
+from functools import singledispatch
+from itertools import groupby
+from typing import Any, NamedTuple, TypeVar
+
+from stackweave.control.channel import (
+    Apply,
+    Barrier,
+    Features,
+    Outcome,
+    PacketsOut,
+    ReadFeatures,
+    ReadTables,
+    Refusal,
+    Request,
+)
+from stackweave.errors import StackweaveError
+from stackweave.flows.rows import Rows
+from stackweave.flows.rules import Match
+from stackweave.flows.tables import Change
+from stackweave.openflow import decoding, encoding, templates
+from stackweave.openflow.encoding import COMMIT, DISCARD, OPEN
+from stackweave.openflow.framework import ofproto
+from stackweave.openflow.listing import RawListing
+from stackweave.paths.keys import positions
+
+BATCH = 1000
+"""Changes between barriers, so that a slow switch still answers its heartbeats in time."""
+
+_PARTS = tuple(field.name for field in fields(Change))
+
+
+class Unusable(StackweaveError):
+    """The switch has answered in a way that ends its connection."""
+
+
+@dataclass(frozen=True, slots=True)
+class Batch:
+    """Each message is its type and its body. If the last of the batches has no `barrier`, no reply is awaited."""
+
+    messages: Sequence[tuple[int, bytes]]
+    bundled: bool = False
+    barrier: bool = True
+
+
+class RawReply(NamedTuple):
+    """`position` is that of the message that it answers, among all those of the exchange."""
+
+    position: int
+    kind: int
+    body: bytes
+
+
+_Result = TypeVar("_Result")
+Exchange = Generator[Sequence[Batch], list[RawReply], _Result]
+Spellings = MutableMapping[Match, bytes]
+
+
+@singledispatch
+def exchange(request: Request[Any], spellings: Spellings) -> Exchange[Any]:
+    """`spellings` belongs to the connection, and passes from its listings to its removals."""
+    raise TypeError(f"no exchange is registered for {type(request).__name__}")
+
+
+@exchange.register
+def _barrier(request: Barrier, spellings: Spellings) -> Exchange[None]:
+    yield [Batch(())]
+
+
+@exchange.register
+def _packets_out(request: PacketsOut, spellings: Spellings) -> Exchange[None]:
+    yield [Batch([encoding.frame_out(port, frame) for port, frame in request.frames], barrier=False)]
+
+
+@exchange.register
+def _read_features(request: ReadFeatures, spellings: Spellings) -> Exchange[Features]:
+    replies = yield [Batch([encoding.TABLE_FEATURES, encoding.GROUP_FEATURES, OPEN, DISCARD])]
+    bundles = any(reply.kind == ofproto.OFPT_EXPERIMENTER for reply in replies)
+    sizes = decoding.table_sizes(multipart_body(replies, 0))
+    return Features(sizes, decoding.failover_groups(multipart_body(replies, 1)), bundles)
+
+
+@exchange.register
+def _read_tables(request: ReadTables, spellings: Spellings) -> Exchange[RawListing]:
+    replies = yield [Batch([encoding.LIST_RULES, encoding.LIST_GROUPS])]
+    if error := errors(replies).get(0):
+        raise Unusable(f"it will not list its rules: {error}")
+    return RawListing(multipart_body(replies, 0), multipart_body(replies, 1), spellings)
+
+
+@exchange.register
+def _apply(request: Apply, spellings: Spellings) -> Exchange[Outcome]:
+    if request.bundle and (refusals := (yield from _in_bundle(request, spellings))) is not None:
+        return Outcome(Change(), refusals) if refusals else Outcome(request.change)
+    return (yield from _between_barriers(request, spellings))
+
+
+def _in_bundle(request: Apply, spellings: Spellings) -> Exchange[tuple[Refusal, ...] | None]:
+    """None if the switch objects to the bundle itself, and not to a rule or group in it."""
+    parts = [(part, getattr(request.change, part)) for part in _PARTS]
+    causes: dict[int, str] = {}
+    for number, pieces in enumerate(_in_batches(parts)):
+        messages = (message for part, rows in pieces for message in _encode(part, rows, request, spellings))
+        causes |= errors((yield [Batch([OPEN][number:], barrier=False), Batch(list(messages), bundled=True)]))
+    # A switch leaves a message that it refused out of the bundle, and would commit the rest.
+    # What a commit refuses is reported under the number of the message that added it.
+    causes |= errors((yield [Batch([DISCARD if causes else COMMIT])]))
+    refusals, first = [], 1
+    for _, rows in parts if causes else ():
+        refusals += [
+            _refusal(rows, at - first, why) for at, why in causes.items() if 0 <= at - first < len(rows)
+        ]
+        first += len(rows)
+    return None if 0 in causes or (causes and not refusals) else tuple(refusals)
+
+
+def _in_batches(parts: list[tuple[str, Rows[Any]]]) -> Iterator[list[tuple[str, Rows[Any]]]]:
+    batch: list[tuple[str, Rows[Any]]] = []
+    room = BATCH
+    for part, rows in parts:
+        while rows:
+            if not room:
+                yield batch
+                batch, room = [], BATCH
+            batch.append((part, rows[:room]))
+            rows, room = rows[room:], max(0, room - len(rows))
+    yield batch
+
+
+def _between_barriers(request: Apply, spellings: Spellings) -> Exchange[Outcome]:
+    """A switch may reorder what lies between two barriers, so each part and each table has its own."""
+    applied, refusals, sent = Change(), list[Refusal](), 0
+    for part in _PARTS:
+        for run in _by_table(getattr(request.change, part)):
+            for rows in (run[start : start + BATCH] for start in range(0, len(run), BATCH)):
+                causes = errors((yield [Batch(_encode(part, rows, request, spellings))]))
+                taken = rows.take([at for at in range(len(rows)) if sent + at not in causes])
+                applied = replace(applied, **{part: Rows.joined([getattr(applied, part), taken])})
+                refusals += [_refusal(rows, at - sent, cause) for at, cause in causes.items() if at >= sent]
+                sent += len(rows)
+            if refusals:
+                return Outcome(applied, tuple(refusals))
+    return Outcome(applied)
+
+
+def _by_table(rows: Rows[Any]) -> Iterator[Rows[Any]]:
+    start = 0
+    for _, run in groupby(getattr(shape.blank, "table", None) for shape in rows.shapes()):
+        yield rows[start : (start := start + len(list(run)))]
+
+
+def _encode(part: str, rows: Rows[Any], request: Apply, spellings: Spellings) -> list[tuple[int, bytes]]:
+    if part == "rules":
+        return [(ofproto.OFPT_FLOW_MOD, body) for body in templates.bodies(rows, encoding.addition)]
+    if part == "old_rules" and spellings:
+        return [encoding.removal(rule, spellings.get(rule.match)) for rule in rows]
+    if part == "old_rules":
+        return [(ofproto.OFPT_FLOW_MOD, body) for body in templates.bodies(rows, encoding.removal)]
+    if part == "old_groups":
+        return [(ofproto.OFPT_GROUP_MOD, body) for body in templates.bodies(rows, encoding.group_removal)]
+    held = positions(request.held.groups.keys, rows.keys).tolist()
+    return [
+        (ofproto.OFPT_GROUP_MOD, body if at < 0 else encoding.as_modification(body))
+        for at, body in zip(held, templates.bodies(rows, encoding.group_addition), strict=True)
+    ]
+
+
+def _refusal(rows: Rows[Any], position: int, cause: str) -> Refusal:
+    return Refusal(rows[position], cause, cause == "OFPFMFC_TABLE_FULL")
+
+
+def multipart_body(replies: list[RawReply], position: int) -> bytes:
+    """The entries of a reply in several parts, each of which has eight bytes of its own in front."""
+    kind = ofproto.OFPT_MULTIPART_REPLY
+    return b"".join(reply.body[8:] for reply in replies if reply.position == position and reply.kind == kind)
+
+
+def errors(replies: list[RawReply]) -> dict[int, str]:
+    """The name of each error, by the position of the message that caused it."""
+    return {r.position: encoding.cause(r.body) for r in replies if r.kind == ofproto.OFPT_ERROR}
