@@ -48,3 +48,9 @@ def test_the_thesis_networks(name, height, routes, pairs, mean, greatest):
     report = statistics(solve(load(data_file(f"multilayer/{name}.txt")), max_stack=height))
     assert (report["routes"], report["feasible_pairs"]) == (routes, pairs)
     assert (round(report["cost"]["mean"], 3), report["cost"]["max"]) == (mean, greatest)
+
+
+@pytest.mark.parametrize(("name", "mean"), [("n_1000_topo_0", 29.5), ("n_1000_topo_2", 17.9)])
+def test_the_thesis_s_mean_lengths_are_over_the_paths_of_one_height(name, mean):
+    report = statistics(solve(load(data_file(f"multilayer/{name}.txt")), max_stack=6), by_height=True)
+    assert round(report["by_height"][5]["hops"]["mean"], 1) == mean

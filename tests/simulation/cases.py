@@ -1,6 +1,7 @@
 """Networks to simulate on, and their true distances by networkx."""
 
 import random
+from dataclasses import replace
 from fractions import Fraction
 
 import networkx as nx
@@ -44,10 +45,17 @@ def random_settings(network, rng):
     )
 
 
-def random_experiment(protocol, seed):
+def with_churn(settings, rng):
+    """Links that return, some of them while what they carried would still be on its way."""
+    churn, downtime = rng.choice([0.002, 0.02, 0.1]), rng.choice([1, 3, 25])
+    return replace(settings, churn=churn, downtime=downtime, duration=30, flow_time=rng.choice([5, 500]))
+
+
+def random_experiment(protocol, seed, churn=False):
     rng = random.Random(seed)
     network = random_plain(rng)
-    return prepare(network, protocol, random_settings(network, rng))
+    settings = random_settings(network, rng)
+    return prepare(network, protocol, with_churn(settings, rng) if churn else settings)
 
 
 def surviving_links(experiment):

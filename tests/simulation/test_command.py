@@ -5,7 +5,7 @@ import pytest
 
 from stackweave.cli.simulate.inputs import read_sizes
 from stackweave.simulation import batch
-from stackweave.simulation.settings import PROTOCOLS
+from stackweave.simulation.settings import MULTILAYER, PROTOCOLS
 
 
 @pytest.fixture
@@ -36,7 +36,7 @@ def test_all_protocols_run_on_a_multilayer_network(cli):
     assert [run["protocol"] for run in runs] == list(PROTOCOLS)
     assert all(run["correct"] and len(run["failures"]) == 2 for run in runs)
     assert all(sum(run["phases"].values()) == run["messages"] for run in runs)
-    assert len({str(run["failures"]) for run in runs[1:]}) == 1
+    assert len({str(run["failures"]) for run in runs if run["protocol"] not in MULTILAYER}) == 1
     assert outcome.err.count("do not forward") == 1
 
 
@@ -107,6 +107,13 @@ def test_a_run_stops_before_it_fills_the_memory(cli, monkeypatch):
         ("--fail a,c", "--fail: no link joins a and c"),
         ("--fail a,b --fail b,a@3", "fails twice"),
         ("--fail a,b@soon", "--fail: a tick is a whole number"),
+        ("--fail a,b@9-4", "--fail: a link returns after it fails"),
+        ("--churn often", "--churn: expected rates"),
+        ("--churn nan", "--churn: a rate is a number from 0 to 1"),
+        ("--churn 0.1,2", "--churn: a rate is a number from 0 to 1"),
+        ("--flows 0", "--flows: expected from 1"),
+        ("--downtime 5", "--downtime needs --churn"),
+        ("--churn 0 --duration 99999999999", "--duration: expected at most"),
         ("--failures 5", "--failures: more failures (5) than links that can fail (4)"),
         ("--fail-at 3", "--fail-at needs"),
         ("--root z", "--root: unknown node 'z'"),

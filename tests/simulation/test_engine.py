@@ -60,6 +60,17 @@ def test_a_failed_link_loses_what_it_carries_and_tells_both_ends(time, heard):
     assert [node.links for node in nodes] == [{}, {2: 1}, {1: 1}]
 
 
+def test_a_link_that_returns_has_still_lost_what_it_carried():
+    class Again(Talker):
+        def links_up(self, neighbours):
+            self.post(neighbours, "back")
+
+    nodes = line(Again)
+    run(nodes, [Cut((0, 1), 0, downtime=1)], max_delay=1000, max_messages=52)
+    assert [node.heard for node in nodes] == [["back"], ["back"], []]
+    assert [node.links for node in nodes] == [node.links for node in line()]
+
+
 def test_a_failure_spares_other_links():
     nodes = line()
     assert run(nodes, [Cut((1, 2), 1)], max_messages=50).repair == Repair(0, 0)

@@ -18,7 +18,15 @@ from stackweave.simulation.protocols.olsr import choose_relays
 from stackweave.simulation.settings import PROTOCOLS, Failure, Settings
 from stackweave.simulation.topology import HOP_BITS, Topology
 
-from .cases import plain, random_experiment, random_settings, surviving_graph, surviving_links, walk
+from .cases import (
+    plain,
+    random_experiment,
+    random_settings,
+    surviving_graph,
+    surviving_links,
+    walk,
+    with_churn,
+)
 
 BOUNDS = {
     "path-vector": (1, 0),
@@ -34,12 +42,13 @@ BOUNDS = {
 }
 
 
+@pytest.mark.parametrize("churn", [False, True])
 @pytest.mark.parametrize("protocol", BOUNDS)
-def test_every_packet_arrives_within_the_bound(protocol):
+def test_every_packet_arrives_within_the_bound(protocol, churn):
     times, spreads = BOUNDS[protocol]
     rooted = protocol in ("deco", "distance-vector")
-    for seed in range(200 if rooted else 40):
-        experiment = random_experiment(protocol, seed)
+    for seed in range((200 if rooted else 40) // (3 if churn else 1)):
+        experiment = random_experiment(protocol, seed, churn)
         outcome, graph = experiment.run(), surviving_graph(experiment)
         targets = [experiment.parameters.root] if rooted else graph
         far = {target: nx.single_source_dijkstra_path_length(graph, target) for target in targets}
@@ -83,6 +92,52 @@ def test_stack_vector_rows_lead_along_the_cheapest_feasible_paths(seed):
     assert experiment.report(outcome)["correct"]
 
 
+@pytest.mark.parametrize("seed", range(30))
+def test_the_closure_s_destination_stacks_lead_along_the_cheapest_feasible_paths(seed):
+    rng = random.Random(seed)
+    network = oracle.random_network(seed, rng.choice(list(oracle.COSTS)), nodes=7, hosts=0, density=0.25)
+    network, settings = replace(network, max_stack=rng.choice([1, 2, 4])), random_settings(network, rng)
+    experiment = prepare(network, "transitive-closure", with_churn(settings, rng) if seed % 3 else settings)
+    outcome, names = experiment.run(), experiment.topology.names
+    switches = [replace(node, accepts=network.accepts(node.name)) for node in network.nodes]
+    left = replace(network, nodes=switches, links=surviving_links(experiment))
+    moves = oracle.moves(left)
+
+    def follow(node, key, segments):
+        stack, cost = key.stack, 0
+        for segment in segments:
+            heights = []
+            while not heights or len(stack) > 1:
+                _, via, function = outcome.nodes[node].segment_rows[segment._replace(stack=stack)]
+                cost += min(c for to, f, c in moves[names[node]] if (to, f) == (names[via], function))
+                node, stack = via, oracle.after(function, stack)
+                heights.append(len(stack))
+            assert (node, stack) == (segment.destination, (segment.delivered,))
+            assert max(heights) <= network.max_stack
+        assert (node, stack) == (key.destination, (key.delivered,))
+        return cost
+
+    for source, node in enumerate(outcome.nodes):
+        for protocol in network.protocols:
+            best = oracle.dijkstra(left, names[source], protocol, network.max_stack)
+            routes = [(key, route) for key, route in node.table.items() if key.stack == (protocol,)]
+            found = {(names[k.destination], k.delivered): follow(source, k, r.segments) for k, r in routes}
+            assert found == {ends: cost for ends, (cost, _) in best.items()}
+    assert experiment.report(outcome)["correct"]
+
+
+def test_the_closure_explores_fewer_paths_where_there_are_tunnels():
+    network = replace(oracle.random_network(1, "unit", 30, ("a", "b"), hosts=0, density=0.2), max_stack=5)
+    vector, closure = (simulate(network, name) for name in ("stack-vector", "transitive-closure"))
+    assert closure["paths_explored"] < vector["paths_explored"] < vector["paths_compared"]
+    assert closure["memory"]["mean"] < vector["memory"]["mean"]
+
+
+def test_each_path_of_a_line_is_explored_once():
+    for protocol, more in (("stack-vector", 0), ("transitive-closure", 8)):  # Its 8 segments are paths too.
+        assert simulate(plain(nx.path_graph(5)), protocol)["paths_explored"] == 5 * 4 + more
+
+
 @pytest.mark.parametrize("protocol", PROTOCOLS)
 def test_a_node_holds_no_other_node_and_shares_nothing_that_can_change(protocol):
     experiment = prepare(plain(nx.petersen_graph()), protocol, Settings(failures=1))
@@ -124,8 +179,15 @@ def test_dcr_balls_are_the_nearest_nodes_up_to_the_last_colour(seed):
         assert set(node.routes) == ball | landmarks
         assert all(len(label.turns) <= 5 for label in node.label.values())
     for colour in range(6):
-        members = {node.label[node.leader]: node for node in nodes if node.colour == colour}
+        members = {node.label[node.colour_leader]: node for node in nodes if node.colour == colour}
         assert nx.is_tree(nx.Graph({label: node.logical for label, node in members.items()}))
+
+
+def test_a_leader_for_each_colour_relieves_the_busiest_node():
+    network = plain(nx.random_regular_graph(4, 144, seed=1))
+    each, one = (simulate(network, "dcr7", Settings(leaders=leaders)) for leaders in (None, 1))
+    assert (each["leaders"], one["leaders"], each["correct"], one["correct"]) == (12, 1, True, True)
+    assert each["load"]["max"] < one["load"]["max"] / 2
 
 
 def test_labels_give_the_next_hop_and_the_distance_in_their_tree():

@@ -60,3 +60,33 @@ def test_stats_adds_the_figures_in_every_format(cli):
     (row,) = csv.DictReader(cli(*arguments, "--format", "csv").out.splitlines())
     assert float(row["stale_mean"]) == stale["mean"]
     assert "stale" not in cli("stats", "geant", "--json").json
+
+
+def test_redrawing_on_a_hypercube_has_its_exact_expectation():
+    # A hop is lost with probability 15/32. At distance d it is redrawn wrongly 4 - d times in 3, but for d = 1,
+    # where every neighbour is then right. The failure of one of 4 last links also misleads 3/2 nodes.
+    expected = (6 * 2 / 3 + 4 * 1 / 3) / 32 + 4 / 32 * 3 / 2
+    report = stale_next_hops(plain(nx.hypercube_graph(4)), 1, trials=4000, redraw=True)
+    assert report["mean"] == pytest.approx(expected, abs=4 * report["standard_error"])
+    assert report["standard_error"] < expected / 20
+
+
+def test_a_node_failure_on_a_star_has_its_exact_expectation():
+    # Only the hub's failure misleads anyone: the 8 other leaves, when the destination is a leaf.
+    report = stale_next_hops(plain(nx.star_graph(9)), 1, fail_nodes=True)
+    assert report["mean"] == pytest.approx(0.9 * 8 / 9, abs=4 * report["standard_error"])
+    assert (report["max"], report["bound"], report["failed"]) == (8, 2, "nodes")
+
+
+def test_the_options_of_stats(cli):
+    out = cli("stats", "geant", "--stale-nodes", 2, "--redraw", "--trials", 7).out
+    assert "after 2 random node failures" in out
+    assert "in 7 trials" in out
+    assert "are redrawn wrongly" in out
+    for arguments, message in {
+        "--redraw": "--redraw needs --stale",
+        "--stale 1 --stale-nodes 1": "not both",
+        "--stale-nodes 21": "--stale-nodes: more failures (21) than nodes other than the destination (20)",
+    }.items():
+        outcome = cli("stats", "geant", *arguments.split())
+        assert (outcome.status, message in outcome.err) == (2, True)

@@ -1,6 +1,6 @@
 """The measures of Mouhoub's thesis (2.4), over all ordered pairs of distinct nodes."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from fractions import Fraction
@@ -17,15 +17,18 @@ from stackweave.paths.weights import Scale
 from stackweave.paths.wide_ints import Indices, Words, unpack
 
 
-def statistics(routes: Routes) -> dict[str, Any]:
+def statistics(routes: Routes, *, by_height: bool = False) -> dict[str, Any]:
     """A pair's path is its cheapest over protocols in and out. A node's table has one entry for each route.
 
-    `diameter` is the feasible diameter: the most hops that any pair needs, whatever they cost.
+    `diameter` is the feasible diameter: the most hops that any pair needs, whatever they cost. `by_height` adds
+    a row for each stack height, over the pairs whose path reaches exactly that height.
     """
     scale, nodes = routes.solution.scale, len(routes.network.nodes)
     best: Counter[int] = Counter()
     heights: Counter[int] = Counter()
     segments: Counter[int] = Counter()
+    hops_at: defaultdict[int, Counter[int]] = defaultdict(Counter)
+    segments_at: defaultdict[int, Counter[int]] = defaultdict(Counter)
     tables = np.zeros(nodes, np.int64)
     for sizes, starts, ends, least in _by_destination(routes):
         tables += sizes
@@ -35,8 +38,12 @@ def statistics(routes: Routes) -> dict[str, Any]:
             shapes = routes.solution.shapes(starts[ends == end], end, longest)
             _tally(heights, shapes[:, 0])
             _tally(segments, shapes[:, 1])
+            for height in np.unique(shapes[:, 0]).tolist() if by_height else ():
+                exactly = shapes[:, 0] == height
+                _tally(hops_at[height], scale.hops(least[ends == end][exactly]))
+                _tally(segments_at[height], shapes[exactly, 1])
     pairs = nodes * (nodes - 1)
-    return {
+    report: dict[str, Any] = {
         "max_stack": routes.max_stack,
         "nodes": nodes,
         "pairs": pairs,
@@ -50,6 +57,17 @@ def statistics(routes: Routes) -> dict[str, Any]:
         "segments": _spread(segments, int, scale.number),
         "table": _spread(Counter(tables.tolist()), int, scale.number),
     }
+    if by_height:
+        report["by_height"] = [
+            {
+                "height": height,
+                "pairs": count,
+                "hops": _spread(hops_at[height], int, scale.number),
+                "segments": _spread(segments_at[height], int, scale.number),
+            }
+            for height, count in sorted(heights.items())
+        ]
+    return report
 
 
 def _by_destination(routes: Routes) -> Iterator[tuple[Indices, Indices, Indices, Words]]:

@@ -9,6 +9,7 @@ import statistics
 from collections.abc import Callable, Sequence
 from concurrent.futures import ProcessPoolExecutor, as_completed
 from concurrent.futures.process import BrokenProcessPool
+from itertools import pairwise
 
 from stackweave.errors import StackweaveError
 from stackweave.paths.memory import TooLarge, capacity
@@ -27,7 +28,8 @@ def run_all(
     """The reports, in the order of `experiments`. They do not depend on `jobs`."""
     work = [len(each.topology.names) * len(each.topology.pairs) for each in experiments]
     cores = len(os.sched_getaffinity(0)) if sum(work) > _WORTH_A_PROCESS else 1
-    workers = min(jobs or cores, len(experiments))
+    largest = max((each.needs.size for each in experiments), default=0)
+    workers = min(jobs or cores, len(experiments), int(0.6 * capacity() / (1 + largest)))
     if workers <= 1:
         return [_run(each, capacity(), done, progress) for done, each in enumerate(experiments)]
     others = set(multiprocessing.active_children())
@@ -69,6 +71,29 @@ def _run(
     outcome = experiment.run(watch)
     progress(done, f"{title}: checking the tables")
     return experiment.report(outcome)
+
+
+def break_even(reports: Sequence[Report]) -> list[Report]:
+    """For each rate of churn and each other protocol, the flows up to which `reactive` has the lower overhead.
+
+    `flows` is interpolated between the two runs around it. Where there are none, `cheaper` names the protocol
+    that wins in all of them.
+    """
+    runs = [report for report in reports if report.get("overhead") is not None]
+    rows = []
+    for other in (run for run in runs if run["protocol"] != "reactive"):
+        alike = [run for run in runs if all(run.get(key) == other.get(key) for key in ("network", "churn"))]
+        points = sorted((run["flows"], run["overhead"]) for run in alike if run["protocol"] == "reactive")
+        if not points:
+            continue
+        level, flows = other["overhead"], None
+        for (fewer, low), (more, high) in pairwise(points):
+            if flows is None and low < level <= high:
+                flows = fewer + (more - fewer) * (level - low) / (high - low)
+        cheaper = None if flows is not None else "reactive" if points[0][1] < level else other["protocol"]
+        keys = {key: other.get(key) for key in ("network", "churn", "protocol")}
+        rows.append(keys | {"flows": flows, "cheaper": cheaper})
+    return rows
 
 
 def growth(reports: Sequence[Report], measure: str = "messages") -> dict[str, float]:

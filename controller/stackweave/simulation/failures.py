@@ -35,7 +35,9 @@ def choose_failures(
             failures.append(failure)
         else:
             notes.append(
-                "the link {},{} is not in the layer, so only stack-vector sees it fail".format(*ends)
+                "the link {},{} is not in the layer, so only the multilayer protocols see it fail".format(
+                    *ends
+                )
             )
     links = [Failure(k.source, k.target) for k in spare.values() if topology.joins(k.source, k.target)]
     check_enough(settings.failures, len(links), topology, "--failures")

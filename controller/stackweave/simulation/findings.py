@@ -8,6 +8,9 @@ from stackweave.simulation.parts.balls import Explorer
 from stackweave.simulation.protocols.dcr import Dcr7
 from stackweave.simulation.protocols.deco import Deco, Status
 from stackweave.simulation.protocols.olsr import Olsr
+from stackweave.simulation.protocols.reactive import Reactive
+from stackweave.simulation.protocols.stack_vector import StackVector
+from stackweave.simulation.protocols.transitive_closure import TransitiveClosure
 from stackweave.simulation.topology import Topology
 
 Findings = tuple[dict[str, int], str | None]
@@ -45,4 +48,14 @@ def of_landmarks(nodes: Sequence[Explorer], topology: Topology) -> Findings:
 
 
 def of_dcr(nodes: Sequence[Dcr7], topology: Topology) -> Findings:
-    return {"colours": max(node.colour_count for node in nodes), **of_landmarks(nodes, topology)[0]}, None
+    figures = {"colours": max(node.colour_count for node in nodes), **of_landmarks(nodes, topology)[0]}
+    return figures | {"leaders": len({node.colour_leader for node in nodes})}, None
+
+
+def of_stacks(nodes: Sequence[StackVector | TransitiveClosure], topology: Topology) -> Findings:
+    explored, compared = map(sum, zip(*(node.paths_seen() for node in nodes), strict=True))
+    return {"paths_explored": explored, "paths_compared": compared}, None
+
+
+def of_reactive(nodes: Sequence[Reactive], topology: Topology) -> Findings:
+    return {"searches": sum(n.searches for n in nodes), "floods": sum(n.floods for n in nodes)}, None

@@ -19,6 +19,10 @@ class Parameters:
     landmarks: int | None = None
     scramble: int | None = None
     """Seeds an arbitrary first state."""
+    leaders: int | None = None
+    max_delay: int = 1
+    max_hops: int = 255
+    """No path without a loop is longer."""
 
 
 class Process(ABC):
@@ -36,6 +40,8 @@ class Process(ABC):
         self.links = links
         self.parameters = parameters
         self.outbox: list[tuple[Collection[int], object, int]] = []
+        self.timers: list[tuple[int, Hashable]] = []
+        """Taken with the outbox: after so many ticks, `timer_expired` is called with the value."""
 
     @abstractmethod
     def start(self) -> None: ...
@@ -53,6 +59,20 @@ class Process(ABC):
 
     def links_down(self, neighbours: list[int]) -> None:
         """These neighbours have just left `links`. A protocol that cannot cope runs inside `Restarting`."""
+        raise NotImplementedError
+
+    def links_up(self, neighbours: list[int]) -> None:
+        """These neighbours have just returned to `links`."""
+        raise NotImplementedError
+
+    def timer_expired(self, timer: Any) -> None:
+        raise NotImplementedError
+
+    def route_wanted(self, destination: int) -> None:
+        """This node has traffic for the destination. Only a protocol that routes on demand is told."""
+        raise NotImplementedError
+
+    def flow_stopped(self, destination: int) -> None:
         raise NotImplementedError
 
     def forward(self, destination: int, header: Any) -> Step | None:

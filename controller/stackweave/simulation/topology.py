@@ -42,6 +42,19 @@ class Topology:
     def joins(self, source: str, target: str) -> bool:
         return source in self.number and self.number.get(target) in self.links[self.number[source]]
 
+    def components(self) -> list[tuple[int, int]]:
+        """The number of nodes and of links in each."""
+        sizes, seen = [], set()
+        for first in range(len(self.links)):
+            if first not in seen:
+                members = [first]
+                seen.add(first)
+                for node in members:
+                    members += (found := self.links[node].keys() - seen)
+                    seen |= found
+                sizes.append((len(members), sum(len(self.links[node]) for node in members) // 2))
+        return sizes
+
     def without(self, pairs: Iterable[tuple[int, int]]) -> "Topology":
         links = list(self.links)
         for a, b in pairs:
@@ -77,7 +90,7 @@ def layer(network: Network, protocol: str | None, seed: int) -> Topology:
             f"this runs on the same graph as compact routing: {error.cause}", error.location
         ) from None
     if not fabric.nodes:
-        raise InputError(f"no node has `forward {protocol}`, and only stack-vector uses other functions")
+        raise InputError(f"no node has `forward {protocol}`, and only the multilayer protocols use others")
     names = [node.name for node in network.nodes]
     costs = {cost: exact(cost) for cost in {edge.cost for edge in fabric.edges}}
     unit = unit_of(costs.values())

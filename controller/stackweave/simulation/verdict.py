@@ -1,6 +1,6 @@
 """Whether the final tables agree with the central engines. Only this looks at all nodes at once."""
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Sequence, Set
 from dataclasses import dataclass
 from fractions import Fraction
 
@@ -8,6 +8,7 @@ from stackweave.network.model import Network
 from stackweave.paths.solver import solve
 from stackweave.simulation.process import Process
 from stackweave.simulation.protocols.stack_vector import StackVector
+from stackweave.simulation.protocols.transitive_closure import TransitiveClosure
 from stackweave.simulation.reference import Distances
 from stackweave.simulation.topology import HOP_BITS, Topology
 
@@ -18,9 +19,12 @@ _GREATEST_STRETCH = 10**300
 
 @dataclass(frozen=True, slots=True)
 class Bound:
-    """A route costs at most `times` the distance, plus `spreads` times the greatest between two landmarks."""
+    """A route costs at most `times` the distance, plus `spreads` times the greatest between two landmarks.
 
-    times: int = 1
+    With `times` None, any route will do.
+    """
+
+    times: int | None = 1
     spreads: int = 0
 
 
@@ -69,31 +73,33 @@ def judge_forwarding(
     bound: Bound,
     landmarks: Sequence[int] = (),
     root: int | None = None,
+    flows: Set[tuple[int, int]] | None = None,
 ) -> Verdict:
-    """Send a packet between every pair, or from every node to `root`."""
+    """Send a packet between every pair, from every node to `root`, or between the ends of each of `flows`."""
     distances, names = Distances(topology, root), topology.names
     spans = {a: max(far[b] or 0 for b in landmarks) for a in landmarks if (far := distances.to(a))}
     pairs = delivered = measured = 0
     total, worst, problem = 0.0, 1.0, None
-    for destination in range(len(nodes)) if root is None else [root]:
+    destinations = range(len(nodes)) if flows is None else sorted({destination for _, destination in flows})
+    for destination in destinations if root is None else [root]:
         least = distances.to(destination)
         slack = bound.spreads * max((spans[a] for a in landmarks if least[a] is not None), default=0)
         for source, cost in enumerate(route_costs(nodes, topology, destination)):
-            if source == destination:
+            if source == destination or (flows is not None and (source, destination) not in flows):
                 continue
             best, fault = least[source], None
             pairs += best is not None
             if cost == LOOPS:
                 fault = "loops"
             elif best is None:
-                # A compact table cannot tell that a destination is out of reach. A full one must.
-                if bound == Bound() and nodes[source].forward(destination, None):
+                # A compact table cannot tell that a destination is out of reach. The others must.
+                if bound in (Bound(), Bound(None)) and nodes[source].forward(destination, None):
                     fault = "has a route, but no path"
             elif cost == DROPPED:
                 fault = "is dropped"
             else:
                 delivered += 1
-                if cost > bound.times * best + slack:
+                if bound.times and cost > bound.times * best + slack:
                     fault = "costs more than the protocol guarantees"
                 if best or not cost:
                     stretch = min(cost, best * _GREATEST_STRETCH) / best if cost > best else 1.0
@@ -108,7 +114,7 @@ def judge_forwarding(
 
 
 def judge_stacks(
-    nodes: Sequence[StackVector], names: Sequence[str], network: Network, unit: Fraction
+    nodes: Sequence[StackVector | TransitiveClosure], names: Sequence[str], network: Network, unit: Fraction
 ) -> Verdict:
     """Compare the cost for each source, destination, protocol in and protocol out with that of `solve`."""
     routes = solve(network)

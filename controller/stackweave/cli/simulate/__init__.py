@@ -19,6 +19,7 @@ def _option(
 
 
 _SIZES, _LINKS, _TUNING = "Random graphs", "Delays and failures", "Protocols"
+_CHURN = "A network that keeps changing"
 
 
 def command(
@@ -45,7 +46,12 @@ def command(
         int, _option(_LINKS, "N", "A message takes 1 to N ticks, at random.", default="1, synchronous", min=1)
     ] = 1,
     fail: Annotated[
-        list[str] | None, _option(_LINKS, "A,B[@TICK]", "Fail the link between two nodes. Repeat for more.")
+        list[str] | None,
+        _option(
+            _LINKS,
+            "A,B[@TICK[-TICK]]",
+            "Fail the link between two nodes, until the second tick. Repeat for more.",
+        ),
     ] = None,
     failures: Annotated[int, _option(_LINKS, "M", "Fail M random links.", min=0)] = 0,
     fail_at: Annotated[
@@ -54,16 +60,60 @@ def command(
             _LINKS, "TICK", "When links with no tick of their own fail.", default="after convergence", min=0
         ),
     ] = None,
+    churn: Annotated[
+        str | None,
+        _option(
+            _CHURN, "RATES", "After convergence, each link breaks so often a tick: 0.001 or 0,1e-4,1e-3."
+        ),
+    ] = None,
+    downtime: Annotated[
+        int | None,
+        _option(
+            _CHURN, "TICKS", "How long a link of --churn stays down.", default=str(Settings().downtime), min=1
+        ),
+    ] = None,
+    duration: Annotated[
+        int | None,
+        _option(_CHURN, "TICKS", "How long --churn goes on.", default=str(Settings().duration), min=1),
+    ] = None,
+    flows: Annotated[
+        str | None,
+        _option(
+            _CHURN,
+            "COUNTS",
+            "reactive: flows at a time: 10, 5,50 or 1-64, which doubles.",
+            default=str(Settings().flows),
+        ),
+    ] = None,
+    flow_time: Annotated[
+        int | None,
+        _option(
+            _CHURN,
+            "TICKS",
+            "reactive, with --churn: a flow's mean life.",
+            default=str(Settings().flow_time),
+            min=1,
+        ),
+    ] = None,
     layer: Annotated[
         str | None,
         _option(
-            _TUNING, "NAME", "All but stack-vector: use the nodes that forward this.", default="the commonest"
+            _TUNING,
+            "NAME",
+            "Protocols of one layer: use the nodes that forward this.",
+            default="the commonest",
         ),
     ] = None,
     max_stack: MaxStack = None,
     colours: Annotated[
         int | None,
         _option(_TUNING, "K", "dcr, dcr7: colours.", "--colours", "--colors", "-k", default="sqrt(n)", min=1),
+    ] = None,
+    leaders: Annotated[
+        int | None,
+        _option(
+            _TUNING, "N", "dcr, dcr7: landmarks that carry the directories.", default="one a colour", min=1
+        ),
     ] = None,
     landmarks: Annotated[
         int | None, _option(_TUNING, "N", "lo, hdlbr, cluster: landmarks.", default="sqrt(n)", min=1)
@@ -97,6 +147,8 @@ def command(
     Example: `stackweave simulate geant --protocol stack-vector,olsr,dcr --max-delay 5 --failures 2`
 
     Example: `stackweave simulate --sizes 50-200 --protocol dcr,path-vector --plot growth.png`
+
+    Example: `stackweave simulate geant -p reactive,olsr --churn 1e-4,1e-3 --flows 1-64 --plot churn.png`
     """
     from stackweave.cli import _plots
     from stackweave.cli.simulate import inputs, plotting, reporting
@@ -114,11 +166,17 @@ def command(
         scramble=scramble,
         infinity=infinity,
         max_messages=max_messages,
+        leaders=leaders,
+    )
+    sweep = inputs.sweep(
+        protocols, settings, churn, flows, downtime=downtime, duration=duration, flow_time=flow_time
     )
     if plot:
         _plots.check_target(plot)
+    if sizes and not nets:
+        inputs.check_sizes(sizes, protocols, settings)
     networks = inputs.networks(nets or [], sizes, model, seed, max_stack)
-    runs = inputs.experiments(networks, protocols, settings, fail or [])
+    runs = inputs.experiments(networks, sweep, fail or [])
     reports = reporting.measure(runs, jobs)
     reporting.show(reports, Format.JSON if as_json else form)
     if plot:

@@ -1,10 +1,11 @@
-"""The reports of `simulate` as a picture: lines over several sizes, or else a bar for each run."""
+"""The reports of `simulate` as a picture: overhead under churn, lines over sizes, or a bar for each run."""
 
 from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from stackweave.cli._plots import picture
+from stackweave.cli.simulate.churn_plot import save_churn
 from stackweave.cli.simulate.reporting import Report
 
 if TYPE_CHECKING:
@@ -25,6 +26,9 @@ _PANELS: dict[str, Measure] = {
 def save(reports: list[Report], path: Path) -> None:
     from stackweave.simulation.batch import growth
 
+    if any(report.get("overhead") is not None for report in reports):
+        save_churn(reports, path)
+        return
     exponents = growth(reports)
     networks = list(dict.fromkeys(report["network"] for report in reports))
     with picture(path, (12, 7)) as figure:
@@ -45,7 +49,7 @@ def save(reports: list[Report], path: Path) -> None:
 
 def _lines(axes: "Axes", reports: list[Report], measure: Measure, exponents: dict[str, float]) -> None:
     protocols = dict.fromkeys(report["protocol"] for report in reports)
-    for protocol, marker in zip(protocols, "osD^vPX*<>h", strict=False):
+    for protocol, marker in zip(protocols, "osD^vPX*<>hpd", strict=False):
         points = sorted(
             (r["nodes"], measure(r)) for r in reports if r["protocol"] == protocol and r["converged"]
         )
@@ -60,7 +64,11 @@ def _lines(axes: "Axes", reports: list[Report], measure: Measure, exponents: dic
 
 def _bars(axes: "Axes", reports: list[Report], measure: Measure, several: bool) -> None:
     labels = [
-        f"{r['network']}: " * several + r["protocol"] + " (not correct)" * (not r["correct"]) for r in reports
+        f"{r['network']}: " * several
+        + r["protocol"]
+        + (f", {r['flows']:,} flows" if "flows" in r else "")
+        + " (not correct)" * (not r["correct"])
+        for r in reports
     ]
     bars = axes.barh(range(len(reports)), [measure(report) for report in reports])
     axes.bar_label(bars, fmt="{:,.0f}", padding=2, fontsize="small")

@@ -6,7 +6,7 @@ import typer
 from stackweave.cli._options import PATHS, Algorithm, Json, Net, open_network
 from stackweave.cli._output import print_csv, print_json
 from stackweave.cli._paths import Format
-from stackweave.cli.stats.stale_entries import Stale, StaleSeed
+from stackweave.cli.stats.stale_entries import Redraw, Stale, StaleNodes, StaleSeed, Trials
 
 PANEL = PATHS
 
@@ -21,12 +21,19 @@ def command(
             show_default="the network's",
         ),
     ] = None,
+    by_height: Annotated[
+        bool,
+        typer.Option("--by-height", help="Also give hops and segments over the paths of each exact height."),
+    ] = False,
     form: Annotated[Format, typer.Option("--format", help="How to print the measures.")] = Format.TABLE,
     plot: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Also draw them: .png, .svg or .pdf.")
     ] = None,
     algorithm: Algorithm = "tc",
     stale: Stale = None,
+    stale_nodes: StaleNodes = None,
+    redraw: Redraw = False,
+    trials: Trials = None,
     seed: StaleSeed = 0,
     as_json: Json = False,
 ) -> None:
@@ -41,12 +48,15 @@ def command(
     if plot:
         _plots.check_target(plot)
     network = open_network(net)
-    staleness = None if stale is None else stale_entries.measure(net, network, stale, seed)
+    staleness = stale_entries.measure(net, network, stale, stale_nodes, redraw, trials, seed)
 
     from stackweave.paths.solver import solve
     from stackweave.paths.stats import statistics
 
-    reports = [statistics(solve(network, algorithm, height)) for height in heights or [network.max_stack]]
+    reports = [
+        statistics(solve(network, algorithm, height), by_height=by_height)
+        for height in heights or [network.max_stack]
+    ]
     if staleness:
         reports = [report | {"stale": staleness} for report in reports]
     if as_json or form is Format.JSON:
@@ -55,6 +65,8 @@ def command(
         print_csv(*stale_entries.with_columns(*reporting.flatten(reports), staleness or {}))
     else:
         reporting.print_reports(reports)
+        if by_height:
+            reporting.print_by_height(reports)
         if staleness:
             stale_entries.print_report(staleness)
     if plot:

@@ -40,10 +40,30 @@ def read_heights(text: str) -> list[MaxStack]:
 
 
 def flatten(reports: list[Report]) -> tuple[list[str], list[list[Any]]]:
-    """A header, and a row for each height."""
+    """A header, and a row for each greatest height. With `by_height`, that row repeats for each exact height."""
     columns = [(key, part) for key in MEASURES for part in ("mean", "max")]
     rows = [[*(r[key] for key in _COUNTS), *(r[key][part] for key, part in columns)] for r in reports]
-    return [*_COUNTS, *map("_".join, columns)], rows
+    header = [*_COUNTS, *map("_".join, columns)]
+    if "by_height" not in reports[0]:
+        return header, rows
+    columns = [(key, part) for key in ("hops", "segments") for part in ("mean", "max")]
+    header += [f"by_height_{name}" for name in ("height", "pairs", *map("_".join, columns))]
+    longer = []
+    for row, report in zip(rows, reports, strict=True):
+        cells = [[h["height"], h["pairs"], *(h[k][part] for k, part in columns)] for h in report["by_height"]]
+        longer += [row + more for more in cells or [[None] * (len(header) - len(row))]]
+    return header, longer
+
+
+def print_by_height(reports: list[Report]) -> None:
+    rows = [
+        (r["max_stack"], h["height"], f"{h['pairs']:,}", *_both(h["hops"]), *_both(h["segments"]))
+        for r in reports
+        for h in r["by_height"]
+    ]
+    if rows:
+        print("paths of exactly each height:")
+        print_table(("max stack", "height", "pairs", "hops", "max", "segments", "max"), rows, indent=2)
 
 
 def print_reports(reports: list[Report]) -> None:

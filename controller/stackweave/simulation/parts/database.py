@@ -12,6 +12,18 @@ class Advert(NamedTuple):
     links: Links
 
 
+class Summary(NamedTuple):
+    """Each origin and sequence number that the sender holds. It opens a link that has returned."""
+
+    held: tuple[tuple[int, int], ...]
+
+
+class Missed(NamedTuple):
+    """An advert that a summary lacked. If it is news it is flooded, since a partition may have healed."""
+
+    advert: Advert
+
+
 class Mapper(Process):
     """Keeps each origin's newest advert.
 
@@ -41,6 +53,21 @@ class Mapper(Process):
 
     def flood(self, advert: Advert, but: int | None = None) -> None:
         self.broadcast(advert, len(advert.links) or 1, but)
+
+    def links_up(self, neighbours: list[int]) -> None:
+        held = tuple((origin, advert.sequence) for origin, advert in self.adverts.items())
+        self.post(neighbours, Summary(held), len(held) or 1)
+        self.start()
+
+    def synchronise(self, sender: int, message: Summary | Missed) -> None:
+        if isinstance(message, Missed):
+            if self.store(message.advert):
+                self.flood(message.advert, but=sender)
+            return
+        held = dict(message.held)
+        for origin, advert in self.adverts.items():
+            if advert.sequence > held.get(origin, -1):
+                self.send(sender, Missed(advert), len(advert.links) or 1)
 
     def settle(self) -> None:
         self._first_hops = None

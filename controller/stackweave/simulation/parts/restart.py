@@ -13,7 +13,7 @@ class Restart(NamedTuple):
 
 
 class Restarting(Process):
-    """A node that loses a link opens a new epoch, which floods its component and wipes every table.
+    """A node that loses or regains a link opens a new epoch, which floods its component and wipes every table.
 
     Links are FIFO, so a message belongs to the last epoch that its sender announced, and needs no stamp.
     """
@@ -40,6 +40,9 @@ class Restarting(Process):
         self.current.start()
 
     def links_down(self, neighbours: list[int]) -> None:
+        self._enter(self._epoch + 1)
+
+    def links_up(self, neighbours: list[int]) -> None:
         self._enter(self._epoch + 1)
 
     def receive(self, sender: int, message: Any) -> None:

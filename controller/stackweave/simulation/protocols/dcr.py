@@ -2,7 +2,8 @@
 
 Every ball holds each colour, and the nodes of colour 0 are the landmarks. The nodes of colour h(t) manage the
 destination t: they store its label in a landmark's tree. A packet goes to its source's nearest manager of t,
-and from there along that tree.
+and from there along that tree. Each colour has a landmark as its leader, whose tree joins the colour's nodes
+(3.11.2), so that the directories do not all pass through one node.
 """
 
 import heapq
@@ -22,14 +23,14 @@ class Deal(NamedTuple):
 
 
 class Seek(NamedTuple):
-    """Climbs the leader's tree to the first node of the sender's colour."""
+    """Climbs the tree of the colour's leader, to the first node of that colour."""
 
     colour: int
     label: Label
 
 
 class Neighbour(NamedTuple):
-    """An edge of a logical tree, as the other end's label in the leader's tree."""
+    """An edge of a logical tree, as the other end's label in the tree of the colour's leader."""
 
     label: Label
 
@@ -52,6 +53,7 @@ class Dcr7(Labeller):
     def __init__(self, me: int, links: dict[int, int], parameters: Parameters) -> None:
         super().__init__(me, links, parameters)
         self.colour = self.colour_count = 0
+        self.colour_leader = me
         self.managers: dict[int, tuple[int, int]] = {}
         """The distance and the number of the nearest node of each colour."""
         self.rim: tuple[int, int] | None = None
@@ -104,18 +106,21 @@ class Dcr7(Labeller):
 
     def logical_trees(self) -> None:
         self._farthest_first.clear()
-        if not self.elected:
-            label = self.label[self.leader]
-            self.send(self.routes[self.leader].via, Seek(self.colour, label), label.entries)
+        landmarks = sorted(self.spanning_roots())[: self.parameters.leaders]
+        self.colour_leader = landmarks[self.colour % len(landmarks)]
+        if self.colour_leader != self.me:
+            label = self.label[self.colour_leader]
+            self.send(self.routes[label.root].via, Seek(self.colour, label), label.entries)
 
     def _seek(self, seek: Seek) -> None:
+        leader = seek.label.root
         if seek.colour == self.colour:
-            other = self.label[self.leader]
-        elif self.elected:
+            other = self.label[leader]
+        elif leader == self.me:
             # Of the nodes with no ancestor of their colour, the first to come stands in for one.
             other = self._logical_roots.setdefault(seek.colour, seek.label)
         else:
-            self.send(self.routes[self.leader].via, seek, seek.label.entries)
+            self.send(self.routes[leader].via, seek, seek.label.entries)
             return
         if other != seek.label:
             self.send_along_tree(seek.label, Neighbour(other), other.entries)
@@ -145,7 +150,7 @@ class Dcr7(Labeller):
             return
         address, sender = content
         self.file(address)
-        onward = Spread(address, own := self.label[self.leader])
+        onward = Spread(address, own := self.label[self.colour_leader])
         for neighbour in self.logical:
             if neighbour != sender:
                 self.send_along_tree(neighbour, onward, address.label.entries + own.entries)

@@ -55,6 +55,10 @@ class Deco(Process):
             self.around.pop(neighbour, None)
             self._awaited.discard(neighbour)
 
+    def links_up(self, neighbours: list[int]) -> None:
+        self._awaited.update(neighbours)
+        self.post(neighbours, self.state)
+
     def settle(self) -> None:
         while self.me != self.parameters.root and not self._awaited and (state := self._move()):
             self._enter(state)

@@ -40,6 +40,10 @@ class DistanceVector(Process):
         for neighbour in neighbours:
             self.heard.pop(neighbour, None)
 
+    def links_up(self, neighbours: list[int]) -> None:
+        if self.distance is not None:
+            self.post(neighbours, Distance(self.distance))
+
     def settle(self) -> None:
         if self.me == self.parameters.root:
             return

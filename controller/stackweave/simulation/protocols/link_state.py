@@ -1,6 +1,6 @@
 """Link state, as in OSPF: every node floods its links, and computes shortest paths on the whole map."""
 
-from stackweave.simulation.parts.database import Advert, Mapper
+from stackweave.simulation.parts.database import Advert, Mapper, Missed, Summary
 
 
 class LinkState(Mapper):
@@ -10,8 +10,10 @@ class LinkState(Mapper):
     def links_down(self, neighbours: list[int]) -> None:
         self.start()
 
-    def receive(self, sender: int, message: Advert) -> None:
-        if self.store(message):
+    def receive(self, sender: int, message: Advert | Summary | Missed) -> None:
+        if not isinstance(message, Advert):
+            self.synchronise(sender, message)
+        elif self.store(message):
             self.flood(message, but=sender)
 
     def memory(self) -> int:

@@ -7,7 +7,7 @@ from collections import Counter
 from collections.abc import Mapping
 from typing import NamedTuple
 
-from stackweave.simulation.parts.database import Advert, Mapper
+from stackweave.simulation.parts.database import Advert, Mapper, Missed, Summary
 from stackweave.simulation.parts.shortest import Links
 from stackweave.simulation.process import Parameters
 
@@ -50,7 +50,8 @@ class Olsr(Mapper):
     def __init__(self, me: int, links: dict[int, int], parameters: Parameters) -> None:
         super().__init__(me, links, parameters)
         self.hellos: dict[int, Links] = {}
-        self.relays: set[int] | None = None
+        self._told: dict[int, bool] = {}
+        """What each neighbour last heard: whether it is a relay of this node."""
         self.chosen_by: dict[int, bool] = {}
         self._unrelayed: dict[int, Advert] = {}
         self._two_hop_links = 0
@@ -64,10 +65,11 @@ class Olsr(Mapper):
         for neighbour in neighbours:
             self._two_hop_links -= len(self.hellos.pop(neighbour, ()))
             self.chosen_by.pop(neighbour, None)
+            self._told.pop(neighbour, None)
         self._new_selectors = True
         self.start()
 
-    def receive(self, sender: int, message: Hello | Choice | Advert) -> None:
+    def receive(self, sender: int, message: Hello | Choice | Advert | Summary | Missed) -> None:
         match message:
             case Advert():
                 if self.store(message):
@@ -85,15 +87,18 @@ class Olsr(Mapper):
                 # No periodic advert will come to make up for those that the new selector has already sent.
                 while message.chosen and self._unrelayed:
                     self.flood(self._unrelayed.popitem()[1])
+            case _:
+                self.synchronise(sender, message)
 
     def settle(self) -> None:
         super().settle()
         if self._new_neighbourhood and len(self.hellos) == len(self.links):
             self._new_neighbourhood = False
-            old, self.relays = self.relays, choose_relays(self.me, self.links, self.hellos)
+            relays = choose_relays(self.me, self.links, self.hellos)
             for neighbour in self.links:
-                if old is None or (neighbour in old) != (neighbour in self.relays):
-                    self.send(neighbour, Choice(neighbour in self.relays))
+                if self._told.get(neighbour) != (chosen := neighbour in relays):
+                    self._told[neighbour] = chosen
+                    self.send(neighbour, Choice(chosen))
         if self._new_selectors and len(self.chosen_by) == len(self.links):
             self._new_selectors = False
             self.advertise(tuple(link for link in self.links.items() if self.chosen_by[link[0]]))

@@ -49,6 +49,11 @@ class PathVector(Process):
             if destination != self.me and best.path[1] not in self.links:
                 self._choose_again(destination)
 
+    def links_up(self, neighbours: list[int]) -> None:
+        self.offers |= {neighbour: {} for neighbour in neighbours}
+        for update in self.best.values():
+            self.post(neighbours, update, len(update.path))
+
     def _adopt(self, offer: Update) -> None:
         weight = offer.weight + self.links[offer.path[0]]
         self.best[offer.destination] = Update(offer.destination, weight, (self.me, *offer.path))
