@@ -40,6 +40,8 @@ class Rows(Sequence[Item], Generic[Item]):
             return items
         alike: dict[Shape[Any], list[list[int]]] = defaultdict(list)
         for position, item in enumerate(items):
+            shape: Shape[Any]
+            values: list[int]
             shape, values = take_apart(item)
             alike[shape].append(
                 [position, item.stage if isinstance(item, Rule) else 0, *words_of(shape, values)]

@@ -140,8 +140,11 @@ def _distinct(costs: Iterable[Cost]) -> tuple[list[Cost], Indices]:
     return list(numbers), indices
 
 
-def build(network: Network, *, dead_ends: bool = False) -> StateGraph:
-    """With `dead_ends`, every node has a state for every protocol, even those that it can only drop."""
+def build(network: Network, *, dead_ends: bool = False, spare_sinks: bool = False) -> StateGraph:
+    """With `dead_ends`, every node has a state for every protocol, even those that it can only drop.
+
+    With `spare_sinks`, every node has a sink for each protocol that any host speaks, so hosts can come and go.
+    """
     table = _FunctionTable(network)
     index, links = network.node_index, network.links
     own = _indices([table.number[id(node.functions)] for node in network.nodes])
@@ -173,6 +176,9 @@ def build(network: Network, *, dead_ends: bool = False) -> StateGraph:
     state[live] = np.arange(count)
 
     sites = dict.fromkeys((host.at, host.protocol) for host in network.hosts)
+    if spare_sinks:
+        spoken = sorted({protocol for _, protocol in sites})
+        sites = dict.fromkeys((name, protocol) for protocol in spoken for name in index)
     site_node = _indices(index[at] for at, _ in sites)
     site_protocol = _indices(network.protocols.index(protocol) for _, protocol in sites)
     site, row = members(table.offsets, own[site_node])

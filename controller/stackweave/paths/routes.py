@@ -6,6 +6,7 @@ from decimal import Decimal
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
+from numpy.typing import NDArray
 
 from stackweave.errors import InputError, unknown
 from stackweave.network.functions import Cost, Function, Kind, Stack, protocol_name
@@ -36,6 +37,16 @@ class Solution(Protocol):
 
     def shapes(self, starts: Indices, end: int, longest: int) -> Indices:
         """The greatest height and the segments of each path that `arcs` would give, of at most `longest` hops."""
+
+
+class Tabled(Solution, Protocol):
+    """A solution from every state, which can therefore be followed hop by hop."""
+
+    def first_hops(self, ends: Indices, arcs: NDArray[np.int32], exits: NDArray[np.int32]) -> None:
+        """Fill `arcs[i, state]` with the first arc of the path that `arcs()` gives from that state to `ends[i]`.
+
+        Where that arc encapsulates, `exits` gets the decapsulation that matches it. Other entries are left alone.
+        """
 
 
 class Route(NamedTuple):

@@ -10,10 +10,10 @@ from stackweave.network.validation import check_max_stack, plain
 from stackweave.paths.engines import fw, search, sv, tc
 from stackweave.paths.engines.stack_states import height_of
 from stackweave.paths.graph import Graph, build
-from stackweave.paths.routes import Routes, Solution
+from stackweave.paths.routes import Routes, Solution, Tabled
 from stackweave.paths.wide_ints import Indices
 
-ENGINES: dict[str, Callable[[Graph, int, Indices], Solution]] = {
+ENGINES: dict[str, Callable[[Graph, int, Indices], Tabled]] = {
     "tc": tc.solve,
     "sv": sv.solve,
     "fw": fw.solve,

@@ -14,6 +14,7 @@ from stackweave.paths.wide_ints import (
     Indices,
     Words,
     finite_bits,
+    infinity,
     less,
     load,
     plus,
@@ -85,6 +86,26 @@ def tight(arcs: Arcs, owner: int, tables: Words, column_at: int, distance: Any) 
 
 
 @helper
+def _enter_tunnel(shared: LevelGraph, levels: Levels, depth: int, state: int, column: int) -> tuple[int, int]:
+    """The first exit whose tunnel lies on a lightest path, and the position in `encaps` of the arc into it."""
+    tables, rows, gates = levels.tables, shared.rows, len(shared.gate_state)
+    level = min(levels.top, levels.max_stack - 1 - depth)
+    here = level * levels.table_size + place(rows, 0, column)
+    distance = load(tables, here + state * LANES)
+    gate, protocol = shared.gate_of[state], shared.protocol[state]
+    for exit_ in range(shared.exits_by_protocol[protocol], shared.exits_by_protocol[protocol + 1]):
+        onward = load(tables, here + (shared.first_exit + exit_) * LANES)
+        if not less(onward, distance):
+            continue
+        inner = shared.exit_column[exit_]
+        inside = load(levels.entries, (level - 1) * levels.entries_size + place(gates, gate, inner))
+        if same(plus(inside, onward), distance):
+            below = min(levels.top, levels.max_stack - 2 - depth) * levels.table_size
+            return exit_, tight(shared.encaps, gate, tables, below + place(rows, 0, inner), inside)
+    return -1, -1
+
+
+@helper
 def _segment(
     shared: LevelGraph, levels: Levels, state: int, column: int, arcs: Indices, beneath: Indices
 ) -> int:
@@ -92,39 +113,47 @@ def _segment(
 
     Each step depends only on the state, the column and the height, which is what lets paths share labels.
     """
-    tables, rows, gates = levels.tables, shared.rows, len(shared.gate_state)
     count = depth = 0
     while depth or not count:
         if state == shared.column_state[column]:
             depth -= 1
             state, column = beneath[2 * depth], beneath[2 * depth + 1]
         level = min(levels.top, levels.max_stack - 1 - depth)
-        here = level * levels.table_size + place(rows, 0, column)
-        distance = load(tables, here + state * LANES)
+        here = level * levels.table_size + place(shared.rows, 0, column)
         taken = shared.outward
-        arc = tight(taken, state, tables, here, distance)
+        arc = tight(taken, state, levels.tables, here, load(levels.tables, here + state * LANES))
         if arc < 0:
-            gate, protocol = shared.gate_of[state], shared.protocol[state]
-            for exit_ in range(shared.exits_by_protocol[protocol], shared.exits_by_protocol[protocol + 1]):
-                onward = load(tables, here + (shared.first_exit + exit_) * LANES)
-                if not less(onward, distance):
-                    continue
-                inner = shared.exit_column[exit_]
-                inside = load(levels.entries, (level - 1) * levels.entries_size + place(gates, gate, inner))
-                if same(plus(inside, onward), distance):
-                    beneath[2 * depth], beneath[2 * depth + 1] = shared.first_exit + exit_, column
-                    depth += 1
-                    column = inner
-                    level = min(levels.top, levels.max_stack - 1 - depth)
-                    taken = shared.encaps
-                    arc = tight(
-                        taken, gate, tables, level * levels.table_size + place(rows, 0, column), inside
-                    )
-                    break
+            exit_, arc = _enter_tunnel(shared, levels, depth, state, column)
+            beneath[2 * depth], beneath[2 * depth + 1] = shared.first_exit + exit_, column
+            depth += 1
+            column, taken = shared.exit_column[exit_], shared.encaps
         arcs[count] = taken.arc[arc]
         count += 1
         state = taken.other[arc]
     return count
+
+
+@kernel
+def first_hops(shared: LevelGraph, levels: Levels, columns: Indices, arcs: Any, exits: Any) -> None:
+    tables, outward = levels.tables, shared.outward
+    top = min(levels.top, levels.max_stack - 1) * levels.table_size
+    for number in range(len(columns)):
+        column = columns[number]
+        here = top + place(shared.rows, 0, column)
+        for state in range(arcs.shape[1]):
+            distance = load(tables, here + state * LANES)
+            if state == shared.column_state[column] or same(distance, infinity(tables)):
+                continue
+            arc = tight(outward, state, tables, here, distance)
+            if arc >= 0:
+                arcs[number, state] = outward.arc[arc]
+            else:
+                exit_, arc = _enter_tunnel(shared, levels, 0, state, column)
+                row = shared.first_exit + exit_
+                arcs[number, state] = shared.encaps.arc[arc]
+                exits[number, state] = outward.arc[
+                    tight(outward, row, tables, here, load(tables, here + row * LANES))
+                ]
 
 
 @kernel

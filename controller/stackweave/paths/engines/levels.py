@@ -9,6 +9,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
 from stackweave.network.functions import Kind
 from stackweave.paths.engines import level_kernels as kernels
@@ -42,6 +43,9 @@ class Closure:
         arcs = np.empty(hops, np.int64)
         kernels.walk(self.shared, self.levels, self.graph.head, start, self.column[end], arcs)
         return arcs
+
+    def first_hops(self, ends: Indices, arcs: NDArray[np.int32], exits: NDArray[np.int32]) -> None:
+        kernels.first_hops(self.shared, self.levels, self.column[ends], arcs, exits)
 
     def shapes(self, starts: Indices, end: int, longest: int) -> Indices:
         shapes = np.zeros((self.graph.size, 2), np.int64)

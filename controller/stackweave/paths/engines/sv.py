@@ -5,8 +5,10 @@ a node, or can never be rid of from there, get no row.
 """
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from stackweave.errors import InputError
 from stackweave.paths.engines.level_kernels import place, tight
@@ -21,8 +23,10 @@ from stackweave.paths.wide_ints import (
     Words,
     blocks,
     finite_bits,
+    infinity,
     load,
     relax,
+    same,
     store,
     uninitialised,
     zero,
@@ -59,6 +63,9 @@ class Vectors:
         arcs = np.empty(hops, np.int64)
         _walk(self.unrolled.outward, self.table, start, self.column[end], arcs)
         return arcs
+
+    def first_hops(self, ends: Indices, arcs: NDArray[np.int32], exits: NDArray[np.int32]) -> None:
+        _first_hops(self.unrolled.outward, self.unrolled.height, self.table, self.column[ends], arcs, exits)
 
     def shapes(self, starts: Indices, end: int, longest: int) -> Indices:
         shapes = np.empty((len(starts), 2), np.int64)
@@ -170,6 +177,24 @@ def _walk(outward: Arcs, table: Words, row: int, column: int, arcs: Indices) -> 
     for hop in range(len(arcs)):
         arc = tight(outward, row, table, here, load(table, here + row * LANES))
         arcs[hop], row = outward.arc[arc], outward.other[arc]
+
+
+@kernel
+def _first_hops(
+    outward: Arcs, height: Indices, table: Words, columns: Indices, arcs: Any, exits: Any
+) -> None:
+    for number in range(len(columns)):
+        here = place(len(height), 0, columns[number])
+        for state in range(arcs.shape[1]):
+            distance = load(table, here + state * LANES)
+            if same(distance, zero(table)) or same(distance, infinity(table)):
+                continue
+            arc = tight(outward, state, table, here, distance)
+            arcs[number, state] = outward.arc[arc]
+            while height[outward.other[arc]] > 1:
+                row = outward.other[arc]
+                arc = tight(outward, row, table, here, load(table, here + row * LANES))
+                exits[number, state] = outward.arc[arc]
 
 
 @kernel
