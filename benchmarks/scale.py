@@ -1,188 +1,197 @@
-"""The controller with 500 switches and 200 hosts, on Open vSwitch's dummy datapath.
+"""The controller with 500 emulated switches and 200 hosts, on a scale-free graph and on a geographic mesh.
 
-scripts/private python benchmarks/scale.py [--switches N --hosts N --flaps N --framework ryu]
+scripts/private python benchmarks/scale.py [--graph mesh --framework ryu --against CHECKOUT --grow 10]
+
+The baseline is the time in which networkx finds a plain shortest-path tree for each host.
 """
 
 import argparse
 import json
 import random
-import re
 import resource
+import statistics
+import subprocess
+import sys
 import tempfile
-import threading
 import time
-from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
-from dataclasses import replace
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import networkx as nx
+import numpy as np
+from scipy.spatial import KDTree
 
-from measure import Targets
-from stackweave.control.intent.assignment import Assignment
-from stackweave.flows import ofctl
+from _emulation import Emulation, emulating, environment
+from measure import Targets, best_time
+from stackweave.network.addressing import assign_wiring
+from stackweave.network.document import from_document
+
+HERE = Path(__file__).resolve().parents[1]
+CUT, HOST, POLICY, COMPILE, START = "link cut", "one more host", "one more policy", "full compile", "start"
+MEMORY, ENTRIES = "peak MB", "rules and groups"
+
+BASELINES = {CUT: 2, HOST: 2, POLICY: 1, COMPILE: 5, START: 40}
+"""The most that each may take, as a multiple of the baseline."""
+GAINS = {CUT: 15, HOST: 30, POLICY: 30, COMPILE: 8, START: 3, MEMORY: 2}
+"""The least gain over release 0.1.0, for `--against`."""
+
+# It runs in the checkout that is measured. The first compile also fills that checkout's cache of kernels.
+_COMPILE = """
+import sys, time
+from stackweave import load
 from stackweave.flows.modes import compile_network
-from stackweave.flows.program import Program
-from stackweave.flows.tables import difference
-from stackweave.lab.controller import RunningController, controlling
-from stackweave.lab.dummy import DummyNetwork, dummy_network
-from stackweave.lab.processes import wait_for
-from stackweave.network.document import from_document, to_document
-from stackweave.network.model import Network
+for _ in range(2):
+    network = load(sys.argv[1])
+    start = time.perf_counter()
+    program = compile_network(network)
+    getattr(program, "tables", None)
+    seconds = time.perf_counter() - start
+    del program
+print(seconds)
+"""
 
-CLIENTS = 50
-AT_ONCE = 100
-"""Commands to Open vSwitch, whose one loop serves each only once a turn, and turns slowly with 500 bridges."""
+Figures = dict[str, float]
 
 
-def build(switches: int, hosts: int) -> Network:
-    """A scale-free network, in which every fifth switch speaks only IPv6."""
+def scale_free(switches: int) -> Any:
     graph, chance = nx.barabasi_albert_graph(switches, 2, seed=1), random.Random(1)
-    dual = ["forward ipv4", "forward ipv6", "tunnel ipv4 in ipv6"]
-    sites = chance.sample([n for n in graph if n % 5], hosts)
-    return from_document(
-        {
-            "nodes": {f"s{n}": {"functions": dual if n % 5 else ["forward ipv6"]} for n in graph},
-            "links": [
-                {"from": f"s{a}", "to": f"s{b}", "cost": chance.randint(1, 99)} for a, b in graph.edges
-            ],
+    nx.set_edge_attributes(graph, {edge: chance.randint(1, 99) for edge in graph.edges}, "weight")
+    return graph
+
+
+def mesh(switches: int) -> Any:
+    """Random places, joined where no third lies in the circle between two (a Gabriel graph). Cost is length."""
+    places, graph = np.random.default_rng(1).random((switches, 2)), nx.empty_graph(switches)
+    tree = KDTree(places)
+    for a, nearest in enumerate(tree.query(places, min(16, switches))[1].tolist()):
+        for b in nearest[1:]:
+            if tree.query((places[a] + places[b]) / 2)[1] in (a, b):
+                graph.add_edge(a, b, weight=1 + round(1000 * float(np.linalg.norm(places[a] - places[b]))))
+    return graph
+
+
+GRAPHS = {"scale-free": scale_free, "mesh": mesh}
+
+
+class Case:
+    """A network in which every fifth switch speaks only IPv6, so that IPv4 needs tunnels."""
+
+    def __init__(self, kind: str, switches: int, hosts: int, events: int) -> None:
+        self.graph, chance = GRAPHS[kind](switches), random.Random(1)
+        sites = chance.sample([n for n in self.graph if n % 5], hosts + events)
+        self.sites, self.new_sites = sites[:hosts], sites[hosts:]
+        edges, bridges = list(self.graph.edges), {frozenset(edge) for edge in nx.bridges(self.graph)}
+        self.cuts = chance.sample([at for at, e in enumerate(edges) if frozenset(e) not in bridges], events)
+
+    def document(self, more_hosts: int = 0) -> dict[str, Any]:
+        dual = ["forward ipv4", "forward ipv6", "tunnel ipv4 in ipv6"]
+        edges, sites = self.graph.edges(data="weight"), self.sites + self.new_sites[:more_hosts]
+        return {
+            "nodes": {f"s{n}": {"functions": dual if n % 5 else ["forward ipv6"]} for n in self.graph},
+            "links": [{"from": f"s{a}", "to": f"s{b}", "cost": cost} for a, b, cost in edges],
             "hosts": {f"h{number}": {"at": f"s{n}"} for number, n in enumerate(sites)},
         }
-    )
+
+    def baseline(self) -> float:
+        return best_time(lambda: [nx.dijkstra_predecessor_and_distance(self.graph, n) for n in self.sites], 3)
 
 
-def load_with_ofctl(dummy: DummyNetwork, program: Program) -> float:
-    """One bundle a switch and many switches at once, from files that are ready, with no names looked up."""
-
-    def load(name: str) -> None:
-        dummy.ovs.ofctl("--no-names", "bundle", name, str(dummy.ovs.folder / f"{name}.bundle"))
-
-    for name, rules in program.rules.items():
-        lines = [f"group add {ofctl.group_text(group)}" for group in program.groups.get(name, ())]
-        lines += [f"flow add {ofctl.text(rule)}" for rule in rules]
-        (dummy.ovs.folder / f"{name}.bundle").write_text("\n".join(lines))
-    start = time.perf_counter()
-    with ThreadPoolExecutor(AT_ONCE) as pool:
-        list(pool.map(load, program.rules))
-        seconds = time.perf_counter() - start
-        for emptying in ("del-flows", "del-groups"):
-            list(pool.map(partial(dummy.ovs.ofctl, "--no-names", emptying), program.rules))
-    return seconds
-
-
-def slowly(condition: Callable[[], object], what: str) -> None:
-    """Asking more often would take time from the controller."""
-    pause = threading.Event()
-    wait_for(lambda: pause.wait(0.2) or condition(), what, 600)
-
-
-def converge(controller: RunningController) -> None:
-    slowly(lambda: controller.get("status")["converged"], "convergence")
+def measure(case: Case, checkout: Path, options: argparse.Namespace, targets: Targets | None) -> Figures:
+    """With `targets`, also the idle load and the memory over flaps."""
+    document = case.document()
+    with tempfile.TemporaryDirectory() as folder:
+        (net := Path(folder, "net.json")).write_text(json.dumps(document))
+        compiling = [sys.executable, "-c", _COMPILE, str(net)]
+        figures = {COMPILE: float(subprocess.check_output(compiling, env=environment(checkout)))}
+        wiring, start = assign_wiring(from_document(document)), time.perf_counter()
+        with emulating(checkout, net, wiring, ["--damping=0", f"--framework={options.framework}"]) as lab:
+            lab.connect()
+            lab.converge()
+            figures |= {START: time.perf_counter() - start, ENTRIES: lab.changes}
+            figures |= follow_events(case, lab)
+            figures[MEMORY] = lab.peak_megabytes
+            print(f"{checkout}: " + ", ".join(f"{what} {value:,.3f}" for what, value in figures.items()))
+            if targets and options.idle:
+                before = lab.processor_seconds()
+                lab.run(options.idle)
+                targets.at_most(
+                    "cores in use when idle", (lab.processor_seconds() - before) / options.idle, 0.1
+                )
+            if targets and options.flaps:
+                flap(lab, options.flaps, targets)
+    return figures
 
 
-def set_link(dummy: DummyNetwork, index: int, state: str) -> None:
-    interface = dummy.names.interface(dummy.wiring.cables[index][0])
-    dummy.ovs.call("ovs-appctl", "netdev-dummy/set-admin-state", interface, state)
+def follow_events(case: Case, lab: Emulation) -> Figures:
+    """For each kind of event, the mean seconds until the last new rule, and the mean number of changes."""
+    results: dict[str, list[tuple[float, int]]] = {CUT: [], HOST: [], POLICY: []}
+    for link in case.cuts:
+        results[CUT].append(lab.follow(partial(lab.network.set_link, link, False)))
+        lab.follow(partial(lab.network.set_link, link, True))
+    for number in range(len(case.cuts)):
+        results[HOST].append(lab.follow(partial(lab.request, "PUT", "network", case.document(number + 1))))
+    for number, site in enumerate(case.new_sites):
+        policy = {"source": f"h{number}", "destination": f"h{number + 1}", "via": [f"s{site}"]}
+        results[POLICY].append(lab.follow(partial(lab.request, "POST", "policies", policy)))
+    figures = {}
+    for event, own in results.items():
+        figures[event], figures[f"changes for {event}"] = map(statistics.mean, zip(*own, strict=True))
+    return figures
 
 
-def rules_sent(controller: RunningController) -> int:
-    return sum(switch["rules_sent"] for switch in controller.get("switches"))
-
-
-def without(program: Program, index: int) -> Program:
-    links = Assignment(program.network, program.wiring).spelt_out().links
-    return compile_network(replace(program.network, links=(*links[:index], *links[index + 1 :])))
-
-
-def fail_a_link(
-    dummy: DummyNetwork, controller: RunningController, before: Program, targets: Targets
-) -> None:
-    hosts = list(before.wiring.hosts)
-    paths = {(a, b): before.router.path(a, b) for a in hosts[:2] for b in hosts[2:]}
-    index = next(hop.link for path in paths.values() if path for hop in path.hops[2:] if hop.link is not None)
-    after = without(before, index)
-    tables = [p.tables for p in (after, before)]
-    needed = sum(len(difference(tables[0][name], tables[1][name])) for name in before.rules)
-    right = {
-        pair: [found.to_json()["hops"] for found in (path, after.router.path(*pair)) if found]
-        for pair, path in paths.items()
-    }
-    stop, sent = threading.Event(), rules_sent(controller)
-
-    def client(seed: int) -> list[bool]:
-        chance, verdicts = random.Random(seed), []
-        while not stop.wait(0.2):
-            a, b = chance.choice([pair for pair, answers in right.items() if len(answers) == 2])
-            verdicts.append(controller.get("paths", source=a, destination=b).get("hops") in right[a, b])
-        return verdicts
-
-    with ThreadPoolExecutor(CLIENTS) as pool:
-        answers, start = pool.map(client, range(CLIENTS)), time.perf_counter()
-        try:
-            set_link(dummy, index, "down")
-            slowly(lambda: not controller.get("links")[index]["in_use"], "the failure")
-            converge(controller)
-        finally:
-            stop.set()
-        seconds, verdicts = time.perf_counter() - start, [each for own in answers for each in own]
-    sent = rules_sent(controller) - sent
-    print(
-        f"one failure: {sent:,} changes, converged in {seconds:.1f} s beside {len(verdicts):,} path queries"
-    )
-    targets.at_most("changes sent, over those between two fresh computations", sent / needed, 1)
-    targets.at_most("answers that were neither the old path nor the new", verdicts.count(False), 0)
-    set_link(dummy, index, "up")
-
-
-def flap(dummy: DummyNetwork, controller: RunningController, flaps: int, targets: Targets) -> None:
-    """Links flap in batches, and faster than the rules are computed, so many share a computation."""
-    chance, sizes, batch = random.Random(2), [], min(AT_ONCE // 2, len(dummy.wiring.cables) // 10)
+def flap(lab: Emulation, flaps: int, targets: Targets) -> None:
+    """A link goes down or comes up every 50 ms, whether or not the controller has caught up."""
+    chance, sizes = random.Random(2), []
     for _ in range(5):
-        for start in range(0, flaps // 5, batch):
-            links = chance.sample(range(len(dummy.wiring.cables)), min(batch, flaps // 5 - start))
-            for state in ("down", "up"):
-                with ThreadPoolExecutor(batch) as pool:
-                    list(pool.map(partial(set_link, dummy, state=state), links))
-        slowly(lambda: all(k["up"] for k in controller.get("links")), "the links")
-        converge(controller)
-        status = Path(f"/proc/{controller.process.pid}/status").read_text()
-        sizes.append(int(re.findall(r"VmRSS:\s*(\d+)", status)[0]) * 1024 / 1e6)
+        for _ in range(flaps // 5):
+            link = chance.randrange(len(lab.network.wiring.cables))
+            for up in (False, True):
+                lab.network.set_link(link, up)
+                lab.run(0.05)
+        lab.converge()
+        sizes.append(lab.megabytes())
     print(f"MB after each {flaps // 5} flaps: {[round(size) for size in sizes]}")
-    targets.at_most("memory at the end, over that after the first fifth", sizes[-1] / sizes[0], 1.1)
+    targets.at_most("memory at the end, over that after the first fifth", sizes[-1] / sizes[0], 1.05)
+
+
+def check_growth(small: Figures, large: Figures, targets: Targets) -> None:
+    """An event's time may grow as the rules or as its changes do, whichever is more."""
+    growth = large[ENTRIES] / small[ENTRIES]
+    print(f"{growth:.1f} times the rules and groups")
+    for what in (*BASELINES, MEMORY):
+        changes = large.get(f"changes for {what}", 0) / small.get(f"changes for {what}", 1)
+        targets.at_most(f"growth of {what}", large[what] / small[what], round(max(growth, changes), 1))
+    targets.at_most(MEMORY, large[MEMORY], 4000)
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    for name, default in (("switches", 500), ("hosts", 200), ("flaps", 1000), ("framework", "os-ken")):
-        parser.add_argument(f"--{name}", type=type(default), default=default)
+    for name, default in {"switches": 500, "hosts": 200, "events": 3, "idle": 40, "flaps": 1000}.items():
+        parser.add_argument(f"--{name}", type=int, default=default)
+    parser.add_argument("--graph", choices=GRAPHS, action="append")
+    parser.add_argument("--framework", choices=["os-ken", "ryu"], default="os-ken")
+    parser.add_argument("--against", type=Path, help="also measure this checkout of release 0.1.0")
+    parser.add_argument("--grow", type=float, help="also measure a network with so many times the rules")
     options, targets = parser.parse_args(), Targets()
+    if options.against and not (options.against / "controller" / "stackweave").is_dir():
+        parser.error(f"{options.against} is not a checkout of Stackweave")
     resource.setrlimit(resource.RLIMIT_NOFILE, (resource.getrlimit(resource.RLIMIT_NOFILE)[1],) * 2)
-    network = build(options.switches, options.hosts)
-    program = compile_network(network)
-    rules, groups = (sum(map(len, each.values())) for each in (program.rules, program.groups))
-    print(f"{network}: {rules:,} rules and {groups:,} groups", flush=True)
-    with tempfile.TemporaryDirectory() as folder, dummy_network(network) as dummy:
-        (net := Path(folder, "net.json")).write_text(json.dumps(to_document(network)))
-        baseline = load_with_ofctl(dummy, program)
-        print(f"ovs-ofctl: {baseline:.1f} s", flush=True)
-        start = time.perf_counter()
-        with controlling(str(net), ["--damping=0", f"--framework={options.framework}"]) as controller:
-            controller.wait_until_listening()
-            dummy.connect(controller.listen)
-            controller.status()
-            computed = time.perf_counter() - start
-            converge(controller)
-            seconds = time.perf_counter() - start
-            print(f"controller: {seconds:.1f} s, of which {computed:.1f} s to start and compute")
-            targets.at_least(
-                "changes sent, over the rules and groups", rules_sent(controller) / (rules + groups), 1
-            )
-            targets.at_most("time to converge, over ovs-ofctl's", seconds / baseline, 5)
-            fail_a_link(dummy, controller, program, targets)
-            flap(dummy, controller, options.flaps, targets)
-            hang_ups = (dummy.ovs.folder / "ovs-vswitchd.log").read_text().count("no response to inactivity")
-            targets.at_most("switches that hung up for want of an echo", hang_ups, 0)
+    for kind in options.graph or GRAPHS:
+        case = Case(kind, options.switches, options.hosts, options.events)
+        baseline = case.baseline()
+        print(f"{kind}, {case.graph}, {options.framework}; networkx takes {baseline:.3f} s", flush=True)
+        ours = measure(case, HERE, options, targets)
+        for what, most in BASELINES.items():
+            targets.at_most(f"{what}, over the baseline", ours[what] / baseline, most)
+        if options.against:
+            theirs = measure(case, options.against.resolve(), options, None)
+            for what, least in GAINS.items():
+                targets.at_least(f"gain in {what}", theirs[what] / ours[what], least)
+        if options.grow:
+            switches, hosts = (round(n * options.grow**0.5) for n in (options.switches, options.hosts))
+            large = measure(Case(kind, switches, hosts, options.events), HERE, options, None)
+            check_growth(ours, large, targets)
     targets.exit()
 
 

@@ -87,15 +87,18 @@ class EmulatedSwitch:
         """All of them, or none."""
         limited = self.room or not self.takes_groups
         before = (dict(self.rules), dict(self.groups)) if limited else None
+        removals = 0
         for message in messages:
             if message[1] == GROUP_MOD:
                 if message[9] == 2:
+                    removals += 1
                     self.groups.pop(message[12:16], None)
                 else:
                     self.groups[message[12:16]] = message
             else:
                 key = message[24:25] + message[30:32] + message[48 : 48 + (message[50] << 8 | message[51])]
                 if message[25] >= 3:
+                    removals += 1
                     self.rules.pop(key, None)
                     self._probe_rules.discard(key)
                 else:
@@ -107,7 +110,7 @@ class EmulatedSwitch:
                 self._probe_rules &= self.rules.keys()
                 self._refuse(message, error)
                 return False
-        self._network.changed(len(messages))
+        self._network.changed(len(messages) - removals, removals)
         return True
 
     def _objection(self, message: bytes) -> tuple[int, int] | None:
@@ -153,9 +156,9 @@ class EmulatedSwitch:
 
 
 class EmulatedNetwork:
-    """`changed` is told how many rules and groups a switch has just added or removed."""
+    """`changed` is told how many rules and groups a switch has just added, and how many it has removed."""
 
-    def __init__(self, wiring: Wiring, changed: Callable[[int], object] = lambda count: None) -> None:
+    def __init__(self, wiring: Wiring, changed: Callable[[int, int], object] = lambda *counts: None) -> None:
         self.wiring, self.changed, self.peers = wiring, changed, wiring.peers()
         self.switches = {name: EmulatedSwitch(name, dpid, self) for name, dpid in wiring.dpids.items()}
         ports = defaultdict(list)
