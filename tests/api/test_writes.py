@@ -40,6 +40,13 @@ def client(controller):
         ({"json": POLICY | {"avoid": ["b" * 100_000]}}, 413, "80,000 bytes"),
         ({"json": POLICY, "query_string": {"x": "y" * 9000}}, 414, "8,000 bytes"),
         ({"data": "[1]", "content_type": "application/json"}, 400, "a JSON object"),
+        ({"data": '{"source": "h1",\n}', "content_type": "application/json"}, 400, "trailing comma"),
+        ({"data": '{"via": ["d", ]}', "content_type": "application/json"}, 400, "trailing comma"),
+        ({"data": "{'source': 'h1'}", "content_type": "application/json"}, 400, "double quotes"),
+        ({"data": '{"source": "h1"} // x', "content_type": "application/json"}, 400, "no comments"),
+        ({"data": '{"source" "h1"}', "content_type": "application/json"}, 400, "at column 11"),
+        ({"json": POLICY | {"protocol": "udp", "port": True}}, 400, "port"),
+        ({"json": POLICY | {"protocol": "udp", "port": "65536"}}, 400, "port"),
         ({"json": POLICY | {"vai": ["d"]}}, 400, "did you mean 'via'?"),
         ({"json": POLICY | {"source": "h11"}}, 400, "did you mean 'h1'?"),
         ({"json": POLICY | {"port": 80}}, 400, "tcp or udp"),
@@ -63,6 +70,11 @@ def test_a_policy_is_added_replaced_outlived_by_its_host_and_deleted(client):
     )
     assert client.get(created.location).json["state"] == "invalid"
     assert [client.delete(created.location).status_code for _ in range(2)] == [204, 404]
+
+
+def test_a_protocol_in_capitals_and_a_port_in_quotes_are_accepted(client):
+    created = client.post(POLICIES, json=POLICY | {"protocol": "UDP", "port": "53"}).json
+    assert (created["protocol"], created["port"]) == ("udp", 53)
 
 
 def test_a_misspelt_dry_run_is_not_a_reload(client):

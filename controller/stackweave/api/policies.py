@@ -1,3 +1,5 @@
+import json
+import re
 from typing import Any, Literal
 from urllib.parse import quote
 
@@ -14,7 +16,6 @@ from stackweave.errors import InputError, unknown
 from stackweave.flows.answers import WireRoutes
 from stackweave.flows.policy import Placement
 from stackweave.network.document import checked
-from stackweave.network.formats import tree
 
 routes = blueprint("policies")
 
@@ -103,8 +104,25 @@ def _created(name: str) -> tuple[dict[str, Any], int, dict[str, str]]:
 def _check_syntax() -> None:
     """Say where a body is malformed. The validator would only say that it found nothing."""
     if request.method in ("POST", "PUT") and not isinstance(request.get_json(silent=True), dict):
-        tree.parse(request.get_data(as_text=True))
+        text = request.get_data(as_text=True)
+        try:
+            json.loads(text or "null")
+        except json.JSONDecodeError as error:
+            raise InputError(f"not valid JSON: {_mistake(error)}", line=error.lineno) from None
+        except (ValueError, RecursionError):
+            pass  # A number is too long, or lists are nested too deeply.
         raise InputError('expected a JSON object, such as {"source": "h1", "destination": "h2"}')
+
+
+def _mistake(error: json.JSONDecodeError) -> str:
+    before, rest = error.doc[: error.pos].rstrip(), error.doc[error.pos :]
+    if re.match(r",\s*[]}]", before[-1:] + rest) or re.match(r",\s*[]}]", rest):
+        return "remove the trailing comma before the closing bracket"
+    if rest.startswith("'"):
+        return f"text takes double quotes, not the single quote in column {error.colno}"
+    if rest.startswith(("#", "//", "/*")):
+        return f"JSON has no comments, and one starts in column {error.colno}"
+    return f"{error.msg[0].lower()}{error.msg[1:].removesuffix(' at')} at column {error.colno}"
 
 
 @routes.get("/policies", responses={200: PolicyReports})

@@ -1,5 +1,6 @@
 """Trying again whatever a switch has refused, since the cause may have gone."""
 
+import math
 from dataclasses import dataclass, replace
 
 from stackweave.control.compute.computation import Computation
@@ -9,8 +10,10 @@ from stackweave.control.messages import Message
 from stackweave.control.observe.audits import Audits
 from stackweave.control.observe.switches import Switches
 
-RETRY = 10.0
-"""Seconds between tries, or between audits if that is longer, since a try can resend every backup."""
+FIRST_RETRY, LONGEST_RETRY = 2.0, 10.0
+"""Seconds between tries. The pause doubles, and is never less than that between audits, since a try can resend
+every backup.
+"""
 
 _ROOMY = 100_000
 """A switch whose tables all hold this many rules is not why any were left out."""
@@ -25,6 +28,7 @@ class Retries(Concern):
     def __init__(self, out: Outbox, switches: Switches, audits: Audits, computation: Computation) -> None:
         super().__init__(out)
         self._switches, self._audits, self._computation = switches, audits, computation
+        self._pause, self._last_try = FIRST_RETRY, -math.inf
 
     @handles(TargetsChanged)
     def _targets_changed(self, message: TargetsChanged) -> None:
@@ -36,6 +40,9 @@ class Retries(Concern):
     @handles(_Due)
     def _due(self, _: _Due) -> None:
         lacks_room = self._lacks_room()
+        if self.out.now < self._last_try + 3 * self._wait:
+            self._pause = min(2 * self._pause, LONGEST_RETRY)
+        self._last_try = self.out.now
         for switch in list(self._switches.named.values()):
             limits = switch.limits
             if limits.full or limits.refused:
@@ -49,8 +56,14 @@ class Retries(Concern):
         if lacks_room:
             self._schedule()
 
+    @property
+    def _wait(self) -> float:
+        return max(self._pause, self._audits.interval)
+
     def _schedule(self) -> None:
-        self.out.after(max(RETRY, self._audits.interval), _Due())
+        if self.out.now > self._last_try + 3 * self._wait:
+            self._pause = FIRST_RETRY  # The last trouble ended long ago.
+        self.out.after(self._wait, _Due())
 
     def _lacks_room(self) -> bool:
         """Whether paths or backups were left out, other than on switches that have no groups."""

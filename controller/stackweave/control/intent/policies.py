@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from dataclasses import replace
 from typing import Annotated, Any, Literal
 
-from pydantic import AfterValidator, Field
+from pydantic import AfterValidator, BeforeValidator, Field
 
 from stackweave.errors import InputError
 from stackweave.flows.policy import Policy
@@ -23,7 +23,15 @@ def _name(text: str) -> str:
     return text
 
 
-Whole = Annotated[int, Field(ge=1, le=65535, strict=True)]
+def _digits(value: Any) -> Any:
+    return int(value) if isinstance(value, str) and re.fullmatch(r"[0-9]{1,9}", value) else value
+
+
+def _lower(value: Any) -> Any:
+    return value.lower() if isinstance(value, str) else value
+
+
+Whole = Annotated[int, Field(ge=1, le=65535, strict=True), BeforeValidator(_digits)]
 Pair = Annotated[list[str], Field(min_length=2, max_length=2)]
 
 
@@ -33,7 +41,7 @@ class PolicyEntry(Entry):
     )
     source: str = Field(description="A host.")
     destination: str = Field(description="A host.")
-    protocol: Literal["icmp", "tcp", "udp"] | None = None
+    protocol: Annotated[Literal["icmp", "tcp", "udp"], BeforeValidator(_lower)] | None = None
     port: Whole | None = Field(None, description="The destination port of tcp or udp.")
     metric: str = Field("cost", description=f"One of {', '.join(METRICS)}.")
     via: list[str] = Field([], max_length=32, description="Nodes to pass through, in order.")
