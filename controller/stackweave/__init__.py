@@ -17,9 +17,12 @@ if TYPE_CHECKING:
     from stackweave.paths.path import Path as Path
     from stackweave.paths.queries.explanation import explain as explain
     from stackweave.paths.queries.query import Answer as Answer
+    from stackweave.paths.queries.query import Answers as Answers
     from stackweave.paths.queries.query import Constraints as Constraints
     from stackweave.paths.queries.query import Query as Query
     from stackweave.paths.routes import Routes as Routes
+    from stackweave.paths.several import find_disjoint as find_disjoint
+    from stackweave.paths.several import find_paths as find_paths
     from stackweave.paths.solver import solve as solve
 
 __version__ = "0.1.0"
@@ -27,6 +30,7 @@ __version__ = "0.1.0"
 # Imported on first use, so that `stackweave --help` does not wait for Numba.
 _HOMES = {
     "Answer": "paths.queries.query",
+    "Answers": "paths.queries.query",
     "Constraints": "paths.queries.query",
     "Function": "network.functions",
     "Host": "network.model",
@@ -39,7 +43,9 @@ _HOMES = {
     "Routes": "paths.routes",
     "StackweaveError": "errors",
     "explain": "paths.queries.explanation",
+    "find_disjoint": "paths.several",
     "find_path": "paths.finder",
+    "find_paths": "paths.several",
     "load": "network.formats",
     "save": "network.formats.export",
     "solve": "paths.solver",

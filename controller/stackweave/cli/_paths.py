@@ -1,5 +1,6 @@
 """A path as a table, one row a link; or why there is none."""
 
+from collections.abc import Callable
 from enum import StrEnum
 from typing import Any
 
@@ -47,6 +48,33 @@ def print_path(source: str, destination: str, answer: dict[str, Any]) -> None:
     rows = [(hop["from"], hop["to"], hop["function"], "/".join(hop["stack"])) for hop in answer["hops"]]
     if rows:
         print_table(("from", "to", "function", "stack (outermost last)"), rows, indent=2)
+
+
+def print_paths(
+    source: str,
+    destination: str,
+    answer: dict[str, Any],
+    wanted: int | None,
+    print_more: Callable[[dict[str, Any]], None],
+) -> None:
+    """A list of `wanted` paths, or a disjoint pair. `print_more` follows each path."""
+    paths, disjoint = answer["paths"], answer.get("disjoint")
+    if not paths and "fixes" in answer:
+        print_path(source, destination, answer)
+        return
+    for number, path in enumerate(paths, 1):
+        print(f"{number}. ", end="")
+        print_path(source, destination, path | {"optimal": True} if disjoint else path)
+        print_more(path)
+    if not paths:
+        print(f"no disjoint pair: {answer['reason']}")
+    elif disjoint:
+        print(f"The two paths share no {disjoint.removesuffix('s')}, and cost {answer['cost']} together.")
+    elif answer["optimal"] and len(paths) < (wanted or 1):
+        print("There is no other feasible path.")
+    if not answer["optimal"]:
+        doubt = "This pair is not proved optimal. " if disjoint else "There may be more paths. "
+        print(f"{doubt if paths else ''}Raise --budget to search further.")
 
 
 def _print_explanation(destination: str, answer: dict[str, Any]) -> None:

@@ -6,11 +6,19 @@ from stackweave.cli._choices import Wire, warn_of_unused
 from stackweave.cli._compact_options import Colouring, Colours, LandmarkChoice, Landmarks, Seed
 from stackweave.cli._options import PATHS, Algorithm, Json, MaxStack, Net, open_network
 from stackweave.cli._output import print_json, warn
-from stackweave.cli._paths import print_path
+from stackweave.cli._paths import print_path, print_paths
+from stackweave.errors import InputError
 from stackweave.flows.checking.sizes import HOST_MTU
 from stackweave.flows.choices import LABELS, NATIVE, Choices
 from stackweave.flows.wires import carried, check_wire
-from stackweave.paths.queries.query import DEFAULT_BUDGET, Constraints, Query, read_links, read_overheads
+from stackweave.paths.queries.query import (
+    DEFAULT_BUDGET,
+    Constraints,
+    Query,
+    Several,
+    read_links,
+    read_overheads,
+)
 
 PANEL = PATHS
 
@@ -34,6 +42,11 @@ def command(
     metric: Annotated[
         str, typer.Option(metavar="NAME", help="One of cost, hops, delay, adaptations, widest and reliable.")
     ] = "cost",
+    paths: Annotated[int | None, typer.Option(metavar="K", help="Give the K best paths.")] = None,
+    disjoint: Annotated[
+        str | None,
+        typer.Option(metavar="links|nodes", help="Give the best two paths that share none of these."),
+    ] = None,
     algorithm: Algorithm = "tc",
     max_stack: MaxStack = None,
     avoid: Annotated[list[str] | None, _constraint("NODE", "Keep off this node. Repeat for more.")] = None,
@@ -49,7 +62,7 @@ def command(
         typer.Option("--duplex", help="Count each direction of a link apart.", rich_help_panel="Constraints"),
     ] = False,
     budget: Annotated[
-        int, _constraint("N", "The most further searches that --bandwidth may cause.")
+        int, _constraint("N", "The most further searches for --bandwidth, --paths or --disjoint.")
     ] = DEFAULT_BUDGET,
     mtu: Annotated[
         int | None, _constraint("BYTES", "What every link must have left after outer headers.")
@@ -88,6 +101,7 @@ def command(
     )
     query = Query(source, destination, protocol, deliver, metric, constraints, algorithm, budget)
     query.check(network)
+    several = Several(paths, disjoint)
     choices = Choices(
         mode,
         colours=colours,
@@ -98,15 +112,19 @@ def command(
     )
     warn_of_unused(choices)
     if mode != "multilayer":
+        if several:
+            raise InputError(f"--paths and --disjoint need the mode multilayer, not {mode}", source="--mode")
         from stackweave.cli.compact.reporting import show_route
 
         raise typer.Exit(0 if show_route(net, network, query, choices, as_json) else 1)
 
     from stackweave.flows.answers import Describer
 
-    answer = Describer(network, wire).report(query)
+    answer = Describer(network, wire).report(query, several)
     if as_json:
         print_json(answer)
+    elif several:
+        print_paths(source, destination, answer, paths, _tell_wire)
     else:
         print_path(source, destination, answer)
         if answer["feasible"]:

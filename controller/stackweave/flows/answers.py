@@ -13,8 +13,9 @@ from stackweave.network.model import Network
 from stackweave.paths.finder import find_path
 from stackweave.paths.path import Path
 from stackweave.paths.queries.explanation import describe, report
-from stackweave.paths.queries.query import Query
+from stackweave.paths.queries.query import Query, Several
 from stackweave.paths.routes import Routes
+from stackweave.paths.several import report as report_several
 
 
 class Describer:
@@ -45,8 +46,10 @@ class Describer:
             answer["destination_address"] = str(self._services.seen_by(sender, receiver).address.ip)
         return answer
 
-    def report(self, query: Query) -> dict[str, Any]:
-        """As `explanation.report` gives it, on this wire."""
+    def report(self, query: Query, several: Several | None = None) -> dict[str, Any]:
+        """As `explanation.report` or `several.report` gives it, on this wire."""
+        if several:
+            return report_several(self._network, query, several, self)
         found = find_path(self._network, query)
         if found.path is None:
             return report(self._network, query)

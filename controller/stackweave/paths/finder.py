@@ -2,8 +2,10 @@
 
 import heapq
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from itertools import count
+from typing import TypeVar
 
 import numpy as np
 
@@ -19,6 +21,9 @@ from stackweave.paths.queries.query import Answer, Query
 from stackweave.paths.queries.query_problem import QueryProblem, Walk
 from stackweave.paths.routes import hops_along
 from stackweave.paths.solver import check_algorithm
+from stackweave.paths.wide_ints import Indices
+
+Found = TypeVar("Found")
 
 _MOST_COUNTED_ARCS = 1_000_000
 
@@ -33,23 +38,32 @@ def find_path(network: Network, query: Query) -> Answer:
 
 def find_in(graph: StateGraph, query: Query) -> Answer:
     """As `find_path`, for callers that ask many queries of one `graph.build(network)`."""
-    network, metric = graph.network, METRICS[query.metric]
-    query.check(network)
-    check_algorithm(query.algorithm)
     asked = QueryProblem(graph, query)
+    if trivial := without_search(asked):
+        return trivial
+    search = Search(asked, query.budget)
+    walk = search.optimum()
+    return answer_of(asked, walk, search.proved) if walk else Answer(None, search.proved)
+
+
+def without_search(asked: QueryProblem) -> Answer | None:
+    """Check the query. Gives its answer if one of its ends is avoided, or if the packet need not move."""
+    query = asked.query
+    query.check(asked.network)
+    check_algorithm(query.algorithm)
     if {asked.switch(query.source), asked.switch(query.destination)} & set(query.constraints.avoid_nodes):
         return Answer(None)
-    if _stays(asked):
-        return Answer(Path(0, ()), value=metric.empty)
-    search = _Search(asked, query.budget)
-    walk = search.widest() if query.metric == "widest" else search.best(asked.problem)
-    if walk is None:
-        return Answer(None, search.proved)
+    return Answer(Path(0, ()), value=METRICS[query.metric].empty) if _stays(asked) else None
+
+
+def answer_of(asked: QueryProblem, walk: Walk, proved: bool) -> Answer:
+    graph, query = asked.graph, asked.query
     cost = graph.scale.number(
         graph.scale.unit * sum(graph.scale.units[p] for p in graph.price[walk.arcs].tolist())
     )
     path = Path(cost, hops_along(graph, walk.arcs, query.source, query.destination, walk.stack))
-    return Answer(path, search.proved, cost if query.metric == "cost" else plain(metric.of(network, path)))
+    value = cost if query.metric == "cost" else plain(METRICS[query.metric].of(asked.network, path))
+    return Answer(path, proved, value)
 
 
 def _stays(asked: QueryProblem) -> bool:
@@ -71,23 +85,27 @@ class _Branch:
 
 
 @dataclass
-class _Search:
+class Search:
     """Branch and bound on links that a path crosses too often. `budget` is the searches that remain."""
 
     asked: QueryProblem
     budget: int
     proved: bool = True
 
-    def widest(self) -> Walk | None:
-        """Halve the range of the narrowest link's bandwidth until the widest that still has a path is left."""
-        asked, problem = self.asked, self.asked.problem
-        widths = [math.inf if link.bandwidth is None else link.bandwidth for link in asked.network.links]
-        rank = {width: number for number, width in enumerate(sorted({*widths, math.inf}))}
-        ranks = asked.by_arc([rank[width] for width in widths], len(rank) - 1)
-        best, low, high, tried = None, 0, len(rank), 0
+    def optimum(self) -> Walk | None:
+        if self.asked.query.metric == "widest":
+            return self.widest(self.best, lambda walk: walk.arcs)
+        return self.best(self.asked.problem)
+
+    def widest(
+        self, find: Callable[[Problem], Found | None], arcs_of: Callable[[Found], Indices]
+    ) -> Found | None:
+        """Halve the range of the narrowest link's bandwidth until the widest at which `find` succeeds is left."""
+        ranks, count = self.asked.widths
+        best, low, high, tried = None, 0, count, 0
         while low < high:
-            if walk := self.best(problem.only(problem.of_arcs(ranks, len(rank)) >= tried)):
-                best, low = walk, int(ranks[walk.arcs].min(initial=high)) + 1
+            if found := find(self.asked.at_least_as_wide(tried)):
+                best, low = found, int(ranks[arcs_of(found)].min(initial=high)) + 1
             else:
                 high = tried
             tried = (low + high) // 2
@@ -97,7 +115,7 @@ class _Search:
         """First count crossings, which settles a few contested links at once, with up to half the budget."""
         root = walk = self.asked.lightest(problem)
         branch, kept = _Branch(), self.budget // 2
-        while walk and (arc := self._overused(walk)) is not None:
+        while walk and (arc := self.asked.overused(walk.arcs)) is not None:
             branch = _Branch(counted=(*branch.counted, arc))
             copies = self._copies(branch)
             if copies > self.budget - kept or copies * len(problem.origin) > _MOST_COUNTED_ARCS:
@@ -124,7 +142,7 @@ class _Search:
                 continue
             if walk is None or (best and walk.rank >= best.rank):
                 continue
-            if self._overused(walk) is None:
+            if self.asked.overused(walk.arcs) is None:
                 best = walk
             else:
                 waiting += [(walk.rank, next(order), child) for child in self._split(branch, walk)]
@@ -146,15 +164,9 @@ class _Search:
             problem = products.at_most(problem, shared, int(asked.crossings[arc]))
         return asked.lightest(problem)
 
-    def _overused(self, walk: Walk) -> int | None:
-        """The walk's first arc whose channel it crosses too often."""
-        _, channel, times = np.unique(self.asked.channel[walk.arcs], return_inverse=True, return_counts=True)
-        excess = walk.arcs[times[channel] > self.asked.crossings[walk.arcs]]
-        return int(excess[0]) if len(excess) else None
-
     def _split(self, branch: _Branch, walk: Walk) -> list[_Branch]:
         """Branches that leave out this walk, and between them hold every path that keeps to the bandwidth."""
-        arc = self._overused(walk)
+        arc = self.asked.overused(walk.arcs)
         assert arc is not None
         channel, most = self.asked.channel, int(self.asked.crossings[arc])
         taken = list(dict.fromkeys(walk.arcs[channel[walk.arcs] == channel[arc]].tolist()))

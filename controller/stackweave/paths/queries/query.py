@@ -1,4 +1,4 @@
-"""A request for one path, and its answer. These are plain values, and load no kernel."""
+"""Requests for paths, and their answers. These are plain values, and load no kernel."""
 
 import math
 from collections.abc import Iterable, Mapping
@@ -20,6 +20,7 @@ OVERHEADS: Mapping[str, int] = MappingProxyType(
 LABEL_BYTES = 4
 """The overhead of any other protocol."""
 DEFAULT_BUDGET = 500
+DISJOINT = ("links", "nodes")
 
 
 @dataclass(frozen=True)
@@ -73,7 +74,8 @@ class Query:
     """One path between two nodes or hosts.
 
     `protocol` and `deliver` are the stack at each end, such as `ipv4` or `ipv4/ipv6` (outermost last); one
-    that is left out is the best single protocol. `budget` bounds the searches that a bandwidth may cause.
+    that is left out is the best single protocol. `budget` bounds the further searches that a bandwidth, or a
+    request for several paths, may cause.
     """
 
     source: str
@@ -136,6 +138,40 @@ class Answer:
     path: Path | None
     optimal: bool = True
     value: Cost | None = None
+
+
+@dataclass(frozen=True)
+class Answers:
+    """Several paths, best first. `optimal` is False if the search ran out of budget.
+
+    A list may then lack some paths, a disjoint pair may not be the best, and with no pair one may still exist.
+    """
+
+    answers: tuple[Answer, ...]
+    optimal: bool = True
+
+    @property
+    def paths(self) -> tuple[Path, ...]:
+        return tuple(answer.path for answer in self.answers if answer.path)
+
+
+@dataclass(frozen=True)
+class Several:
+    """A request for the `count` best paths or, with `disjoint`, for two that share no links or no nodes."""
+
+    count: int | None = None
+    disjoint: str | None = None
+
+    def __post_init__(self) -> None:
+        if self.count is not None:
+            _check_whole(self.count, 1, "paths")
+        if self.disjoint is not None and self.disjoint not in DISJOINT:
+            raise InputError(f"expected links or nodes, not {self.disjoint!r}", ("disjoint",))
+        if self.disjoint and self.count not in (None, 2):
+            raise InputError(f"disjoint paths come as a pair, so there cannot be {self.count}", ("paths",))
+
+    def __bool__(self) -> bool:
+        return self.count is not None or self.disjoint is not None
 
 
 def read_links(network: Network, texts: Iterable[str]) -> tuple[tuple[str, str], ...]:

@@ -64,6 +64,23 @@ class QueryProblem:
         crossings: Indices = self.by_arc([times[width] for width in widths], UNLIMITED)
         return crossings
 
+    def overused(self, arcs: Indices) -> int | None:
+        """A path's first arc whose channel it crosses too often."""
+        _, channel, times = np.unique(self.channel[arcs], return_inverse=True, return_counts=True)
+        excess = arcs[times[channel] > self.crossings[arcs]]
+        return int(excess[0]) if len(excess) else None
+
+    @cached_property
+    def widths(self) -> tuple[Indices, int]:
+        """Each arc's place among the links' distinct bandwidths, narrowest first; and how many those are."""
+        widths = [math.inf if link.bandwidth is None else link.bandwidth for link in self.network.links]
+        rank = {width: number for number, width in enumerate(sorted({*widths, math.inf}))}
+        return self.by_arc([rank[width] for width in widths], len(rank) - 1), len(rank)
+
+    def at_least_as_wide(self, rank: int) -> Problem:
+        """The problem without the links below this place in `widths`."""
+        return self.problem.only(self.problem.of_arcs(*self.widths) >= rank)
+
     @cached_property
     def room(self) -> Indices:
         """The bytes that each arc's link has left for outer headers."""
@@ -146,9 +163,13 @@ class QueryProblem:
         if (weight := int(weights[start, end])) == solution.scale.infinity:
             return None
         found = solution.arcs(int(starts[start]), int(ends[end]), check_length(solution.scale.hops(weight)))
-        found = found[problem.origin[found] != NONE]
-        units = sum(graph.scale.units[price] for price in graph.price[found].tolist())
-        return Walk((units, len(found)), problem.origin[found], self.query.first_stacks(self.network)[start])
+        return self.walk(problem, found, start)
+
+    def walk(self, problem: Problem, arcs: Indices, start: int) -> Walk:
+        """The path that takes these arcs of `problem` from `problem.starts[start]`."""
+        arcs = arcs[problem.origin[arcs] != NONE]
+        units = sum(problem.graph.scale.units[price] for price in problem.graph.price[arcs].tolist())
+        return Walk((units, len(arcs)), problem.origin[arcs], self.query.first_stacks(self.network)[start])
 
     def _weighed(self) -> Graph:
         """The graph with each arc priced in the query's metric. The widest paths are told apart by cost."""
