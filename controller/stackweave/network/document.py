@@ -10,10 +10,15 @@ from stackweave.network.functions import Cost
 from stackweave.network.model import Host, Link, Network, Node
 from stackweave.network.schema import VERSION
 
-_DEFAULTS = {
+_DEFAULTS: dict[type, list[tuple[str, Any]]] = {
     kind: [(field.name, field.default) for field in fields(kind) if field.default is not MISSING]
     for kind in (Node, Link, Host)
 }
+_DEFAULTS[Network] = [
+    (field.name, field.default)
+    for field in fields(Network)
+    if field.name not in ("nodes", "links", "hosts", "notes")
+]
 
 
 def from_document(document: Any) -> Network:
@@ -27,14 +32,15 @@ def to_document(network: Network) -> dict[str, Any]:
         "version": VERSION,
         "protocols": list(network.protocols),
         "max_stack": network.max_stack,
+        **settings(network),
         "nodes": {node.name: settings(node) for node in network.nodes},
         "links": [{"from": link.source, "to": link.target, **settings(link)} for link in network.links],
         "hosts": host_entries(network),
     }
 
 
-def settings(item: Node | Link | Host) -> dict[str, Any]:
-    """The optional keys of a node, link or host that differ from their defaults, in the file's form."""
+def settings(item: Node | Link | Host | Network) -> dict[str, Any]:
+    """The optional keys that differ from their defaults, in the file's form. Every writer takes them from here."""
     found = {}
     for key, default in _DEFAULTS[type(item)]:
         value = getattr(item, key)

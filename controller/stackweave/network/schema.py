@@ -209,7 +209,7 @@ def _named(value: Any) -> Any:
 
 
 def _version(value: Any) -> int:
-    if str(value) != str(VERSION):
+    if not re.fullmatch(rf"{VERSION}(\.0+)?", str(value)):
         raise InputError(f"this Stackweave reads version {VERSION} of the network file, not {value!r}")
     return VERSION
 

@@ -8,8 +8,9 @@ from pathlib import Path
 
 from stackweave.errors import InputError, nearest
 from stackweave.network.bulk import collector_paused
-from stackweave.network.formats import benchmark, edgelist, examples, gml, graphml, hub, mntg, native, pajek
+from stackweave.network.formats import benchmark, examples, gml, graphml, hub, mntg, native, pajek
 from stackweave.network.formats.options import Options
+from stackweave.network.formats.tables import edgelist
 from stackweave.network.formats.text import STANDARD_INPUT, read_text
 from stackweave.network.model import Network
 

@@ -10,25 +10,25 @@ from typing import Any
 from stackweave.errors import InputError, Location
 from stackweave.network.formats import tree
 from stackweave.network.formats.quantities import measure, scaled
+from stackweave.network.schema import Entry, LinkEntry, NetworkFile, NodeEntry
 
 Place = int | Location
 """A line, or for JSON the keys that lead to a value."""
 
-# Each key's other names, folded, in order of preference.
-LINK_KEYS = {
+
+def _keys(model: type[Entry], *others: str) -> dict[str, tuple[str, ...]]:
+    """The schema's keys, each with its folded name. `others` are read in some other way."""
+    return {key: (key.replace("_", ""),) for key in model.keys() if key not in others}  # noqa: SIM118
+
+
+# Each key's names in other tools, folded, in order of preference.
+LINK_KEYS = _keys(LinkEntry, "from", "to") | {
     "cost": ("cost", "weight", "metric", "value"),
     "bandwidth": ("bandwidth", "bw", "capacity", "speed"),
     "delay": ("delay", "latency"),
-    "reliability": ("reliability",),
-    "mtu": ("mtu",),
-    "directed": ("directed",),
-    "functions": ("functions",),
-    "ports": ("ports",),
 }
-NODE_KEYS = {
-    key: (key.replace("_", ""),) for key in ("functions", "accepts", "dpid", "max_labels", "max_flows")
-}
-GRAPH_KEYS = {key: (key.replace("_", ""),) for key in ("protocols", "max_stack", "hosts")}
+NODE_KEYS = _keys(NodeEntry, "position")
+GRAPH_KEYS = _keys(NetworkFile, "version", "nodes", "links")
 
 _LISTS = ("functions", "accepts", "ports", "protocols", "hosts", "pos", "position")
 _AXES = (("longitude", "latitude"), ("lon", "lat"), ("lng", "lat"), ("long", "lat"), ("x", "y"))
@@ -107,7 +107,8 @@ class Record:
                 continue
             self.places[key] = self.places[name]
             try:
-                found[key] = listed(value) if key in _LISTS else measure(key, value)
+                is_json = isinstance(value, str) and value.startswith(("[", "{"))
+                found[key] = listed(value) if key in _LISTS or is_json else measure(key, value)
             except InputError as error:
                 raise placed(InputError(error.cause, (key,)), self.places[key]) from None
         return found

@@ -9,7 +9,7 @@ from xml.sax.saxutils import escape, quoteattr
 
 from stackweave.errors import InputError, unknown
 from stackweave.network.document import host_entries, settings
-from stackweave.network.formats.attributes import Record, fold
+from stackweave.network.formats.attributes import GRAPH_KEYS, LINK_KEYS, NODE_KEYS, Record, fold
 from stackweave.network.formats.draft import Draft
 from stackweave.network.formats.limits import MAX_COLUMNS, check_depth
 from stackweave.network.formats.options import Options
@@ -20,13 +20,13 @@ _START = re.compile(r"\s*<(\?xml|!--|!DOCTYPE|(\w+:)?graphml)")
 _BARE_AMPERSAND = re.compile(
     r"(<!\[CDATA\[.*?(?:\]\]>|\Z))|&(?!(?:amp|lt|gt|quot|apos|#\d+|#x[\dA-Fa-f]+);)", re.S
 )
-_TYPES = {
-    "graph": {"protocols": "string", "max_stack": "string", "hosts": "string"},
-    "node": {"functions": "string", "accepts": "string", "dpid": "string", "max_labels": "long"}
-    | {"max_flows": "long", "x": "double", "y": "double"},
-    "edge": {"cost": "double", "directed": "boolean", "functions": "string", "ports": "string"}
-    | {"bandwidth": "double", "delay": "double", "reliability": "double", "mtu": "long"},
-}
+_KEYS = {"graph": list(GRAPH_KEYS), "node": [*NODE_KEYS, "x", "y"], "edge": list(LINK_KEYS)}
+_TYPES = (
+    dict.fromkeys(("x", "y", "cost", "bandwidth", "delay", "reliability"), "double")
+    | dict.fromkeys(("max_labels", "max_flows", "mtu", "sid"), "long")
+    | dict.fromkeys(("directed", "drained", "probe"), "boolean")
+)
+"""Any other key is a string, which holds JSON if its value is not text."""
 
 
 def recognises(head: str) -> bool:
@@ -146,15 +146,12 @@ def write(network: Network, notes: list[str]) -> Iterator[str]:
             raise InputError(f"XML cannot hold the name {name!r}")
     directed = bool(network.links) and all(link.directed for link in network.links)
     yield '<?xml version="1.0" encoding="UTF-8"?>\n<graphml xmlns="http://graphml.graphdrawing.org/xmlns">\n'
-    for scope, types in _TYPES.items():
-        for name, kind in types.items():
+    for scope, names in _KEYS.items():
+        for name in names:
+            kind = _TYPES.get(name, "string")
             yield f'  <key id="{scope}_{name}" for="{scope}" attr.name="{name}" attr.type="{kind}"/>\n'
     yield f'  <graph edgedefault="{"directed" if directed else "undirected"}">\n'
-    whole = {
-        "protocols": list(network.protocols),
-        "max_stack": network.max_stack,
-        "hosts": host_entries(network),
-    }
+    whole = {"max_stack": network.max_stack, **settings(network), "hosts": host_entries(network)}
     yield f"    {_data('graph', {key: value for key, value in whole.items() if value})}\n"
     for node in network.nodes:
         values = settings(node)

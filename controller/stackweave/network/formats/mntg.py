@@ -16,7 +16,7 @@ from stackweave.network.formats import tree
 from stackweave.network.formats.attributes import Record
 from stackweave.network.formats.draft import Draft
 from stackweave.network.functions import Kind
-from stackweave.network.model import DEFAULT_MAX_STACK, Network
+from stackweave.network.model import Network
 
 _START = re.compile(r"^[ \t]*+MULTILAYER[ \t]++NETWORK[ \t]*+\(", re.M | re.I)
 _HEADING = re.compile(r"(MULTILAYER\s++NETWORK|NODES|LINKS|STACKWEAVE)\s*+\(.*\)", re.I)
@@ -151,11 +151,7 @@ def write(network: Network, notes: list[str]) -> Iterator[str]:
 
 def _beyond(network: Network) -> Iterator[tuple[str, int, dict[str, Any]]]:
     numbered = network.protocols == tuple(map(str, range(len(network.protocols))))
-    whole = {
-        "protocols": None if numbered else network.protocols,
-        "max_stack": None if network.max_stack == DEFAULT_MAX_STACK else network.max_stack,
-        "hosts": host_entries(network),
-    }
+    whole = settings(network) | {"hosts": host_entries(network)} | ({"protocols": None} if numbered else {})
     yield "network", 0, {key: value for key, value in whole.items() if value}
     for index, node in enumerate(network.nodes):
         name = {} if node.name == str(index) else {"name": node.name}

@@ -17,7 +17,7 @@ _YAML_LINE = re.compile(r"\s*+(?:- |[^\s,;:]++:(?!\S))")
 def recognises(head: str, name: str) -> bool:
     """Whether the text is meant as YAML or JSON. Its name counts only if the text is too short to tell."""
     lines = [match[0] for match in islice(_SIGNIFICANT.finditer(head), 8)]
-    if not lines or lines[0].lstrip().startswith(("{", "[", "%YAML")) or _OWN_KEY.search(head):
+    if not lines or lines[0].lstrip().startswith(("{", "[", "%YAML", "/*")) or _OWN_KEY.search(head):
         return True
     if len(lines) == 1 and name.lower().endswith((".yaml", ".yml", ".json")):
         return True
@@ -38,4 +38,4 @@ def read(text: str, options: Options | None = None) -> Network:
         return nodelink.build(document, options) if foreign else from_document(document)
     except InputError as error:
         error.line = tree.locate(text, error.location)
-        raise
+        raise tree.lookalike(text, error) from None

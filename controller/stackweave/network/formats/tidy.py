@@ -13,7 +13,7 @@ from typing import Any
 
 from stackweave.network.document import function_entry, host_entries, settings
 from stackweave.network.functions import Function, Kind
-from stackweave.network.model import DEFAULT_MAX_STACK, Link, Network, Node
+from stackweave.network.model import Link, Network, Node
 from stackweave.network.schema import VERSION
 
 _PLAIN = re.compile(r"[^\W\d_][\w./#-]*+(?: \w[\w./-]*+)*+")
@@ -56,8 +56,7 @@ def write_json(network: Network, notes: list[str]) -> Iterator[str]:
 
 
 def _head(network: Network) -> dict[str, Any]:
-    height = {} if network.max_stack == DEFAULT_MAX_STACK else {"max_stack": network.max_stack}
-    return {"version": VERSION, "protocols": list(network.protocols), **height}
+    return {"version": VERSION, "protocols": list(network.protocols), **settings(network)}
 
 
 def _yaml_item(key: str, entry: str) -> str:

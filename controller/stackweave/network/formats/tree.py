@@ -4,6 +4,8 @@ Scalars stay text, for the schema to interpret. That is why `NO`, `010` and `1.1
 """
 
 import json
+import re
+import unicodedata
 from collections.abc import Iterator
 from typing import Any
 
@@ -15,16 +17,46 @@ from stackweave.network.formats.limits import MAX_ALIASED, MAX_DEPTH, check_dept
 _Loader = getattr(yaml, "CBaseLoader", yaml.BaseLoader)
 _NULLS = ("", "~", "null", "Null", "NULL")
 _NAMING = ("from", "to", "at")
+_ODD_SPACES = "\u00a0\u2000-\u200b\u202f\u3000"
+# Quoted text and comments are matched first, so that what they hold is passed over.
+_LOOKALIKE = re.compile(
+    r""""[^"\n]*+"|'[^'\n]*+'|(?<!\S)#.*+|(?:^|[:,\[{]|(?<!\S)-)[ \t]*+"""
+    f"([{_ODD_SPACES}\u201c\u201d])",
+    re.M,
+)
 
 
 def parse(text: str) -> Any:
-    if text.lstrip().startswith("{"):
+    try:
+        return _parse(text)
+    except InputError as error:
+        raise lookalike(text, error) from None
+
+
+def lookalike(text: str, error: InputError) -> InputError:
+    """The likely cause of `error`: a pasted character that looks like syntax but is not. Or else `error`."""
+    for match in _LOOKALIKE.finditer(text) if not text.isascii() else ():
+        if match[1]:
+            plain = 'a straight quotation mark (")' if match[1] in "\u201c\u201d" else "a plain space"
+            cause = (
+                f"a {unicodedata.name(match[1]).lower()} (U+{ord(match[1]):04X}) stands here; type {plain}"
+            )
+            return InputError(cause, line=text.count("\n", 0, match.start(1)) + 1)
+    return error
+
+
+def _parse(text: str) -> Any:
+    if text.lstrip().startswith(("{", "//", "/*")):
         try:
             document = json.loads(
                 text, parse_int=str, parse_float=str, parse_constant=str, object_pairs_hook=_once
             )
             if _is_shallow(document):
                 return document
+        except json.JSONDecodeError as error:
+            if text.startswith(("//", "/*"), error.pos):
+                cause = "JSON has no comments; remove this one, or start it with # as in YAML"
+                raise InputError(cause, line=error.lineno) from None
         except (ValueError, RecursionError):
             pass  # It may be YAML in flow style. If not, the YAML parser finds the line.
     events = _events(text)

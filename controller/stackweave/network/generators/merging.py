@@ -8,7 +8,7 @@ from random import Random
 
 from stackweave.errors import InputError, unknown
 from stackweave.network.bulk import many
-from stackweave.network.formats.table import find_delimiter, split
+from stackweave.network.formats.tables.rows import find_delimiter, split
 from stackweave.network.formats.text import read_text
 from stackweave.network.generators.graph import Graph
 from stackweave.network.lint import some

@@ -3,10 +3,10 @@
 import re
 
 from stackweave.errors import InputError, nearest
-from stackweave.network.formats.columns import KEYS, Column, from_header, from_option, is_header
 from stackweave.network.formats.options import Options, remedy
 from stackweave.network.formats.quantities import is_number
-from stackweave.network.formats.table import HEAD, Row, split
+from stackweave.network.formats.tables.columns import KEYS, Column, from_header, from_option, is_header
+from stackweave.network.formats.tables.rows import HEAD, Row, split
 from stackweave.network.lint import some
 
 _SERIAL = re.compile(r"(\D{1,40}?)(?:\d+|[A-Z]|(?<=[\W_])[a-z])")

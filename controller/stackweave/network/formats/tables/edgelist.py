@@ -9,12 +9,12 @@ from typing import Any
 from stackweave.errors import InputError
 from stackweave.network.assembly import assemble, checked
 from stackweave.network.formats.attributes import Record, listed
-from stackweave.network.formats.columns import Column
 from stackweave.network.formats.draft import Draft
 from stackweave.network.formats.options import Options, remedy
 from stackweave.network.formats.quantities import Numbers, measure
-from stackweave.network.formats.table import Row, find_delimiter
-from stackweave.network.formats.table_header import split_header
+from stackweave.network.formats.tables.columns import Column
+from stackweave.network.formats.tables.header import split_header
+from stackweave.network.formats.tables.rows import Row, find_delimiter
 from stackweave.network.lint import some
 from stackweave.network.model import Network
 from stackweave.network.schema import LinkEntry, NodeEntry

@@ -5,9 +5,9 @@ import re
 from itertools import islice
 
 from stackweave.errors import InputError
-from stackweave.network.formats.columns import is_header
 from stackweave.network.formats.options import DELIMITERS, remedy
 from stackweave.network.formats.quantities import is_number
+from stackweave.network.formats.tables.columns import is_header
 
 Row = tuple[int, list[str]]
 """A line's number, and its cells without the spaces around them or the empty ones at the end."""
