@@ -110,8 +110,12 @@ def replace_network(query: Reload) -> dict[str, Any]:
         text = request.get_data().decode("utf-8-sig")
     except UnicodeDecodeError as error:
         raise InputError(f"the body is not UTF-8, at byte {error.start}") from None
-    new = context().controller.offload(lambda: native.read(text, Options()))
-    return context().controller.edit(ReplaceNetwork(new, query.dry_run))
+    controller = context().controller
+    new = controller.offload(lambda: native.read(text, Options()))
+    difference: dict[str, Any] = controller.offload(
+        controller.edit(ReplaceNetwork(new, query.dry_run)).to_json
+    )
+    return {"applied": not query.dry_run, **difference}
 
 
 @routes.get("/hosts", responses={200: Hosts})

@@ -4,14 +4,14 @@ from abc import ABC, abstractmethod
 from collections import Counter
 from dataclasses import dataclass, replace
 from itertools import count
-from typing import Any, Generic
+from typing import Generic
 
 from stackweave.control.compute.results import Computed
 from stackweave.control.concern import Outbox, Result
 from stackweave.control.intent.assignment import assign
 from stackweave.control.intent.current import Intent
 from stackweave.control.intent.policies import MOST_POLICIES, PolicyEntry
-from stackweave.control.intent.preview import preview
+from stackweave.control.intent.preview import Preview
 from stackweave.control.intent.resume import digest_of
 from stackweave.control.intent.store import Store
 from stackweave.control.observe.cabling import Cabling
@@ -59,7 +59,7 @@ class Edit(ABC, Generic[Result]):
 
 
 @dataclass(frozen=True)
-class ReplaceNetwork(Edit[dict[str, Any]]):
+class ReplaceNetwork(Edit[Preview]):
     """Its result is the difference that it makes."""
 
     network: Network
@@ -69,20 +69,20 @@ class ReplaceNetwork(Edit[dict[str, Any]]):
     def propose(self, old: Version) -> Intent:
         return replace(old.intent, assignment=assign(self.network, old.intent.assignment.pins()))
 
-    def judge(self, old: Version, new: Version) -> dict[str, Any]:
+    def judge(self, old: Version, new: Version) -> Preview:
         _require_room(old, new)
         networks = old.intent.assignment.network, self.network
-        return {"applied": not self.dry_run, **preview(*networks, old.computed, new.computed, new.cabling)}
+        return Preview(*networks, old.computed, new.computed, new.cabling)
 
-    def save(self, store: Store, intent: Intent, result: dict[str, Any]) -> None:
+    def save(self, store: Store, intent: Intent, result: Preview) -> None:
         pins = intent.assignment.pins()
         if self.from_file:
             store.put_facts(file=digest_of(self.network), network=None, pins=pins)
         else:
             store.put_facts(network=to_document(self.network), pins=pins)
 
-    def announce(self, out: Outbox, result: dict[str, Any]) -> None:
-        out.info("network", "a new network is in force", rules=result["rules"])
+    def announce(self, out: Outbox, result: Preview) -> None:
+        out.info("network", "a new network is in force", rules=result.rules)
 
 
 @dataclass(frozen=True)

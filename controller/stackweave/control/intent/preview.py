@@ -8,10 +8,9 @@ from typing import Any
 from stackweave.control.compute.results import Computed
 from stackweave.control.observe.cabling import Cabling, mismatches
 from stackweave.flows.ofctl import text
-from stackweave.flows.tables import Tables, difference
+from stackweave.flows.tables import Tables, compare, difference
 from stackweave.network.lint import warnings
 from stackweave.network.model import Link, Network
-from stackweave.paths.keys import positions
 
 SHOWN = 50
 """Rules listed for one switch. The counts cover them all."""
@@ -19,39 +18,51 @@ SHOWN = 50
 _EMPTY = Tables()
 
 
-def preview(
-    before: Network, after: Network, old: Computed, new: Computed, cabling: Cabling
-) -> dict[str, Any]:
-    """`cabling` is the new network's."""
-    unlisted = tuple(live for live in cabling if live.in_use and not live.in_file)
-    found = tuple(live.link for live in unlisted)
-    switches, totals = [], {"added": 0, "changed": 0, "removed": 0}
-    for name in {**old.targets.tables, **new.targets.tables}:
-        held = old.targets.tables.get(name, _EMPTY)
-        if change := difference(new.targets.tables.get(name, _EMPTY), held):
-            changed = int((positions(held.rules.keys, change.rules.keys) >= 0).sum())
-            counts = {
-                "added": len(change.rules) - changed,
-                "changed": changed,
-                "removed": len(change.old_rules),
-            }
-            totals = {key: totals[key] + counts[key] for key in totals}
-            lines = [f"+ {text(rule)}" for rule in change.rules[:SHOWN]]
-            lines += [f"- {text(rule)}" for rule in change.old_rules[:SHOWN]]
-            switches.append({"name": name, **counts, "rules": lines})
-    return {
-        "nodes": _compare({n.name: n for n in before.nodes}, {n.name: n for n in after.nodes}),
-        "links": _compare(_links(before), _links(after)),
-        "hosts": _compare(before.hosts_by_name, after.hosts_by_name),
-        "rules": totals,
-        "switches": switches,
-        "warnings": [
-            *warnings(replace(after, links=after.links + found) if found else after),
-            *mismatches(unlisted),
-            *new.targets.notes,
-            *(f"policy {name} does not fit this network: {why}" for name, why in new.unfit.items()),
-        ],
-    }
+class Preview:
+    """Only the counts are made at once, since spelling out the rules would delay sending them."""
+
+    def __init__(
+        self, before: Network, after: Network, old: Computed, new: Computed, cabling: Cabling
+    ) -> None:
+        """`cabling` is the new network's."""
+        self._before, self._after, self._new, self._cabling = before, after, new, cabling
+        self._switches: list[tuple[str, Tables, Tables, dict[str, int]]] = []
+        self.rules = {"added": 0, "changed": 0, "removed": 0}
+        for name in {**old.targets.tables, **new.targets.tables}:
+            desired, held = (each.targets.tables.get(name, _EMPTY) for each in (new, old))
+            if desired != held:
+                sent, replaced, removed = compare(desired.rules, held.rules)
+                changed = int((replaced >= 0).sum())
+                counts = {"added": len(sent) - changed, "changed": changed, "removed": len(removed)}
+                self.rules = {key: self.rules[key] + counts[key] for key in counts}
+                self._switches.append((name, desired, held, counts))
+
+    def to_json(self) -> dict[str, Any]:
+        before, after, new = self._before, self._after, self._new
+        unlisted = tuple(live for live in self._cabling if live.in_use and not live.in_file)
+        found = tuple(live.link for live in unlisted)
+        return {
+            "nodes": _compare({n.name: n for n in before.nodes}, {n.name: n for n in after.nodes}),
+            "links": _compare(_links(before), _links(after)),
+            "hosts": _compare(before.hosts_by_name, after.hosts_by_name),
+            "rules": self.rules,
+            "switches": [
+                {"name": name, **counts, "rules": _lines(desired, held)}
+                for name, desired, held, counts in self._switches
+            ],
+            "warnings": [
+                *warnings(replace(after, links=after.links + found) if found else after),
+                *mismatches(unlisted),
+                *new.targets.notes,
+                *(f"policy {name} does not fit this network: {why}" for name, why in new.unfit.items()),
+            ],
+        }
+
+
+def _lines(desired: Tables, held: Tables) -> list[str]:
+    change = difference(desired, held)
+    parts = ("+", change.rules), ("-", change.old_rules)
+    return [f"{sign} {text(rule)}" for sign, rules in parts for rule in rules[:SHOWN]]
 
 
 def _links(network: Network) -> dict[str, Link]:
