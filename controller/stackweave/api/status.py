@@ -1,3 +1,4 @@
+from dataclasses import asdict
 from typing import Any
 
 from pydantic import BaseModel, Field
@@ -19,7 +20,18 @@ class Refused(BaseModel):
     policies: list[str]
 
 
+class HealthProblem(BaseModel):
+    kind: str = Field(description="Such as `link-silent`.")
+    place: str = Field(description="The switch, port, link, host or policy.")
+    message: str
+    remedy: str
+    switches: list[str] = Field(description="The switches that it concerns.")
+    hosts: list[str] = Field(description="The hosts that it concerns.")
+
+
 class Status(BaseModel):
+    healthy: bool = Field(description="Nothing is known to stop or endanger the declared traffic.")
+    problems: list[HealthProblem] = Field(description="Why the network is not healthy, oldest first.")
     converged: bool = Field(
         description="Every switch is connected and has confirmed the rules for the present state."
     )
@@ -39,9 +51,11 @@ class Status(BaseModel):
 
 @routes.get("/status", responses={200: Status})
 def status() -> dict[str, Any]:
-    """Whether the switches hold their rules"""
+    """Whether the network is healthy, and the switches hold their rules"""
     seen, choices = snapshot(), context().choices
     return Status(
+        healthy=seen.healthy,
+        problems=[HealthProblem(**asdict(problem)) for problem in seen.problems],
         converged=seen.converged,
         switches=len(seen.targets.tables),
         connected=len(seen.switches.named),

@@ -8,12 +8,13 @@ reaches those built after it only by messages. It has no clock, thread or socket
 import logging
 import math
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Hashable, Iterable
 from concurrent.futures import Future
 from typing import Any, TypeVar
 
 from stackweave.control.channel import Channel, Reply, Request
 from stackweave.control.messages import Answer, Bug, Close, Effect, Lane, Log, Message, Send, Timer, Work
+from stackweave.control.problems import Problem, Reported
 
 Result = TypeVar("Result")
 _Handler = TypeVar("_Handler", bound=Callable[..., None])
@@ -91,3 +92,10 @@ class Outbox:
 class Concern:
     def __init__(self, out: Outbox) -> None:
         self.out = out
+
+    def report(self, problems: Iterable[Problem], topic: Hashable = None, after: float = 0.0) -> None:
+        """Replace all that this concern has reported on a topic, so a problem that is left out clears.
+
+        A new problem counts once it has been in every report for `after` seconds.
+        """
+        self.out.tell(Reported((self, topic), tuple(problems), after))

@@ -8,6 +8,7 @@ from stackweave.control.intent.current import Intent
 from stackweave.control.observe.cabling import Cabling
 from stackweave.control.observe.missing_ports import missing_ports
 from stackweave.control.observe.switches import Roster
+from stackweave.control.problems import Problem
 from stackweave.control.state import State
 from stackweave.flows.program import Program
 
@@ -25,12 +26,18 @@ class Snapshot:
     failure: str | None
     converged: bool
     """Every switch is connected, and has confirmed the rules for the present state."""
+    problems: tuple[Problem, ...]
     totals: Mapping[str, float]
     """The running totals of the metrics."""
 
     @property
     def program(self) -> Program:
         return self.targets.program
+
+    @property
+    def healthy(self) -> bool:
+        """Nothing is known to stop or endanger the declared traffic."""
+        return not self.problems
 
     def errors(self) -> list[str]:
         """What is wrong now."""
@@ -57,6 +64,7 @@ def take_snapshot(state: State) -> Snapshot | None:
         unfit=computed.unfit,
         failure=state.computation.failure,
         converged=state.convergence.converged,
+        problems=state.health.problems,
         totals={
             **state.switches.totals,
             **state.audits.totals,

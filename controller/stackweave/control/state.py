@@ -8,6 +8,7 @@ from stackweave.control.compute.computation import Computation
 from stackweave.control.compute.retries import Retries
 from stackweave.control.compute.stages import Stages
 from stackweave.control.concern import Concern, Outbox
+from stackweave.control.health.register import Health
 from stackweave.control.install.convergence import Convergence
 from stackweave.control.install.rollout import Installer
 from stackweave.control.intent.current import CurrentIntent, Intent
@@ -42,6 +43,7 @@ class State:
         self.installer = Installer(out, switches, self.startup, self.computation)
         self.convergence = Convergence(out, switches, self.links, self.computation, self.installer)
         self.editor = Editor(out, store, current, self.links, self.computation, self.installer)
+        self.health = Health(out)
 
         self.handlers: dict[type[Message], list[Callable[[Any], None]]] = defaultdict(list)
         for concern in (each for each in vars(self).values() if isinstance(each, Concern)):
