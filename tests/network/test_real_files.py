@@ -89,3 +89,31 @@ def test_mntg_is_written_as_its_own_generator_writes_it(name, tmp_path):
     ours, theirs = (path.read_text().splitlines() for path in (tmp_path / "copy.mntg", data_file(name)))
     # A node's list of protocols is made again from its functions, so it may be shorter.
     assert [line.split("]", 1)[-1] for line in ours] == [line.split("]", 1)[-1] for line in theirs]
+
+
+LABS = {
+    "clos01.clab.yml": (3, 2, 2),
+    "clos02.clab.yml": (10, 12, 4),
+    "frr01.clab.yml": (3, 3, 3),
+    "p4-pod-topology.json": (4, 4, 4),
+    "p4-ecn-topology.json": (3, 3, 5),
+    "p4app-ecmp.json": (6, 8, 2),
+    "dot-3switch.dot": (3, 3, 0),
+    "dot-2switch_1server.dot": (2, 2, 1),
+    "miniedit-shortestpath.mn": (7, 8, 4),
+    "miniedit-ddosdn.mn": (6, 5, 9),
+    "sndlib-polska.txt": (12, 18, 0),
+    "sndlib-germany50.txt": (50, 88, 0),
+    "sndlib-abilene.xml": (12, 15, 0),
+    "repetita-Cesnet1993.graph": (10, 9, 0),
+    "repetita-rf1221.graph": (104, 151, 0),
+    "yed-n2g.graphml": (4, 3, 0),
+    "yed-small_internet.graphml": (15, 18, 0),
+}
+
+
+@pytest.mark.parametrize("name", LABS)
+def test_lab_files(name):
+    network = load(data_file(f"labs/{name}"))
+    assert (len(network.nodes), len(network.links), len(network.hosts)) == LABS[name]
+    assert sum(link.directed for link in network.links) == (name == "yed-small_internet.graphml")

@@ -70,10 +70,9 @@ def test_xml_declares_its_code_page(read):
         (b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR", 1, "not a text file"),
         (b"PK\x03\x04....", None, "save the sheet as CSV"),
         (gzip.compress(b"a b\n" * 99)[:-9], None, "cut short"),
-        (b"digraph g {\n a -> b\n}\n", None, "DOT"),
         (b"This is a letter to a friend\n", 1, "no other known format"),
     ],
-    ids=range(8),
+    ids=range(7),
 )
 def test_what_is_not_a_topology_is_refused(assert_refused, content, line, words):
     assert_refused(content, line, words)
@@ -107,3 +106,33 @@ def test_a_dash_is_standard_input(monkeypatch):
 def test_a_wrong_option_is_refused(read, options, words):
     with pytest.raises(InputError, match=words):
         read(SAMPLES["gml"], **options)
+
+
+@pytest.mark.parametrize(
+    ("content", "line", "words"),
+    [
+        ('{\n  // two switches\n  "nodes": ["a"],\n  "links": []\n}\n', 2, "JSON has no comments"),
+        ('/* ours */\n{"nodes": ["a"], "links": []}\n', 1, "JSON has no comments"),
+        ("nodes:\u00a0[a, b]\nlinks: [[a, b]]\n", 1, "no-break space"),
+        ("nodes:\n\u00a0\u00a0a:\nlinks: []\n", 2, "no-break space"),
+        ('{"nodes": ["a"],\n \u201clinks\u201d: []}', 2, "straight quotation mark"),
+    ],
+)
+def test_pasted_syntax_is_named_on_its_own_line(assert_refused, content, line, words):
+    assert_refused(content, line, words)
+
+
+def test_version_one_may_have_a_decimal_point(read, assert_refused):
+    assert len(read('{"version": 1.0, "nodes": ["a"], "links": []}').nodes) == 1
+    assert_refused('{"version": 1.1, "nodes": ["a"], "links": []}', 1, "not '1.1'")
+
+
+@pytest.mark.parametrize("twin", ["ORLÉANS", "Orle\u0301ans", "Orléans\u200b"])
+def test_names_that_only_look_different_are_reported_once(cli, write, twin):
+    outcome = cli("check", write(f'{{"nodes": ["Orléans", "{twin}"], "links": []}}'))
+    assert outcome.err.count("differ only in case, spacing or Unicode spelling") == 1
+
+
+def test_two_unicode_spellings_in_a_table_are_one_node(read):
+    network = read("from,to\nOrléans,Dijon\nDijon,Orle\u0301ans\n")
+    assert list(network.node_index) == ["Orléans", "Dijon"]

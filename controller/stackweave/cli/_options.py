@@ -18,7 +18,8 @@ SWITCHES = "Switches"
 Net = Annotated[
     str,
     typer.Argument(
-        metavar="NET", help="A network file, a shipped example such as geant, or topohub:topozoo/Geant2012."
+        metavar="NET",
+        help="A network file, a shipped example such as geant, topohub:topozoo/Geant2012, or mininet:tree,depth=2.",
     ),
 ]
 Json = Annotated[bool, typer.Option("--json", help="Print JSON.")]

@@ -20,7 +20,7 @@ Format = Annotated[
         "--format",
         "--to",
         metavar="FORMAT",
-        help="Write yaml, json, graphml, dot or mntg.",
+        help="Write yaml, json, graphml, dot, mntg, csv or xlsx.",
         show_default="by the file's name, or yaml",
     ),
 ]

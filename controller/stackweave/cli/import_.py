@@ -22,7 +22,8 @@ def command(
         _settling(
             "--from",
             metavar="FORMAT",
-            help="Read yaml, json, node-link, gml, graphml, pajek, edges, mntg or benchmark.",
+            help="Read yaml, json, node-link, gml, graphml, dot, pajek, edges, matrix, xlsx, containerlab, "
+            "miniedit, p4, sndlib, repetita, mntg or benchmark.",
         ),
     ] = None,
     encoding: Annotated[str | None, _settling(metavar="NAME", help="Such as cp1250 or shift_jis.")] = None,
@@ -38,13 +39,16 @@ def command(
     ] = None,
     direction: Annotated[
         str | None,
-        _settling(metavar="HOW", help="paired (a row and its reverse are one link), one-way or two-way."),
+        _settling(metavar="HOW", help="paired (a link and its reverse are one), one-way or two-way."),
     ] = None,
     names: Annotated[str | None, _settling(metavar="label|id", help="What names the nodes.")] = None,
+    sheet: Annotated[str | None, _settling(metavar="NAME", help="The sheet of a workbook to read.")] = None,
 ) -> None:
     """Write any topology as a tidy network file, or export it for another tool.
 
-    Reads GML, GraphML, Pajek, node-link JSON, edge lists, CSV, MNTG and the benchmark format, also compressed.
+    Reads lab files (Mininet, MiniEdit, containerlab, P4), graph files (GML, GraphML, DOT, Pajek, node-link JSON),
+    tables (edge lists, cabling sheets and matrices, in CSV or xlsx), SNDlib, REPETITA, MNTG and the benchmark
+    format, also compressed.
 
     Example: `stackweave import topohub:topozoo/Abilene -o abilene.yaml`
     """
@@ -61,5 +65,6 @@ def command(
         columns=columns,
         direction=direction,
         names=names,
+        sheet=sheet,
     )
     deliver(network, output, format, as_json)

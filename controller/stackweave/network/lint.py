@@ -1,15 +1,32 @@
 """Warnings about networks that are valid, but probably not what their author meant."""
 
+import unicodedata
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
 
 from stackweave.network.functions import Function, Kind
 from stackweave.network.model import Host, Link, Network
 
+_INVISIBLE = dict.fromkeys(map(ord, "\u00ad\u200b\u200c\u200d\u200e\u200f\u2060\ufeff"))
+
 
 def warnings(network: Network) -> list[str]:
     """The reader's notes, then what looks wrong. Takes time linear in the network's size."""
-    return [*network.notes, *_topology(network), *_functions(network), *_hosts(network)]
+    found = (*twins(network), *_topology(network), *_one_way(network), *_functions(network), *_hosts(network))
+    return [*network.notes, *(warning for warning in found if warning not in network.notes)]
+
+
+def twins(network: Network) -> list[str]:
+    """A warning, if some names differ only in ways that a reader would overlook."""
+    first: dict[str, str] = {}
+    pairs = []
+    for name in (*network.node_index, *network.hosts_by_name):
+        plain = name if name.isascii() else unicodedata.normalize("NFKC", name).translate(_INVISIBLE)
+        if (other := first.setdefault(" ".join(plain.casefold().split()), name)) != name:
+            is_visible = other.casefold() == name.casefold()
+            pairs.append(f"{other!r} and {name!r}" if is_visible else f"{other!a} and {name!a}")
+    cause = "names that differ only in case, spacing or Unicode spelling are separate nodes or hosts"
+    return [f"{cause}: {some(pairs)}"] if pairs else []
 
 
 def some(names: list[str], most: int = 5) -> str:
@@ -26,14 +43,18 @@ def parts(names: Iterable[str], links: Iterable[Link]) -> Iterator[list[str]]:
         neighbours[link.target].append(link.source)
     seen: set[str] = set()
     for root in names:
-        part, pending = [], [root]
-        while pending:
-            if (name := pending.pop()) not in seen:
-                seen.add(name)
-                part.append(name)
-                pending += neighbours[name]
-        if part:
+        if part := list(_reach(root, neighbours, seen)):
             yield part
+
+
+def _reach(root: str, neighbours: defaultdict[str, list[str]], seen: set[str]) -> Iterator[str]:
+    """The nodes that `root` reaches and that are not in `seen`, which gains them."""
+    pending = [root]
+    while pending:
+        if (name := pending.pop()) not in seen:
+            seen.add(name)
+            yield name
+            pending += neighbours[name]
 
 
 def _topology(network: Network) -> Iterator[str]:
@@ -42,6 +63,28 @@ def _topology(network: Network) -> Iterator[str]:
     roots = [part[0] for part in parts(network.node_index, network.links)]
     if len(roots) > 1:
         yield f"the network is in {len(roots)} parts with no link between them, around {some(roots)}"
+
+
+def _one_way(network: Network) -> Iterator[str]:
+    """In a part whose first node reaches all and is reached by all, every pair is joined both ways."""
+    if not (count := sum(link.directed for link in network.links)):
+        return
+    arcs = [(k.source, k.target) for k in network.links]
+    arcs += [(k.target, k.source) for k in network.links if not k.directed]
+    onward, backward = defaultdict(list), defaultdict(list)
+    for source, target in arcs:
+        onward[source].append(target)
+        backward[target].append(source)
+    for part in parts(network.node_index, network.links):
+        for neighbours, step in ((onward, 1), (backward, -1)):
+            reached = set(_reach(part[0], neighbours, set()))
+            if len(reached) < len(part):
+                source, target = (part[0], next(name for name in part if name not in reached))[::step]
+                yield (
+                    f"one-way links ({count:,}) leave some pairs unreachable, such as {source} to {target}; "
+                    "if they should go both ways, use `stackweave import --direction paired`"
+                )
+                return
 
 
 def _functions(network: Network) -> Iterator[str]:

@@ -1,31 +1,46 @@
-"""Networks from files, shipped examples and topohub."""
+"""Networks from files, shipped examples, topohub and Mininet."""
 
 import os
-import re
 from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 
 from stackweave.errors import InputError, nearest
 from stackweave.network.bulk import collector_paused
-from stackweave.network.formats import benchmark, examples, gml, graphml, hub, mntg, native, pajek
+from stackweave.network.formats import (
+    benchmark,
+    examples,
+    foreign,
+    gml,
+    graphml,
+    hub,
+    mntg,
+    native,
+    pajek,
+    repetita,
+    sndlib,
+)
+from stackweave.network.formats.direction import redirected
+from stackweave.network.formats.labs import graphviz, mininet_topo
 from stackweave.network.formats.options import Options
-from stackweave.network.formats.tables import edgelist
-from stackweave.network.formats.text import STANDARD_INPUT, read_text
+from stackweave.network.formats.tables import reading, workbook
+from stackweave.network.formats.text import STANDARD_INPUT, as_text, read_bytes
+from stackweave.network.lint import twins
 from stackweave.network.model import Network
 
 _HEAD = 2**18
 """How many characters from the top decide a file's format."""
-_DOT = re.compile(r"""^[ \t]*+(?:strict\s++)?(?:di)?graph\b\s*+(?:\w++|"[^"\n]*+")?\s*+\{(?!['}])""", re.M)
 
-# In the order in which they are tried. An edge list is what no other reader recognises.
+# In the order in which they are tried. What none recognises is YAML, JSON or a table.
 _READERS: dict[str, tuple[Callable[[str], bool], Callable[[str, Options], Network]]] = {
+    "sndlib": (sndlib.recognises, sndlib.read),
     "graphml": (graphml.recognises, graphml.read),
     "gml": (gml.recognises, gml.read),
     "pajek": (pajek.recognises, pajek.read),
     "mntg": (mntg.recognises, lambda text, _: mntg.read(text)),
     "benchmark": (benchmark.recognises, lambda text, _: benchmark.read(text)),
-    "edges": (lambda _: True, edgelist.read),
+    "repetita": (repetita.recognises, repetita.read),
+    "dot": (graphviz.recognises, graphviz.read),
 }
 
 
@@ -40,45 +55,70 @@ def load(
     columns: str | None = None,
     direction: str | None = None,
     names: str | None = None,
+    sheet: str | None = None,
 ) -> Network:
     """Read a file in any supported format, a shipped example, `topohub:GROUP/NAME`, or `-` for standard input.
+
+    The text `mininet:tree,depth=2` gives a Mininet topology, and `mininet:FILE.py:NAME,ARGS` runs that script
+    for one, so do not pass text from someone whom you do not trust. A `Path` never runs anything.
 
     A file's format and encoding are recognised by content. The keywords, which are the options of
     `stackweave import`, settle what the content leaves open. The network's `notes` say what was dropped
     or renamed. Raises InputError, which names the file, the line and the cause.
     """
     name = os.fspath(source)
-    options = Options(format, encoding, delimiter, decimal, header, columns, direction, names)
+    options = Options(format, encoding, delimiter, decimal, header, columns, direction, names, sheet)
     try:
-        if name.startswith(hub.PREFIX):
-            options.check_apply_to("from topohub")
-            return hub.read(name.removeprefix(hub.PREFIX))
-        if name in examples.names() and not os.path.isfile(name):
-            options.check_apply_to("a shipped example")
-            return examples.read(name)
-        if name != STANDARD_INPUT and not os.path.lexists(name):
-            raise InputError(_missing(Path(name)))
-        text, notes = read_text(name, encoding)
         with collector_paused():
-            network = _parse(text, name, options)
-        return replace(network, notes=(*notes, *network.notes)) if notes else network
+            network = _read(name, options, may_run=isinstance(source, str))
+        return _noted(network, [*network.notes, *twins(network)])
     except InputError as error:
         error.source = name
         raise
 
 
+def _read(name: str, options: Options, *, may_run: bool) -> Network:
+    if name.startswith(hub.PREFIX):
+        options.check_apply_to("from topohub")
+        return redirected(hub.read(name.removeprefix(hub.PREFIX)), options.direction)
+    if name.startswith(mininet_topo.PREFIX) and may_run:
+        options.check_apply_to("from Mininet")
+        return redirected(mininet_topo.read(name.removeprefix(mininet_topo.PREFIX)), options.direction)
+    if name in examples.names() and not os.path.isfile(name):
+        options.check_apply_to("a shipped example")
+        return redirected(examples.read(name), options.direction)
+    if name != STANDARD_INPUT and not os.path.lexists(name):
+        raise InputError(_missing(Path(name)))
+    data = read_bytes(name)
+    if data.startswith(workbook.MAGIC) or options.format == "xlsx":
+        options.check_apply_to("xlsx")
+        return reading.read_workbook(data, options)
+    text, notes = as_text(data, options.encoding)
+    del data
+    network = _parse(text, name, options)
+    return _noted(network, [*notes, *network.notes])
+
+
 def _parse(text: str, name: str, options: Options) -> Network:
-    head = text[:_HEAD]
-    format = options.format or next(key for key, (recognises, _) in _READERS.items() if recognises(head))
-    if options.format is None and format == "edges":
-        if _DOT.search(head):
-            raise InputError("this is DOT, which Stackweave only writes; Graphviz's gv2gml makes GML of it")
-        if native.recognises(head, name):
-            format = "yaml"
+    format = options.format or _recognise(text, name)
+    if format in ("edges", "matrix"):
+        options.check_apply_to(format)
+        return reading.read(text, options)
     if format not in _READERS:
-        return native.read(text, options)
+        return redirected(native.read(text, options), options.direction)
     options.check_apply_to(format)
-    return _READERS[format][1](text, options)
+    return redirected(_READERS[format][1](text, options), options.direction)
+
+
+def _recognise(text: str, name: str) -> str:
+    head = text[:_HEAD]
+    foreign.refuse_text(text, head, name)
+    known = next((format for format, (recognises, _) in _READERS.items() if recognises(head)), None)
+    return known or ("yaml" if native.recognises(head, name) else "edges")
+
+
+def _noted(network: Network, notes: list[str]) -> Network:
+    return network if len(notes) == len(network.notes) else replace(network, notes=tuple(notes))
 
 
 def _missing(path: Path) -> str:

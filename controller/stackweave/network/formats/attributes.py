@@ -32,6 +32,7 @@ GRAPH_KEYS = _keys(NetworkFile, "version", "nodes", "links")
 
 _LISTS = ("functions", "accepts", "ports", "protocols", "hosts", "pos", "position")
 _AXES = (("longitude", "latitude"), ("lon", "lat"), ("lng", "lat"), ("long", "lat"), ("x", "y"))
+_WHOLE = re.compile(r"(?<=\d)\.0+(?= |$)")
 _RATE = re.compile(r"(\d{1,6}(?:\.\d{1,6})? ?[KMGT])(?:bps|bit/s|b/s|b?E| Ethernet)", re.I)
 _CARRIER = re.compile(r"(OC|STM)-?(\d{1,4})c?(?:/(?:OC|STM)-?\d{1,4}c?)?", re.I)
 
@@ -65,6 +66,18 @@ class Record:
     _entries: dict[str, list[tuple[str, Any, Place]]] = field(default_factory=dict)
     places: dict[str, Place] = field(default_factory=dict)
     """Where each value that was taken stands."""
+
+    @staticmethod
+    def of(place: Place, /, **values: Any) -> "Record":
+        record = Record(place)
+        for name, value in values.items():
+            record.put(name, value)
+        return record
+
+    def values(self) -> tuple[str, ...]:
+        """What has not been taken, in a form that compares equal for equal records."""
+        values = ((name, str(value)) for name, entries in self._entries.items() for _, value, _ in entries)
+        return tuple(f"{name}={_WHOLE.sub('', value)}" for name, value in values)
 
     def put(self, name: str, value: Any, place: Place | None = None) -> None:
         if value is not None:

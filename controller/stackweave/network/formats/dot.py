@@ -1,4 +1,4 @@
-"""Graphviz's DOT, for drawing. It is written only."""
+"""Graphviz's DOT, written for drawing. `labs.graphviz` reads it."""
 
 from collections.abc import Iterator
 

@@ -6,6 +6,7 @@ from typing import Any, TypeVar
 from stackweave.errors import InputError, unknown
 from stackweave.network.assembly import assemble, checked
 from stackweave.network.formats.attributes import GRAPH_KEYS, LINK_KEYS, NODE_KEYS, Place, Record, placed
+from stackweave.network.formats.direction import reverses
 from stackweave.network.formats.naming import unique_names
 from stackweave.network.lint import some
 from stackweave.network.model import Network
@@ -22,6 +23,8 @@ class Draft:
         self.graph = Record(place)
         self.notes: list[str] = []
         self.nodes: dict[str, Record] = {}
+        self.hosts: dict[str, Record] = {}
+        """Only for their places: the hosts themselves are an attribute of the graph."""
         self.edges: list[tuple[str, str, bool, Record]] = []
         self._entries: dict[tuple[type, str], Any] = {}
 
@@ -38,6 +41,24 @@ class Draft:
         if source is None or target is None:
             raise placed(InputError("an edge needs a source and a target"), record.place)
         self.edges.append((source, target, directed, record))
+
+    def merge_reverses(self) -> None:
+        """Make one two-way edge of each one-way edge and its reverse, if their attributes are equal."""
+        arcs = {
+            i: (a, b, (), record.values()) for i, (a, b, one_way, record) in enumerate(self.edges) if one_way
+        }
+        repeats, _ = reverses(arcs)
+        for index in repeats.values():
+            source, target, _, record = self.edges[index]
+            self.edges[index] = source, target, False, record
+        self.edges = [edge for index, edge in enumerate(self.edges) if index not in repeats]
+
+    def follow_arrowheads(self, at_source: bool, at_target: bool) -> None:
+        """Make the last edge go as it is drawn: one way if it has one arrowhead, and both ways otherwise."""
+        source, target, _, record = self.edges[-1]
+        if at_source and not at_target:
+            source, target = target, source
+        self.edges[-1] = source, target, at_source != at_target, record
 
     def named(self, names: str | None) -> dict[str, str]:
         """Each id's name, by `label` or by `id`. Left open, it is by label if the ids merely count."""
@@ -103,6 +124,8 @@ class Draft:
                 record = next(self.nodes[id_] for id_ in named if named[id_] == name)
             case ("links", int(index), *rest):
                 record = self.edges[index][3]
+            case ("hosts", str(name), *rest) if name in self.hosts:
+                record = self.hosts[name]
             case _:
                 record, rest = self.graph, list(error.location)
         return record.places.get(str(rest[0]), record.place) if rest else record.place

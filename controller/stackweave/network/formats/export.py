@@ -15,14 +15,17 @@ from typing import IO, Any
 
 from stackweave.errors import InputError, unknown
 from stackweave.network.formats import dot, graphml, mntg, tidy
+from stackweave.network.formats.tables import sheet
 from stackweave.network.model import Network
 
-WRITERS: dict[str, Callable[[Network, list[str]], Iterator[str]]] = {
+WRITERS: dict[str, Callable[[Network, list[str]], Iterator[str] | Iterator[bytes]]] = {
     "yaml": tidy.write_yaml,
     "json": tidy.write_json,
     "graphml": graphml.write,
     "dot": dot.write,
     "mntg": mntg.write,
+    "csv": sheet.write_csv,
+    "xlsx": sheet.write_xlsx,
 }
 _SUFFIXES = {"": "yaml", ".yml": "yaml", ".gv": "dot", ".xml": "graphml"} | {
     f".{name}": name for name in WRITERS
@@ -92,7 +95,7 @@ def save(network: Network, path: str | os.PathLike[str], format: str | None = No
     return notes
 
 
-def _chunks(lines: Iterable[str]) -> Iterator[bytes]:
+def _chunks(lines: Iterable[str | bytes]) -> Iterator[bytes]:
     remaining = iter(lines)
     while batch := list(islice(remaining, 2048)):
-        yield "".join(batch).encode()
+        yield b"".join([line if isinstance(line, bytes) else line.encode() for line in batch])

@@ -29,7 +29,8 @@ def recognises(head: str) -> bool:
 
 
 def read(text: str, options: Options) -> Network:
-    graphs = [entry for entry in _parse(text) if entry[0].lower() == "graph"]
+    entries = _parse(text)
+    graphs = [entry for entry in entries if entry[0].lower() == "graph"]
     if not graphs:
         raise InputError("expected 'graph [ ... ]'", line=1)
     if len(graphs) > 1:
@@ -41,13 +42,29 @@ def read(text: str, options: Options) -> Network:
             record = _record(key, value, line)
             draft.add_node(record.text("id"), record)
         elif key.lower() == "edge":
-            edges.append(_record(key, value, line))
+            edges.append((_record(key, value, line), _arrowheads(value)))
         else:
             draft.graph.put(key, _plain(value), line)
     directed = (draft.graph.text("directed") or "0").lower() in ("1", "true")
-    for record in edges:
+    # yEd calls every graph directed, even one that is drawn without an arrowhead.
+    is_yed = any(key == "Creator" and value == "yFiles" for key, value, _ in entries)
+    for record, arrowheads in edges:
         draft.add_edge(record.text("source"), record.text("target"), directed, record)
+        if directed and is_yed and arrowheads:
+            draft.follow_arrowheads(*arrowheads)
     return draft.build(draft.named(options.names or "label"))
+
+
+def _arrowheads(edge: _Entries) -> tuple[bool, bool] | None:
+    """Whether yEd draws an arrowhead at the source and at the target, if the edge says how it is drawn."""
+    graphics = _plain(edge).get("graphics")
+    if not isinstance(graphics, dict):
+        return None
+    arrow = graphics.get("arrow")
+    return (
+        graphics.get("sourceArrow", "none") != "none" or arrow in ("first", "both"),
+        graphics.get("targetArrow", "none") != "none" or arrow in ("last", "both"),
+    )
 
 
 def _block(key: str, value: Any, line: int) -> _Entries:

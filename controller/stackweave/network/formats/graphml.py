@@ -1,25 +1,21 @@
-"""GraphML, in and out. Expat reads it directly, because it knows the line of each element."""
+"""GraphML, in and out."""
 
 import json
 import re
 from collections.abc import Iterator
 from typing import Any
-from xml.parsers import expat
 from xml.sax.saxutils import escape, quoteattr
 
 from stackweave.errors import InputError, unknown
 from stackweave.network.document import host_entries, settings
+from stackweave.network.formats import markup
 from stackweave.network.formats.attributes import GRAPH_KEYS, LINK_KEYS, NODE_KEYS, Record, fold
 from stackweave.network.formats.draft import Draft
-from stackweave.network.formats.limits import MAX_COLUMNS, check_depth
+from stackweave.network.formats.limits import MAX_COLUMNS
 from stackweave.network.formats.options import Options
 from stackweave.network.model import Network
 
 _START = re.compile(r"\s*<(\?xml|!--|!DOCTYPE|(\w+:)?graphml)")
-# A CDATA section that never ends runs to the end of the text, which keeps the search linear.
-_BARE_AMPERSAND = re.compile(
-    r"(<!\[CDATA\[.*?(?:\]\]>|\Z))|&(?!(?:amp|lt|gt|quot|apos|#\d+|#x[\dA-Fa-f]+);)", re.S
-)
 _KEYS = {"graph": list(GRAPH_KEYS), "node": [*NODE_KEYS, "x", "y"], "edge": list(LINK_KEYS)}
 _TYPES = (
     dict.fromkeys(("x", "y", "cost", "bandwidth", "delay", "reliability"), "double")
@@ -34,53 +30,30 @@ def recognises(head: str) -> bool:
 
 
 def read(text: str, options: Options) -> Network:
-    draft = _Reader(text).draft
+    reader = _Reader()
+    reader.parse(text)
+    draft = reader.draft
+    if reader.hyperedges:
+        draft.notes.append(f"hyperedges are dropped, since a link joins two nodes: {reader.hyperedges}")
     return draft.build(draft.named(options.names))
 
 
-class _Reader:
-    def __init__(self, text: str) -> None:
+class _Reader(markup.Reader):
+    def __init__(self) -> None:
+        super().__init__()
         self.draft = Draft()
         self._keys: dict[str, str] = {}
         self._defaults: dict[str, tuple[str, str, str, int]] = {}
-        self._open: list[tuple[str, dict[str, str], int]] = []
         self._records: list[Record] = []
         self._directed: list[bool] = []
-        self._text: list[str] = []
         self._graphs = 0
-        self._hyperedges = 0
-        body = text.lstrip()
-        self._skipped = text.count("\n", 0, len(text) - len(body))
-        self._parser = parser = expat.ParserCreate()
-        parser.buffer_text = True
-        parser.StartElementHandler = self._start
-        parser.EndElementHandler = self._end
-        parser.CharacterDataHandler = self._text.append
-        parser.EntityDeclHandler = self._refuse_entity
-        try:
-            parser.Parse(_BARE_AMPERSAND.sub(lambda match: match[1] or "&amp;", body), True)
-        except expat.ExpatError as error:
-            cause = f"not valid XML: {expat.ErrorString(error.code)}"
-            raise InputError(cause, line=error.lineno + self._skipped) from None
-        if self._hyperedges:
-            self.draft.notes.append(
-                f"hyperedges are dropped, since a link joins two nodes: {self._hyperedges}"
-            )
+        self.hyperedges = 0
 
-    def _line(self) -> int:
-        return self._parser.CurrentLineNumber + self._skipped
-
-    def _refuse_entity(self, *_: object) -> None:
-        raise InputError("GraphML has no use for entity declarations; remove them", line=self._line())
-
-    def _start(self, qualified: str, attributes: dict[str, str]) -> None:
-        tag, line = qualified.rpartition(":")[2], self._line()
-        if not self._open and tag != "graphml":
+    def start(self, tag: str, attributes: dict[str, str], line: int) -> None:
+        if not self.open and tag != "graphml":
             raise InputError(f"this XML is not GraphML: it starts with <{tag}>", line=line)
-        self._open.append((tag, attributes, line))
-        check_depth(len(self._open), line)
         if tag in ("data", "default", "NodeLabel"):
-            self._text.clear()
+            self.text.clear()
         elif tag == "key":
             id_ = attributes.get("id", "")
             if id_ in self._keys:
@@ -95,6 +68,14 @@ class _Reader:
         elif tag == "Geometry" and self._records and not self._records[-1].has("x"):  # yEd
             for axis in "xy":
                 self._records[-1].put(axis, attributes.get(axis), line)
+        elif tag == "Arrows" and self._directed[-1:] == [True] and self._in_edge_of_unstated_direction():
+            # yEd calls every graph directed, even one that is drawn without an arrowhead.
+            self.draft.follow_arrowheads(
+                *(attributes.get(end, "none") != "none" for end in ("source", "target"))
+            )
+
+    def _in_edge_of_unstated_direction(self) -> bool:
+        return any(tag == "edge" and "directed" not in attributes for tag, attributes, _ in self.open)
 
     def _start_graph(self, attributes: dict[str, str], line: int) -> None:
         self._graphs += not self._directed
@@ -114,22 +95,21 @@ class _Reader:
             directed = attributes.get("directed", usual) in ("true", "1")
             self.draft.add_edge(attributes.get("source"), attributes.get("target"), directed, record)
         else:
-            self._hyperedges += 1
+            self.hyperedges += 1
 
-    def _end(self, _: str) -> None:
-        tag, attributes, line = self._open.pop()
+    def end(self, tag: str, attributes: dict[str, str], line: int) -> None:
         if tag == "data" and self._records:
             key = attributes.get("key", "")
             if key not in self._keys:
                 raise InputError(unknown("key", key, self._keys), line=line)
-            self._records[-1].put(self._keys[key], "".join(self._text).strip(), line)
-        elif tag == "default" and self._open[-1][0] == "key":
-            owner = self._open[-1][1]
+            self._records[-1].put(self._keys[key], "".join(self.text).strip(), line)
+        elif tag == "default" and self.open[-1][0] == "key":
+            owner = self.open[-1][1]
             name = self._keys[owner.get("id", "")]
-            if value := "".join(self._text).strip():
+            if value := "".join(self.text).strip():
                 self._defaults[owner.get("id", "")] = owner.get("for", "all"), name, value, line
         elif tag == "NodeLabel" and self._records and not self._records[-1].has("label"):  # yEd
-            self._records[-1].put("label", "".join(self._text).strip() or None, line)
+            self._records[-1].put("label", "".join(self.text).strip() or None, line)
         elif tag in ("graph", "node", "edge", "hyperedge"):
             record = self._records.pop()
             for scope, name, value, at in self._defaults.values():

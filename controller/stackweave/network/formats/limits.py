@@ -10,6 +10,10 @@ MAX_ALIASED = 5_000_000
 """How many values a YAML file's aliases may stand for in all."""
 MAX_IMPLIED_NODES = 2_000_000
 """How many nodes a file may declare by a count alone."""
+MAX_CELLS = 50_000_000
+"""The cells of a sheet, with the empty ones that stand before others."""
+MAX_TOPO_PARTS = 250_000
+"""How many nodes and links a Mininet topology may add in all."""
 MAX_COLUMNS = 1_000
 """The columns of a table, and the keys of a GraphML file. Each costs time on every row or node."""
 

@@ -1,17 +1,26 @@
-"""Stackweave's own network file, in YAML or JSON, and the node-link files that share its syntax."""
+"""Stackweave's own network file, in YAML or JSON, and the files of other tools that share its syntax."""
 
 import re
+from collections.abc import Callable
 from itertools import islice
+from typing import Any
 
 from stackweave.errors import InputError
 from stackweave.network.document import from_document
-from stackweave.network.formats import nodelink, tree
+from stackweave.network.formats import foreign, nodelink, tree
+from stackweave.network.formats.labs import containerlab, miniedit, p4
+from stackweave.network.formats.labs.cursor import Cursor
 from stackweave.network.formats.options import Options
 from stackweave.network.model import Network
 
 _OWN_KEY = re.compile(r"""^[ \t]*+["']?(?:nodes|links)["']?[ \t]*+:(?!\S)""", re.M)
 _SIGNIFICANT = re.compile(r"^[ \t]*+[^#\s].*", re.M)
 _YAML_LINE = re.compile(r"\s*+(?:- |[^\s,;:]++:(?!\S))")
+_LABS: dict[str, tuple[Callable[[dict[str, Any]], bool], Callable[[Cursor], Network]]] = {
+    "containerlab": (containerlab.recognises, containerlab.build),
+    "miniedit": (miniedit.recognises, miniedit.build),
+    "p4": (p4.recognises, p4.build),
+}
 
 
 def recognises(head: str, name: str) -> bool:
@@ -32,10 +41,24 @@ def read(text: str, options: Options | None = None) -> Network:
         raise InputError(f"{found}; expected a mapping with the keys 'nodes' and 'links'", line=1)
     if document.get("links", []) is None:
         document["links"] = []
-    foreign = options.format == "node-link" or (options.format is None and nodelink.recognises(document))
-    options.check_apply_to("node-link" if foreign else "a network file")
     try:
-        return nodelink.build(document, options) if foreign else from_document(document)
+        format = options.format or _format(document)
+    except InputError as error:
+        raise tree.lookalike(text, error) from None
+    options.check_apply_to("a network file" if format in ("yaml", "json") else format)
+    try:
+        if format in _LABS:
+            return _LABS[format][1](Cursor(document))
+        return nodelink.build(document, options) if format == "node-link" else from_document(document)
     except InputError as error:
         error.line = tree.locate(text, error.location)
         raise tree.lookalike(text, error) from None
+
+
+def _format(document: dict[str, Any]) -> str:
+    if nodelink.recognises(document):
+        return "node-link"
+    if lab := next((name for name, (recognises, _) in _LABS.items() if recognises(document)), None):
+        return lab
+    foreign.refuse_document(document)
+    return "yaml"

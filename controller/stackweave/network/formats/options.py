@@ -5,7 +5,10 @@ from dataclasses import dataclass
 
 from stackweave.errors import InputError, unknown
 
-FORMATS = ("yaml", "json", "node-link", "gml", "graphml", "pajek", "edges", "mntg", "benchmark")
+FORMATS = (
+    *("yaml", "json", "node-link", "gml", "graphml", "dot", "pajek", "edges", "matrix", "xlsx"),
+    *("containerlab", "miniedit", "p4", "sndlib", "repetita", "mntg", "benchmark"),
+)
 DELIMITERS = {"tab": "\t", "semicolon": ";", "pipe": "|", "comma": ",", "space": " "}
 _CHOICES = {
     "format": FORMATS,
@@ -14,12 +17,12 @@ _CHOICES = {
     "names": ("label", "id"),
 }
 _APPLIES_TO = {
-    "delimiter": ("edges",),
-    "header": ("edges",),
-    "columns": ("edges",),
-    "direction": ("edges",),
-    "decimal": ("edges", "pajek"),
-    "names": ("gml", "graphml", "node-link", "pajek"),
+    "delimiter": ("edges", "matrix"),
+    "header": ("edges", "xlsx"),
+    "columns": ("edges", "xlsx"),
+    "decimal": ("edges", "matrix", "xlsx", "pajek"),
+    "names": ("gml", "graphml", "node-link", "dot", "pajek", "repetita"),
+    "sheet": ("xlsx",),
 }
 
 
@@ -35,6 +38,7 @@ class Options:
     columns: str | None = None
     direction: str | None = None
     names: str | None = None
+    sheet: str | None = None
 
     def __post_init__(self) -> None:
         if self.decimal in (".", ","):
@@ -51,7 +55,8 @@ class Options:
     def check_apply_to(self, format: str) -> None:
         for option, formats in _APPLIES_TO.items():
             if getattr(self, option) is not None and format not in formats:
-                raise InputError(f"--{option} is for the format {' or '.join(formats)}, and this is {format}")
+                others = f" (it also suits {', '.join(formats[1:])})" if formats[1:] else ""
+                raise InputError(f"--{option} is for the format {formats[0]}, and this is {format}{others}")
 
 
 def remedy(option: str, value: str | bool) -> str:
@@ -59,5 +64,5 @@ def remedy(option: str, value: str | bool) -> str:
     if isinstance(value, bool):
         flag = f"--{option}" if value else f"--no-{option}"
     else:
-        flag = f"--{option} {shlex.quote(value)}"
+        flag = f"--{'from' if option == 'format' else option} {shlex.quote(value)}"
     return f"use `stackweave import {flag}` or load(..., {option}={value!r})"

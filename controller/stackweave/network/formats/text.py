@@ -30,15 +30,20 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8"),
 )
-_WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 _DECLARED = re.compile(rb"""\s*<\?xml[^>]{0,80}encoding\s*=\s*["']([\w.-]{1,40})["']""")
 
 
+def read_bytes(name: str) -> bytes:
+    """The file's content, decompressed."""
+    return _decompressed(_read(name))
+
+
 def read_text(name: str, encoding: str | None = None) -> tuple[str, list[str]]:
-    """The file's text, decompressed and with plain newlines, and a warning if its encoding is a guess."""
-    data = _decompressed(_read(name))
-    if data.startswith(_WORKBOOKS):
-        raise InputError("this is a workbook or a zip archive; save the sheet as CSV, or unpack the archive")
+    return as_text(read_bytes(name), encoding)
+
+
+def as_text(data: bytes, encoding: str | None = None) -> tuple[str, list[str]]:
+    """The text with plain newlines, and a warning if its encoding is a guess."""
     notes: list[str] = []
     encoding = encoding or _marked(data)
     text = _decode(data, encoding) if encoding else _guess(data, notes)

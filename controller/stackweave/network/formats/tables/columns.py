@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass
+from itertools import combinations
 
 from stackweave.errors import InputError, unknown
 from stackweave.network.formats.attributes import LINK_KEYS, fold
@@ -9,20 +10,34 @@ from stackweave.network.formats.limits import MAX_COLUMNS
 from stackweave.network.formats.options import remedy
 from stackweave.network.formats.quantities import UNITS, is_number
 
-_THING = "(?:node|router|switch|device|site|city|host|vertex|endpoint|end|point|pop|asn|as)"
+_DEVICE = "node|router|switch|device|host|vertex"
+_THING = f"(?:{_DEVICE}|site|city|endpoint|end|point|pop|asn|as|dpid|datapath|system)"
+_NAME = "(?:id|name)?"
+_PORT = "(?:port|interface|intrfce|intf|iface|int|if|termination)(?:id|name|no|num|number)?"
 _ENDS = {
-    "from": ("from|source|src|origin|start|local|left|tail|provider|de|von|quelle|origine", "a1"),
+    "from": ("from|source|src|origin|start|local|left|tail|provider|de|von|quelle|origine", "[a1]"),
     "to": (
         "to|target|destination|dest|dst|tgt|end|remote|right|head|customer|peer|neighbou?r|vers|nach|ziel",
-        "bz2",
+        "[bz2]",
     ),
 }
+
+
+def _end_titles(key: str, words: str, mark: str) -> dict[str, str]:
+    side = f"(?:{words}|side{mark}|end{mark}|{mark}side|{mark}end)"
+    letter = mark.replace("1", "").replace("2", "")
+    return {
+        key: f"{_THING}?{side}{_THING}?{_NAME}|{_THING}{_NAME}{mark}|(?:termination)?{letter}(?:{_DEVICE}){_NAME}",
+        # To NetBox, `side_a_name` is the name of the interface.
+        f"{key}_port": f"(?:{side}|{_THING}?{mark}){_THING}?{_PORT}|{_PORT}(?:{side}|{mark})|side{mark}name",
+    }
+
+
 _TITLES = {
-    **{
-        key: f"{_THING}?(?:{words}){_THING}?(?:id|name)?|{_THING}(?:id)?[{marks}]|[{marks}](?:end|side){_THING}?"
-        for key, (words, marks) in _ENDS.items()
-    },
-    **{f"{key}_port": f"(?:{words})port|port(?:{words}|[{marks}])" for key, (words, marks) in _ENDS.items()},
+    # A port's titles come first, since some would also pass for a node's.
+    **dict.fromkeys(("from_port", "to_port"), ""),
+    **_end_titles("from", *_ENDS["from"]),
+    **_end_titles("to", *_ENDS["to"]),
     **{
         key: f"(?:link|edge|igp|ospf)?(?:{'|'.join(names)})"
         for key, names in LINK_KEYS.items()
@@ -32,6 +47,11 @@ _TITLES = {
 }
 _PATTERNS = {key: re.compile(pattern) for key, pattern in _TITLES.items()}
 _WITH_UNIT = re.compile(r"(.*?)[\s_(\[]+(?:in )?([^\s_()\[\]]+)[)\]]?")
+_ANY_DEVICE = re.compile(f"(?:{_DEVICE}|dpid){_NAME}")
+_ANY_PORT = re.compile(_PORT)
+_ROW_ID = re.compile(
+    r"(?:link|edge|cable|row|circuit)?(?:id|no|nr|num|number|index|idx|key|label)?|unnamed\d+"
+)
 KEYS = tuple(_TITLES)
 
 
@@ -62,32 +82,99 @@ def _key(title: str) -> str | None:
     return next((key for key, pattern in _PATTERNS.items() if pattern.fullmatch(fold(title))), None)
 
 
+def where(columns: list[Column]) -> dict[str | None, int]:
+    """Each key's position in a row."""
+    return {column.key: index for index, column in enumerate(columns)}
+
+
+def _recognised(cells: list[str]) -> list[Column]:
+    """Each title's column. A title that names no end, such as `Switch` or `Port`, takes it from the others."""
+    columns = [titled(cell) for cell in cells]
+    keys = {column.key for column in columns}
+    devices, ports = (
+        [index for index, cell in enumerate(cells) if pattern.fullmatch(fold(cell))]
+        for pattern in (_ANY_DEVICE, _ANY_PORT)
+    )
+    given: dict[int, str] = {}
+    if len(devices) == len(ports) == 2 and not {"from", "to"} & keys:  # Device, Port, Device, Port
+        given = dict(zip(devices + ports, ("from", "to", "from_port", "to_port"), strict=True))
+    elif devices and "to" in keys and "from" not in keys:  # Switch, Port, Neighbor, Neighbor Port
+        given = {devices[0]: "from"}
+    if "from" in keys or given:
+        missing = [key for key in ("from_port", "to_port") if key not in keys]
+        if len(ports) == len(missing):
+            given |= zip(ports, missing, strict=True)
+    return [Column(cells[i], given[i]) if i in given else column for i, column in enumerate(columns)]
+
+
 def is_header(cells: list[str]) -> bool:
-    """Whether these cells are titles for both ends of a link, and none is a number."""
-    keys = {titled(cell).key for cell in cells[:256]}
-    return {"from", "to"} <= keys and not any(map(is_number, cells))
+    """Whether these cells are titles for both ends of a link, or for both its ports, and none is a number."""
+    keys = {column.key for column in _recognised(cells[:256])}
+    has_ports = len(cells) > 2 and {"from_port", "to_port"} <= keys
+    return ({"from", "to"} <= keys or has_ports) and not any(map(is_number, cells))
 
 
-def from_header(cells: list[str]) -> list[Column]:
-    """Of two titles for one key, such as `weight` and `cost`, the key's own name wins, or else the first."""
+def from_header(cells: list[str], body: list[list[str]], notes: list[str]) -> list[Column]:
+    """The columns under these titles. If the titles do not tell the links' ends, the rows of `body` do."""
     if len(cells) > MAX_COLUMNS:
         raise InputError(f"more columns than the limit of {MAX_COLUMNS:,}")
+    columns = _recognised(cells)
     seen = set()
-    for cell in filter(None, cells):
-        if cell.casefold() in seen:
-            raise InputError(f"the column {cell!r} is repeated")
-        seen.add(cell.casefold())
-    columns = [titled(cell) for cell in cells]
-    if not {"from", "to"} <= {column.key for column in columns}:
-        if len(cells) < 2 or columns[0].key not in (None, "from") or columns[1].key not in (None, "to"):
-            cause = "the header has no column for one end of the links; title them `from` and `to`, or"
-            raise InputError(f"{cause} {remedy('columns', 'from,to')}")
-        columns[:2] = Column(cells[0], "from"), Column(cells[1], "to")
+    for column in columns:
+        if column.title and (column.title.casefold(), column.key) in seen:
+            raise InputError(f"the column {column.title!r} is repeated")
+        seen.add((column.title.casefold(), column.key))
+    if not {"from", "to"} <= where(columns).keys():
+        source, target = _guess_ends(columns, body)
+        columns[source], columns[target] = Column(cells[source], "from"), Column(cells[target], "to")
+        notes.append(
+            f"the columns {cells[source]!r} and {cells[target]!r} are guessed to be the links' ends; "
+            f"to choose, {remedy('columns', spelt(columns))}"
+        )
     chosen: dict[str | None, Column] = {}
     for column in columns:
-        if column.key not in chosen or fold(column.title) == column.key:
+        if column.key not in chosen or _rank(column) > _rank(chosen[column.key]):
             chosen[column.key] = column
     return [column if chosen[column.key] is column else Column(column.title, None) for column in columns]
+
+
+def spelt(columns: list[Column]) -> str:
+    """The columns as `--columns` lists them."""
+    return ",".join(column.key or "-" for column in columns[:12])
+
+
+def _rank(column: Column) -> tuple[bool, ...]:
+    """Of two titles for one key, the key's own name wins; then `Device A`; then `Source`, before `Site A`."""
+    title = fold(column.title)
+    is_end = column.key in _ENDS
+    return (
+        title == column.key,
+        is_end and re.search(_DEVICE, title) is not None,
+        not is_end or re.search("site|city|pop|^start$|^end$|dpid", title) is None,
+    )
+
+
+def _guess_ends(columns: list[Column], body: list[list[str]]) -> tuple[int, int]:
+    """The only two columns that could be the ends, or else the first two that hold some of the same names."""
+    at = where(columns)
+    cause = "the header has no column for one end of the links"
+    if {"from_port", "to_port"} <= at.keys() and not {"from", "to"} & at.keys():
+        raise InputError("no column names a device, only ports; add the columns `Device A` and `Device B`")
+    values = {
+        index: {cells[index] for cells in body if index < len(cells)} - {""}
+        for index, column in enumerate(columns[:12])
+        if column.key in ("from", "to") or not (column.key or _ROW_ID.fullmatch(fold(column.title)))
+    }
+    named = [index for index in values if not all(map(is_number, values[index]))]
+    candidates = named if len(named) > 1 else list(values)
+    for source, target in combinations(candidates, 2):
+        fits = at.get("from", source) == source and at.get("to", target) == target
+        is_alike = (source in named) == (target in named)
+        if fits and ((len(candidates) == 2 and is_alike) or values[source] & values[target]):
+            return source, target
+    raise InputError(
+        f"{cause}; title them `from` and `to`, or list the columns in order: {remedy('columns', '-,from,to')}"
+    )
 
 
 def from_option(text: str) -> list[Column]:

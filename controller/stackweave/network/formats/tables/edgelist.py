@@ -9,12 +9,14 @@ from typing import Any
 from stackweave.errors import InputError
 from stackweave.network.assembly import assemble, checked
 from stackweave.network.formats.attributes import Record, listed
+from stackweave.network.formats.direction import Arc, redirected, reverses
 from stackweave.network.formats.draft import Draft
 from stackweave.network.formats.options import Options, remedy
 from stackweave.network.formats.quantities import Numbers, measure
-from stackweave.network.formats.tables.columns import Column
+from stackweave.network.formats.tables import cabling
+from stackweave.network.formats.tables.columns import Column, where
 from stackweave.network.formats.tables.header import split_header
-from stackweave.network.formats.tables.rows import Row, find_delimiter
+from stackweave.network.formats.tables.rows import Row, Unusable
 from stackweave.network.lint import some
 from stackweave.network.model import Network
 from stackweave.network.schema import LinkEntry, NodeEntry
@@ -24,12 +26,21 @@ _WITH_DATA = re.compile(r"(\S++)[ \t]++(\S++)[ \t]++(\{.*\})")
 _NUMERIC = ("cost", "bandwidth", "delay", "reliability", "mtu")
 
 
-def read(text: str, options: Options) -> Network:
-    if options.delimiter is None and _WITH_DATA.fullmatch(text.rstrip().rpartition("\n")[2]):
-        return _read_networkx(text, options)
-    notes: list[str] = []
-    delimiter = options.delimiter or find_delimiter(text)
-    columns, rows = split_header(text, delimiter, options, notes)
+def is_networkx(text: str) -> bool:
+    """Whether the last line is like `a b {'weight': 2}`, as `networkx.write_edgelist` writes by default."""
+    return _WITH_DATA.fullmatch(text.rstrip().rpartition("\n")[2]) is not None
+
+
+def build(rows: list[Row], text: str, delimiter: str, options: Options, notes: list[str]) -> Network:
+    """The network of these rows, which come from `text` or else from a workbook."""
+    columns, rows = split_header(rows, text, delimiter, options, notes)
+    if options.direction is not None:
+        columns = [Column(column.title, None) if column.key == "directed" else column for column in columns]
+    for line, cells in () if text else rows:
+        for column, cell in zip(columns, cells, strict=False):
+            if column.key and isinstance(cell, Unusable):
+                raise InputError(f"the column {column.title or column.key!r} holds {cell}", line=line)
+    rows = cabling.tidy(columns, rows, options, notes)
     try:
         links = _links(rows, columns, delimiter, options)
     except InputError as error:
@@ -37,7 +48,7 @@ def read(text: str, options: Options) -> Network:
             error.cause += ". The file is read as an edge list because it is in no other known format"
         raise
     plain = NodeEntry()
-    nodes = {name: plain for link in links for name in link[:2]}
+    nodes = cabling.with_dpids(columns, {name: plain for link in links for name in link[:2]})
     lines = [line for line, _ in rows]
     if loops := [source for source, target, _ in links if source == target]:
         notes.append(f"rows that join a node to itself are dropped: {some(loops)}")
@@ -49,6 +60,8 @@ def read(text: str, options: Options) -> Network:
     except InputError as error:
         if error.location[0] == "links":
             index = list(kept)[int(error.location[1])]
+        elif len(error.location) > 1:  # Two names spell one dpid.
+            index = next(i for i, link in enumerate(links) if error.location[1] in link[:2])
         else:  # A name holds a control character.
             index = next(
                 i for i, link in enumerate(links) if re.search("[\0-\x1f\x7f-\x9f]", link[0] + link[1])
@@ -58,13 +71,13 @@ def read(text: str, options: Options) -> Network:
 
 def _links(rows: list[Row], columns: list[Column], delimiter: str, options: Options) -> list[_Link]:
     """Each row's ends and settings. Rows with equal settings share one entry, which is checked once."""
-    where = {column.key: index for index, column in enumerate(columns)}
-    ends = itemgetter(where["from"], where["to"])
+    at = where(columns)
+    ends = itemgetter(at["from"], at["to"])
     read = [column for column in columns if column.key not in (None, "from", "to", "relationship")]
-    places = [where[column.key] for column in read]
-    numeric = [where[key] for key in _NUMERIC if key in where]
+    places = [at[column.key] for column in read]
+    numeric = [at[key] for key in _NUMERIC if key in at]
     numbers = Numbers(
-        {cells[index] for index in numeric for _, cells in rows if index < len(cells)},
+        {cells[index] for index in numeric for _, cells in rows},
         options.decimal,
         point_is_likely=delimiter != ";",
     )
@@ -72,10 +85,8 @@ def _links(rows: list[Row], columns: list[Column], delimiter: str, options: Opti
     links = []
     width = len(columns)
     for line, cells in rows:
-        if len(cells) != width:
-            if len(cells) > width and options.columns is None:
-                raise InputError(_too_wide(len(cells), columns, delimiter), line=line)
-            cells += [""] * (width - len(cells))
+        if len(cells) > width and options.columns is None:
+            raise InputError(_too_wide(len(cells), columns, delimiter), line=line)
         source, target = ends(cells)
         if not (source and target):
             cause = f"a link has two nodes, but this row has nothing for `{'to' if source else 'from'}`"
@@ -120,36 +131,31 @@ def _entry(
 def _pair(links: dict[int, _Link], notes: list[str]) -> None:
     """Make one link of a row and its reverse. If their settings differ, each goes only its own way."""
     pairs = {link[:2] for link in links.values()}
-    mirrored = [(index, link) for index, link in links.items() if (link[1], link[0]) in pairs]
     meanings: dict[int, str] = {}
-    waiting: dict[tuple[object, ...], list[int]] = {}
-    for index, (source, target, entry) in mirrored:
-        if id(entry) not in meanings:
-            meanings[id(entry)] = repr(entry.model_copy(update={"ports": None, "cost": float(entry.cost)}))
-        meaning, ports = meanings[id(entry)], entry.ports or ()
-        if partners := waiting.get((target, source, ports[::-1], meaning)):
-            partners.pop()
-            del links[index]
-        else:
-            waiting.setdefault((source, target, ports, meaning), []).append(index)
-    unmatched: dict[tuple[object, ...], list[int]] = {}
-    for (*ends, _), indices in waiting.items():
-        unmatched.setdefault(tuple(ends), []).extend(indices)
+    arcs: dict[int, Arc] = {}
+    for index, (source, target, entry) in links.items():
+        if (target, source) in pairs:
+            if id(entry) not in meanings:
+                meanings[id(entry)] = repr(
+                    entry.model_copy(update={"ports": None, "cost": float(entry.cost)})
+                )
+            arcs[index] = source, target, entry.ports or (), meanings[id(entry)]
+    repeats, differing = reverses(arcs)
+    for index in repeats:
+        del links[index]
     one_way = []
-    for index in sorted(index for indices in unmatched.values() for index in indices):
+    for index in differing:
         source, target, entry = links[index]
-        if not entry.ports and unmatched.get((target, source, ())):
-            links[index] = source, target, entry.model_copy(update={"directed": True})
-            one_way.append(f"{source} to {target}")
+        links[index] = source, target, entry.model_copy(update={"directed": True})
+        one_way.append(f"{source} to {target}")
     two_way = f"to make every row a link of its own, {remedy('direction', 'two-way')}"
-    if merged := sum(index not in links for index, _ in mirrored):
+    if merged := len(repeats):
         notes.append(f"rows that repeat a link from its other end are merged with it: {merged:,}; {two_way}")
     if one_way:
         notes.append(f"rows that differ from their reverse go one way: {some(one_way)}; {two_way}")
 
 
-def _read_networkx(text: str, options: Options) -> Network:
-    """`a b {'weight': 2}`, which is what `networkx.write_edgelist` writes unless told otherwise."""
+def read_networkx(text: str, options: Options) -> Network:
     draft = Draft()
     for line, row in enumerate(map(str.strip, text.split("\n")), 1):
         if not row or row.startswith("#"):
@@ -166,5 +172,5 @@ def _read_networkx(text: str, options: Options) -> Network:
             record.put(str(key), value)
         for name in (match[1], match[2]):
             draft.nodes.setdefault(name, Record(line))
-        draft.add_edge(match[1], match[2], options.direction == "one-way", record)
-    return draft.build(draft.named("id"))
+        draft.add_edge(match[1], match[2], options.direction == "paired", record)
+    return redirected(draft.build(draft.named("id")), options.direction)

@@ -3,9 +3,9 @@
 import re
 
 from stackweave.errors import InputError, nearest
-from stackweave.network.formats.options import Options, remedy
+from stackweave.network.formats.options import DELIMITERS, Options, remedy
 from stackweave.network.formats.quantities import is_number
-from stackweave.network.formats.tables.columns import KEYS, Column, from_header, from_option, is_header
+from stackweave.network.formats.tables.columns import KEYS, Column, from_header, from_option, is_header, spelt
 from stackweave.network.formats.tables.rows import HEAD, Row, split
 from stackweave.network.lint import some
 
@@ -16,10 +16,9 @@ _RELATIONSHIPS = {"-1": "1", "1": "-1", "0": "0", "2": "2"}
 
 
 def split_header(
-    text: str, delimiter: str, options: Options, notes: list[str]
+    rows: list[Row], text: str, delimiter: str, options: Options, notes: list[str]
 ) -> tuple[list[Column], list[Row]]:
-    """The columns, and the rows that are links."""
-    rows = split(text, delimiter)
+    """The columns, and the rows that are links. `text` is searched for comments; a workbook has none."""
     header, start = (None, 0) if options.header is False else _find_header(rows, options, notes)
     # Exports that are pasted together repeat their header.
     rows = [row for row in rows[start:] if row[1] != header[1]] if header else rows[start:]
@@ -29,12 +28,17 @@ def split_header(
         notes.append(
             f"lines that start with # are dropped as comments: {some(hidden)}; to keep one, quote its first cell"
         )
+    if header is None and options.header is None:
+        rows = _without_counts(rows, notes)
     if options.columns is not None:
         return from_option(options.columns), rows
     if header is None and options.header is None:
         header = _commented_header(text, delimiter, rows)
+    if header is None and options.delimiter is None and text:
+        _check_fully_split(rows, delimiter)
     try:
-        columns = from_header(header[1]) if header else _untitled(rows, delimiter)
+        body = [cells for _, cells in rows[:1000]]
+        columns = from_header(header[1], body, notes) if header else _untitled(rows, delimiter)
     except InputError as error:
         raise InputError(error.cause, line=error.line or (header or rows[0])[0]) from None
     if options.direction is None:
@@ -45,11 +49,36 @@ def split_header(
         near = next(
             (f" (did you mean {key!r}?)" for title in unread[:5] if (key := nearest(title, KEYS))), ""
         )
-        example = ",".join(column.key or "-" for column in columns[:12])
         notes.append(
-            f"columns that are dropped: {some(unread)}{near}; to name them, {remedy('columns', example)}"
+            f"columns that are dropped: {some(unread)}{near}; to name them, {remedy('columns', spelt(columns))}"
         )
     return columns, rows
+
+
+def _without_counts(rows: list[Row], notes: list[str]) -> list[Row]:
+    """Drop a first row such as `5 4`, if 5 nodes and 4 links follow. If there may be 5 nodes, only warn."""
+    line, first = rows[0]
+    if len(first) != 2 or first[1] != str(len(rows) - 1) or not re.fullmatch("[0-9]{1,9}", first[0]):
+        return rows
+    spare = int(first[0]) - len({name for _, cells in rows[1:] for name in cells[:2]})
+    if len(rows) < 3 or spare < 0:
+        return rows
+    if spare == 0 or all(len(cells) > 2 for _, cells in rows[1:]):
+        cause = (
+            f"line {line} is taken to count the nodes and links; if it is a link, {remedy('header', False)}"
+        )
+        notes.append(cause + (f". Nodes with no link are left out: {spare:,}" if spare else ""))
+        return rows[1:]
+    notes.append(f"line {line} is taken as a link; if it counts the nodes and links, remove it")
+    return rows
+
+
+def _check_fully_split(rows: list[Row], delimiter: str) -> None:
+    """Refuse rows whose every first cell looks like a row itself, as `a,b,1,10` of `a,b,1,10|20` does."""
+    for name, other in DELIMITERS.items():
+        if other not in (delimiter, " ") and all(cells[0].count(other) > 1 for _, cells in rows):
+            cause = f"the columns may be separated by {other!r} or by {delimiter!r}; to say which,"
+            raise InputError(f"{cause} {remedy('delimiter', name)}", line=rows[0][0])
 
 
 def _commented_rows(text: str, delimiter: str) -> list[str]:
@@ -78,7 +107,9 @@ def _find_header(rows: list[Row], options: Options, notes: list[str]) -> tuple[R
         if not options.header and _may_be_link(cells, rows[:index] + rows[index + 1 :]):
             notes.append(f"line {line} is taken as a link; if it is a header, {remedy('header', True)}")
             break
-        if any(len(above) >= len(cells) for _, above in rows[:index]):
+        if index + 1 < len(rows) and _is_second_header(cells, rows[index + 1][1]):
+            continue
+        if any(len(above) >= len(cells) or any(map(is_number, above[1:])) for _, above in rows[:index]):
             notes.append(f"the lines above the header on line {line} are dropped")
         return rows[index], index + 1
     start = next((i for i, (_, cells) in enumerate(rows[:HEAD]) if not _is_title(cells, rows[i + 1 :])), 0)
@@ -99,6 +130,11 @@ def _find_header(rows: list[Row], options: Options, notes: list[str]) -> tuple[R
             f"if it is a header, {remedy('header', True)}"
         )
     return None, start
+
+
+def _is_second_header(cells: list[str], below: list[str]) -> bool:
+    """Whether `below` has the titles, and `cells` only group them: `Source` above `Device` and `Port`."""
+    return "" in cells and len(below) > 3 and is_header(below) and below != cells
 
 
 def _is_title(cells: list[str], below: list[Row]) -> bool:

@@ -7,16 +7,22 @@ from itertools import islice
 from stackweave.errors import InputError
 from stackweave.network.formats.options import DELIMITERS, remedy
 from stackweave.network.formats.quantities import is_number
-from stackweave.network.formats.tables.columns import is_header
+from stackweave.network.formats.tables.columns import is_header, titled
 
 Row = tuple[int, list[str]]
 """A line's number, and its cells without the spaces around them or the empty ones at the end."""
+
+
+class Unusable(str):
+    """A workbook's cell whose value is not what was typed. The text says what the cell holds."""
+
 
 HEAD = 30
 """How many rows from the top may hold a header."""
 
 _COMMENT = re.compile(r'^[ \t]*+(?:#|%(?![^\s%])|"?sep=.?"?$).*', re.M)
 _EXCEL_DELIMITER = re.compile(r'"?sep=(.)"?\n')
+_GUARDED = re.compile(r"'++\s*+[-=+@]")
 _END = "\0"
 
 
@@ -35,6 +41,13 @@ def split(text: str, delimiter: str) -> list[Row]:
         while cells and not cells[-1]:
             cells.pop()
     return [row for row in rows if row[1]]
+
+
+def unguarded(rows: list[Row], text: str) -> list[Row]:
+    """Drop the apostrophe that keeps a spreadsheet from running a cell such as `=a` as a formula."""
+    for _, cells in rows if "'" in text else ():
+        cells[:] = [cell[1:] if _GUARDED.match(cell) else cell for cell in cells]
+    return rows
 
 
 def _quoted(lines: list[str], delimiter: str) -> list[Row]:
@@ -67,7 +80,7 @@ def find_delimiter(text: str) -> str:
     scores = {delimiter: _score(sample, delimiter) for delimiter in DELIMITERS.values()}
     best = max(scores, key=scores.__getitem__)
     # `Site 1,Site 2` and `a b 1,5` are each two names and a cost one way, and two names the other.
-    if best == "," and scores[","] == scores[" "] == (False, True, True, False, True):
+    if best == "," and scores[","] == scores[" "] == (0, True, True, False, True):
         raise InputError(
             "the columns may be separated by commas or by spaces; "
             f"to say which, comma or space, {remedy('delimiter', 'comma')}",
@@ -76,7 +89,19 @@ def find_delimiter(text: str) -> str:
     return best
 
 
-def _score(sample: str, delimiter: str) -> tuple[bool, ...]:
+def _header_score(rows: list[list[str]], delimiter: str) -> int:
+    """0 without a header, 1 if the first row has some known title, and more if a row titles both ends."""
+    # A cell that holds another delimiter is no title, whatever is left of it without its punctuation.
+    titles = [["" if re.search("[\t;|,]", cell) else cell for cell in cells] for cells in rows[:HEAD]]
+    if any(map(is_header, titles)) and len(rows) > 1:
+        return 2 if delimiter == " " else 3
+    is_wide = delimiter != " " and len(rows) > 1 and len(rows[0]) > 2
+    return int(
+        is_wide and not any(map(is_number, rows[0])) and any(titled(cell).key for cell in titles[0][:256])
+    )
+
+
+def _score(sample: str, delimiter: str) -> tuple[int, ...]:
     """In order of weight: a header, two cells a row, no stray delimiter, links that meet, numeric costs."""
     rows = [cells for _, cells in split(sample, delimiter)]
     body = [cells for cells in rows if len(cells) > 1]
@@ -89,7 +114,7 @@ def _score(sample: str, delimiter: str) -> tuple[bool, ...]:
     if delimiter in ", ":
         clean &= not all(re.search("[\t;|]", "".join(cells)) for cells in late)
     return (
-        clean and any(map(is_header, body[:HEAD])),
+        _header_score(body, delimiter),
         2 * len(body) > len(rows) or len(rows[-1]) > 1,
         clean,
         not {cells[0] for cells in body}.isdisjoint(cells[1] for cells in body if cells[0] != cells[1]),

@@ -1,0 +1,1 @@
+"""The files of network emulators, which have hosts and interfaces as well as switches."""
