@@ -177,7 +177,7 @@ def page_compact_route(query: CompactQuestion) -> dict[str, Any]:
 
 
 def _kept(name: str, sources: tuple[object, ...], make: Callable[[], Made]) -> Made:
-    """What `make` gave, for as long as its sources are the same."""
+    """The result of `make`, cached until one of its sources changes."""
     last, made = current_app.extensions.get(key := f"stackweave.page.{name}", (None, None))
     if last != sources:
         made = context().controller.offload(make)
@@ -187,7 +187,7 @@ def _kept(name: str, sources: tuple[object, ...], make: Callable[[], Made]) -> M
 
 
 def _map(network: Network, hosts: Mapping[str, Attachment], places: Mapping[str, Point]) -> tuple[str, str]:
-    """Its version, and the whole as JSON."""
+    """The drawing's version, and the drawing as JSON."""
     nodes = [
         {
             "name": name,

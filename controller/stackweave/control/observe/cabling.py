@@ -38,7 +38,7 @@ Cabling = tuple[LiveLink, ...]
 
 def survey(assignment: Assignment, discovery: Discovery, now: float) -> Cabling:
     """A link is on the cable where it is expected. If that does not work, another between its switches will do."""
-    expected = {way for cable in assignment.wiring.cables for way in (cable, turned(cable))}
+    expected = {direction for cable in assignment.wiring.cables for direction in (cable, turned(cable))}
     spare: dict[frozenset[str], list[Cable]] = defaultdict(list)
     for cable in sorted((c for c in discovery.cables() if c not in expected), key=_place):
         if all(plug.switch in assignment.wiring.dpids for plug in cable):

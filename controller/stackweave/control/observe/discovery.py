@@ -26,7 +26,7 @@ _OLDEST = 30.0
 class State(StrEnum):
     UP = "up"
     UNVERIFIED = "unverified"
-    """Nothing speaks against it, but probes have yet to cross it, or one of its switches is away."""
+    """No failure is known, but probes have yet to cross it, or one of its switches is away."""
     DOWN = "down"
     SILENT = "silent"
     DAMPED = "damped"
@@ -58,13 +58,13 @@ class Discovery:
     def expect(self, cables: Iterable[Cable]) -> None:
         """The cables to judge even if no probe has ever crossed them."""
         self._expected.clear()
-        for near, far in (way for cable in cables for way in _both(cable)):
+        for near, far in (direction for cable in cables for direction in _both(cable)):
             self._expected[near.switch][near] = far
         for switch in self._ports:
             self._check_expected(switch)
 
     def set_ports(self, switch: str, ports: Mapping[int, bool], now: float) -> bool:
-        """Whether each port that could hold a link is up. Says if that is news."""
+        """Whether each port that could hold a link is up. Returns whether anything changed."""
         known, self._ports[switch] = self._ports.get(switch), ports
         if known == ports:
             return False
@@ -118,22 +118,26 @@ class Discovery:
         return ports
 
     def answered(self, switch: str, asked: float, now: float) -> bool:
-        """The switch has answered a barrier that was sent at the time `asked`. Says if that loses a cable."""
+        """The switch has answered a barrier that was sent at the time `asked`. Returns whether a cable is lost."""
         self._answered[switch], lost = asked, False
-        for way in self._suspects.pop(switch, ()):
-            (near, far), sent = way, self._unanswered.get(way[0], ())
-            if len(sent) < MISSES or far.switch not in self.listening or self._crosses.get(way) is False:
+        for direction in self._suspects.pop(switch, ()):
+            (near, far), sent = direction, self._unanswered.get(direction[0], ())
+            if (
+                len(sent) < MISSES
+                or far.switch not in self.listening
+                or self._crosses.get(direction) is False
+            ):
                 continue
             last = min(self._answered.get(near.switch, 0), self._answered.get(far.switch, 0) - _FLIGHT)
             if sum(self.listening[far.switch] <= time < last for time in sent) >= MISSES:
-                self._lose(way, now)
+                self._lose(direction, now)
                 lost = True
             else:
-                self._suspects[switch].add(way)
+                self._suspects[switch].add(direction)
         return lost
 
     def heard(self, near: Plug, far: Plug, sent: float, now: float) -> bool:
-        """A genuine probe from `near` has arrived at `far`. Says if that is news."""
+        """A genuine probe from `near` has arrived at `far`. Returns whether anything changed."""
         fresh = max(now - _OLDEST, self._newest.get(near, 0.0)) < sent <= now
         if not (fresh and near != far and self._is_up(near) and self._is_up(far)):
             return False
@@ -161,9 +165,9 @@ class Discovery:
                 return State.MISSING
             if not self._may_be_up(plug):
                 return State.DOWN if plug.port in self._ports[plug.switch] else State.MISSING
-        verdicts = [self._crosses.get(way) for way in ((cable,) if directed else _both(cable))]
+        verdicts = [self._crosses.get(direction) for direction in ((cable,) if directed else _both(cable))]
         if False in verdicts:
-            # A port that has just come up has had no chance to speak.
+            # A port that has just come up stays `down` until its first probes have had time to cross.
             returning = any(plug.port in self._bursts[plug.switch] for plug in cable)
             return State.DOWN if returning else State.SILENT
         if self._penalties and any(self._penalties.get(plug, self._no_penalty).damps(now) for plug in cable):
@@ -175,7 +179,7 @@ class Discovery:
         return max(self._penalties.get(plug, self._no_penalty).ends for plug in cable)
 
     def proven(self, cable: Cable) -> bool:
-        return all(self._crosses.get(way) for way in _both(cable))
+        return all(self._crosses.get(direction) for direction in _both(cable))
 
     def _check_expected(self, switch: str) -> None:
         """An expected cable with a port that is down or absent must be proved by a probe before it is used."""
@@ -193,19 +197,21 @@ class Discovery:
         self._bursts[plug.switch][plug.port] = BURST
         self._unanswered.pop(plug, None)
 
-    def _lose(self, way: Cable, now: float) -> None:
-        if self._crosses.get(way):
-            self._penalties[way[0]] = self._penalties.get(way[0], self._no_penalty).after_failure(now)
-            # A probe that is still on its way must not bring the cable back.
-            self._newest[way[0]] = now
-        self._crosses[way] = False
+    def _lose(self, direction: Cable, now: float) -> None:
+        if self._crosses.get(direction):
+            self._penalties[direction[0]] = self._penalties.get(direction[0], self._no_penalty).after_failure(
+                now
+            )
+            # A probe that is still in flight must not bring the cable back.
+            self._newest[direction[0]] = now
+        self._crosses[direction] = False
 
     def _unplug(self, plug: Plug, now: float, forget: bool) -> None:
         if other := self._peers.get(plug):
-            for way in _both((plug, other)):
-                self._lose(way, now)
+            for direction in _both((plug, other)):
+                self._lose(direction, now)
                 if forget:
-                    del self._peers[way[0]]
+                    del self._peers[direction[0]]
 
 
 def _both(cable: Cable) -> tuple[Cable, Cable]:

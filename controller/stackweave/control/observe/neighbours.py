@@ -28,7 +28,7 @@ class Heard(NamedTuple):
 
 
 def hear(host: Attachment, frame: bytes) -> Heard:
-    """Make sense of a frame from a host's port. Anything malformed is ignored."""
+    """Parse a frame from a host's port. Anything malformed is ignored."""
     if len(frame) < 14 or frame[6] & 1:
         return Heard()
     own, sender = int(host.address.ip), int.from_bytes(frame[6:12])
@@ -38,7 +38,7 @@ def hear(host: Attachment, frame: bytes) -> Heard:
 
 
 def probe(host: Attachment) -> bytes:
-    """A question that makes the host show its MAC address."""
+    """An ARP request or neighbour solicitation, whose answer shows the host's MAC address."""
     own = int(host.address.ip)
     if host.address.version == 4:
         return _arp(_REQUEST, 0, _BROADCAST, own)
