@@ -7,7 +7,8 @@ import pytest
 
 from control.rig import RING, network
 from stackweave.control.intent.assignment import assign
-from stackweave.control.intent.store import Store, StoreError
+from stackweave.control.intent.sqlite import SqliteStore
+from stackweave.control.intent.store import StoreError
 from stackweave.control.observe.damping import Penalty
 from stackweave.control.observe.discovery import Discovery, State
 from stackweave.control.observe.probes import Probe, seal, unseal
@@ -86,14 +87,14 @@ def test_a_state_that_is_not_ours_is_refused_and_left_as_it_is(tmp_path, script,
     sqlite3.connect(file).executescript(script) if script else file.write_text("notes " * 100)
     before = file.read_bytes()
     with pytest.raises(InputError, match=words):
-        Store(tmp_path)
+        SqliteStore(tmp_path)
     assert file.read_bytes() == before
 
 
 def test_two_controllers_cannot_share_a_state(tmp_path):
-    first = Store(tmp_path)
+    first = SqliteStore(tmp_path)
     with pytest.raises(StoreError, match=f"{first.path} is in use"):
-        Store(tmp_path)
+        SqliteStore(tmp_path)
 
 
 @pytest.mark.parametrize(

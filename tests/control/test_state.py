@@ -10,7 +10,7 @@ from stackweave import load
 from stackweave.control.controller import Controller
 from stackweave.control.intent.edits import ReplaceNetwork
 from stackweave.control.intent.resume import resume
-from stackweave.control.intent.store import Store
+from stackweave.control.intent.sqlite import SqliteStore
 from stackweave.flows.choices import Choices
 
 GROWN = RING | {"nodes": {"z": {}, **RING["nodes"]}, "hosts": {"h0": {"at": "a"}, **RING["hosts"]}}
@@ -20,7 +20,7 @@ GROWN = RING | {"nodes": {"z": {}, **RING["nodes"]}, "hosts": {"h0": {"at": "a"}
 def started(tmp_path):
     @contextmanager
     def start(document, rewire=False):
-        store = Store(tmp_path / "state")
+        store = SqliteStore(tmp_path / "state")
         resumption = resume(network(document), store, rewire)
         controller = Controller(resumption.intent, Choices(), store)
         controller.start()
@@ -28,7 +28,7 @@ def started(tmp_path):
         resumption.commit(store)
         yield controller
         controller.stop()
-        store._claim.close()
+        store.close()
 
     return start
 

@@ -43,6 +43,6 @@ def as_kept(network: Network, state: Path | None) -> Network:
     if state is None:
         return network
     from stackweave.control.intent.resume import stored_assignment
-    from stackweave.control.intent.store import Store
+    from stackweave.control.intent.sqlite import SqliteStore
 
-    return stored_assignment(network, Store(state, copy=True)).spelt_out()
+    return stored_assignment(network, SqliteStore(state, copy=True)).spelt_out()

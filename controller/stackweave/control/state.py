@@ -13,6 +13,7 @@ from stackweave.control.install.convergence import Convergence
 from stackweave.control.install.rollout import Installer
 from stackweave.control.intent.current import CurrentIntent, Intent
 from stackweave.control.intent.editor import Editor
+from stackweave.control.intent.memory import Memory
 from stackweave.control.intent.store import Store
 from stackweave.control.messages import Message
 from stackweave.control.observe.audits import Audits
@@ -23,6 +24,7 @@ from stackweave.control.observe.links import Links
 from stackweave.control.observe.missing_ports import MissingPorts
 from stackweave.control.observe.startup import Startup
 from stackweave.control.observe.switches import Switches
+from stackweave.control.role import Role
 
 
 class State:
@@ -30,6 +32,8 @@ class State:
 
     def __init__(self, intent: Intent, stages: Stages, store: Store, half_life: float = HALF_LIFE) -> None:
         self.out = out = Outbox()
+        self.role = role = Role(out, store.shared)
+        self.memory = Memory(out, store, role)
         self.current = current = CurrentIntent(out, intent, store)
         self.switches = switches = Switches(out, current)
         self.heartbeats = Heartbeats(out, current, switches)

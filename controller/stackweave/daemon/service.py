@@ -19,6 +19,7 @@ from stackweave.api import create_app
 from stackweave.control.controller import Controller, Poller
 from stackweave.control.intent.edits import ReplaceNetwork
 from stackweave.control.intent.resume import resume
+from stackweave.control.intent.sqlite import SqliteStore
 from stackweave.control.intent.store import Store
 from stackweave.daemon.http import serve_http
 from stackweave.daemon.listeners import Endpoint, address_of
@@ -52,7 +53,7 @@ def start_controller(
     gc.set_threshold(20_000, 20, 20)
     # After each system call the loop must win the interpreter's lock back from the worker.
     sys.setswitchinterval(0.0005)
-    network, store = load(net), Store(settings.state)
+    network, store = load(net), SqliteStore(settings.state) if settings.state else Store()
     for warning in warnings(network):
         log.warning("warning: %s", warning)
     resumption = resume(network, store, settings.rewire)

@@ -1,25 +1,29 @@
-"""What must outlive the controller, in SQLite. A write is on the disk when its call returns."""
+"""What must outlive the controller: JSON documents under keys. `sqlite.py` and `etcd.py` keep them durably.
 
-import fcntl
+policies/NAME           a policy, as it is written over REST
+facts/network           the network in force, unless the file stands for it
+facts/file              the digest of the file that was last read
+facts/pins              the assigned numbers
+facts/learnt/KIND/KEY   something that the controller has found out, such as a host
+"""
+
 import json
-import sqlite3
 import threading
-from collections.abc import Iterator
-from contextlib import closing, contextmanager
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 from stackweave.control.intent.policies import PolicyEntry, to_entry
-from stackweave.errors import InputError, StackweaveError
+from stackweave.errors import StackweaveError
 from stackweave.flows.policy import Policy
 from stackweave.network.document import checked
 
-_APPLICATION = 0x5357_4442
-_MIGRATIONS = (
-    """CREATE TABLE policies (name TEXT PRIMARY KEY, entry TEXT NOT NULL);
-       CREATE TABLE facts (name TEXT PRIMARY KEY, value TEXT NOT NULL);""",
-)
-"""The script at position N takes the schema from version N to N + 1. Add to the end, and never edit one."""
+POLICIES, FACTS, LEARNT = "policies/", "facts/", "facts/learnt/"
+
+Texts = Mapping[str, str]
+"""Each document as JSON, under its key."""
+Changes = Mapping[str, str | None]
+"""None deletes a key."""
 
 
 class StoreError(StackweaveError):
@@ -27,85 +31,79 @@ class StoreError(StackweaveError):
 
 
 class Store:
-    """`place` is a folder, or the database itself. With none, the state lasts as long as the process.
+    """Keeps the documents as long as the process. A subclass makes each write durable before it returns.
 
-    With `copy` it is only read, so a controller may be using it, and writes go to a copy in memory.
+    Reads come from memory and never wait. A write that changes nothing is not made.
     """
 
-    def __init__(self, place: Path | None = None, copy: bool = False) -> None:
-        self.path = place and _file(place)
-        self._lock = threading.Lock()
-        try:
-            if own := None if copy else self.path:
-                own.parent.mkdir(parents=True, exist_ok=True)
-                self._claim = own.open("ab")
-                fcntl.flock(self._claim, fcntl.LOCK_EX | fcntl.LOCK_NB)
-            self._database = sqlite3.connect(own or ":memory:", check_same_thread=False)
-            if self.path and copy:
-                self.path.stat()  # SQLite would not say that the file is missing.
-                with closing(sqlite3.connect(f"{self.path.resolve().as_uri()}?mode=ro", uri=True)) as kept:
-                    kept.backup(self._database)
-            self._migrate()
-        except BlockingIOError:
-            raise StoreError(f"{self.path} is in use by another controller") from None
-        except (OSError, sqlite3.Error) as error:
-            cause = getattr(error, "strerror", None) or error
-            raise InputError(f"cannot open the state: {cause}", source=str(self.path)) from None
+    path: Path | None = None
+    shared = False
+    """Whether controllers with other files read it too."""
 
-    def _migrate(self) -> None:
-        def ask(question: str) -> int:
-            return int(self._database.execute(question).fetchone()[0])
-
-        version = ask("PRAGMA user_version")
-        if ask("PRAGMA application_id") != _APPLICATION and ask("SELECT count(*) FROM sqlite_master"):
-            raise InputError("this database belongs to another program", source=str(self.path))
-        if version > len(_MIGRATIONS):
-            cause = f"its schema version is {version}, and this Stackweave knows only {len(_MIGRATIONS)}"
-            raise InputError(f"a newer release wrote this state: {cause}; upgrade", source=str(self.path))
-        self._database.execute("PRAGMA synchronous = EXTRA")
-        for number, script in enumerate(_MIGRATIONS[version:], version + 1):
-            marks = f"PRAGMA application_id = {_APPLICATION}; PRAGMA user_version = {number};"
-            self._database.executescript(f"BEGIN; {script} {marks} COMMIT;")
-
-    @contextmanager
-    def _transaction(self) -> Iterator[sqlite3.Connection]:
-        try:
-            with self._lock, self._database:
-                yield self._database
-        except (sqlite3.Error, json.JSONDecodeError, InputError) as error:
-            raise StoreError(f"cannot use the state in {self.path}: {error}") from None
+    def __init__(self, texts: Texts | None = None) -> None:
+        self.texts: Texts = texts or {}
+        """Replaced, never changed."""
+        self._writing = threading.RLock()
+        self._facts_aside = False
 
     def policies(self) -> dict[str, Policy]:
-        with self._transaction() as database:
-            rows = database.execute("SELECT name, entry FROM policies ORDER BY name")
-            return {name: checked(PolicyEntry, json.loads(entry)).policy(name) for name, entry in rows}
+        entries = sorted(self._under(POLICIES).items())
+        return {name: checked(PolicyEntry, entry).policy(name) for name, entry in entries}
 
     def put_policy(self, policy: Policy) -> None:
-        with self._transaction() as database:
-            database.execute(
-                "REPLACE INTO policies VALUES (?, ?)", (policy.name, json.dumps(to_entry(policy)))
-            )
+        self._write({POLICIES + policy.name: to_entry(policy)})
 
     def delete_policy(self, name: str) -> None:
-        with self._transaction() as database:
-            database.execute("DELETE FROM policies WHERE name = ?", (name,))
+        self._write({POLICIES + name: None})
+
+    def fact(self, name: str) -> Any:
+        return json.loads(self.texts.get(FACTS + name, "null"))
+
+    def put_facts(self, **facts: Any) -> None:
+        """All of them, or none."""
+        self._write({FACTS + name: value for name, value in facts.items()})
+
+    def learnt(self, kind: str) -> dict[str, Any]:
+        return self._under(f"{LEARNT}{kind}/")
+
+    def put_learnt(self, kind: str, entries: Mapping[str, Any]) -> None:
+        """Replace all the entries of a kind. If this fails, some of them may have been replaced."""
+        prefix = f"{LEARNT}{kind}/"
+        with self._writing:
+            gone = dict.fromkeys(key for key in self.texts if key.startswith(prefix))
+            self._write(gone | {prefix + key: entry for key, entry in entries.items()})
 
     def set_facts_aside(self) -> None:
         """Start with no facts, and keep new ones only as long as the process. The stored ones stay as they are."""
-        with self._transaction() as database:  # A temporary table hides the one of the same name.
-            database.execute("CREATE TEMP TABLE facts (name TEXT PRIMARY KEY, value TEXT NOT NULL)")
+        self.texts = {key: text for key, text in self.texts.items() if not key.startswith(FACTS)}
+        self._facts_aside = True
 
-    def fact(self, name: str) -> Any:
-        with self._transaction() as database:
-            row = database.execute("SELECT value FROM facts WHERE name = ?", (name,)).fetchone()
-            return row and json.loads(row[0])
+    def damaged(self, cause: object) -> StackweaveError:
+        """The error for a document that makes no sense."""
+        return StoreError(f"the state is damaged: {cause}")
 
-    def put_facts(self, **facts: Any) -> None:
-        with self._transaction() as database:
-            rows = [(name, json.dumps(value)) for name, value in facts.items()]
-            database.executemany("REPLACE INTO facts VALUES (?, ?)", rows)
+    def _persist(self, changes: Changes) -> None:
+        """Raises StoreError."""
+
+    def _under(self, prefix: str) -> dict[str, Any]:
+        texts = self.texts.items()
+        return {key.removeprefix(prefix): json.loads(text) for key, text in texts if key.startswith(prefix)}
+
+    def _write(self, documents: Mapping[str, Any]) -> None:
+        texts = {key: json.dumps(document) for key, document in documents.items()}
+        with self._writing:
+            changes = {
+                key: None if text == "null" else text
+                for key, text in texts.items()
+                if text != self.texts.get(key, "null")
+            }
+            if lasting := {
+                k: t for k, t in changes.items() if not (self._facts_aside and k.startswith(FACTS))
+            }:
+                self._persist(lasting)
+            if changes:
+                self.texts = applied(self.texts, changes)
 
 
-def _file(place: Path) -> Path:
-    named = place.suffix in (".db", ".sqlite", ".sqlite3") and not place.is_dir()
-    return place if named or place.is_file() else place / "stackweave.db"
+def applied(texts: Texts, changes: Changes) -> Texts:
+    return {key: text for key, text in {**texts, **changes}.items() if text is not None}
