@@ -1,12 +1,17 @@
 """Datapath ids, ports and addresses: those that the file gives, and the rest assigned in file order."""
 
 from collections.abc import Container, Iterator
-from dataclasses import dataclass
-from ipaddress import IPv4Interface, IPv6Interface
+from dataclasses import dataclass, replace
+from functools import cached_property
+from ipaddress import IPv4Address, IPv4Interface, IPv6Address, IPv6Interface
 from itertools import count
+from typing import NamedTuple
 
 from stackweave.errors import InputError
 from stackweave.network.model import Address, Host, Network
+from stackweave.network.parts import Prefix
+
+Ip = IPv4Address | IPv6Address
 
 
 @dataclass(frozen=True, slots=True)
@@ -17,14 +22,22 @@ class Plug:
     port: int
 
 
+class Route(NamedTuple):
+    """A prefix behind a router. `depth` counts the network's other routes that contain it."""
+
+    prefix: Prefix
+    depth: int
+
+
 @dataclass(frozen=True, slots=True)
 class Attachment:
-    """Where a host is plugged in, and what it answers to."""
+    """Where a host is plugged in, one address that it answers to, and the routes that go by that address."""
 
     host: Host
     port: int
     address: Address
     mac: str
+    routes: tuple[Route, ...] = ()
 
     @property
     def plug(self) -> Plug:
@@ -33,11 +46,43 @@ class Attachment:
 
 @dataclass(frozen=True)
 class Wiring:
-    """`cables` has the source's and the target's plug for each of the network's links, in order."""
+    """`cables` has the source's and the target's plug for each of the network's links, in order.
+
+    `hosts` has each host with its first address.
+    """
 
     dpids: dict[str, int]
     cables: tuple[tuple[Plug, Plug], ...]
     hosts: dict[str, Attachment]
+
+    @cached_property
+    def attachments(self) -> tuple[Attachment, ...]:
+        """One for each address of each host. The `host` of a further address has that address's protocol."""
+        prefixes = {prefix for first in self.hosts.values() for prefix in first.host.routes}
+        found = []
+        for first in self.hosts.values():
+            found.append(first)
+            host, versions = first.host, {first.address.version}
+            for address in host.more_addresses:
+                view = replace(host, protocol=host.protocol_of(address), address=address, more_addresses=())
+                routes = () if address.version in versions else _routes(host, address.version, prefixes)
+                versions.add(address.version)
+                found.append(Attachment(view, first.port, address, first.mac, routes))
+        return tuple(found)
+
+    @cached_property
+    def by_address(self) -> dict[Ip, Attachment]:
+        return {attachment.address.ip: attachment for attachment in self.attachments}
+
+    @cached_property
+    def _by_prefix(self) -> list[tuple[Prefix, Attachment]]:
+        routed = [(route.prefix, each) for each in self.attachments for route in each.routes]
+        return sorted(routed, key=lambda pair: -pair[0].prefixlen)
+
+    def owner(self, address: Ip) -> Attachment | None:
+        """The host that has this address, or else the router with the longest prefix that holds it."""
+        routers = (router for prefix, router in self._by_prefix if address in prefix)
+        return self.by_address.get(address) or next(routers, None)
 
     def hosts_at(self, switch: str) -> list[Attachment]:
         return [attachment for attachment in self.hosts.values() if attachment.host.at == switch]
@@ -80,22 +125,30 @@ def assign_wiring(network: Network) -> Wiring:
             given[link.target].add(link.ports[1])
     free_ports = {name: _free(ports) for name, ports in given.items()}
 
-    addresses = {host.address.ip for host in network.hosts if host.address}
+    addresses = {address.ip for host in network.hosts for address in host.addresses}
+    prefixes = {prefix for host in network.hosts for prefix in host.routes}
     macs = {host.mac for host in network.hosts}
     numbers = count(1)
     hosts = {}
     for host in network.hosts:
         number = next(n for n in numbers if _address(host, n).ip not in addresses and _mac(n) not in macs)
         port = host.port or next(free_ports[host.at])
-        hosts[host.name] = Attachment(
-            host, port, host.address or _address(host, number), host.mac or _mac(number)
-        )
+        address, routes = host.address or _address(host, number), _routes(host, host.ip_version, prefixes)
+        hosts[host.name] = Attachment(host, port, address, host.mac or _mac(number), routes)
 
     cables = []
     for link in network.links:
         near, far = link.ports or (next(free_ports[link.source]), next(free_ports[link.target]))
         cables.append((Plug(link.source, near), Plug(link.target, far)))
     return Wiring(dpids, tuple(cables), hosts)
+
+
+def _routes(host: Host, version: int, prefixes: Container[Prefix]) -> tuple[Route, ...]:
+    return tuple(
+        Route(prefix, sum(prefix.supernet(new_prefix=bits) in prefixes for bits in range(prefix.prefixlen)))
+        for prefix in host.routes
+        if prefix.version == version
+    )
 
 
 def _free(taken: Container[int | None]) -> Iterator[int]:

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import fields
-from ipaddress import ip_interface
+from ipaddress import ip_interface, ip_network
 from operator import attrgetter, itemgetter
 from typing import Any, TypeVar
 
@@ -145,7 +145,9 @@ class _FunctionReader:
 
 
 def _host(name: str, entry: HostEntry, protocols: list[str]) -> Host:
-    address = ip_interface(entry.address) if entry.address else None
+    given = [entry.address] if isinstance(entry.address, str) else entry.address or []
+    addresses = tuple(map(ip_interface, given))
+    address = addresses[0] if addresses else None
     protocol = entry.protocol
     if protocol is None:
         if address and address.version == 6:
@@ -156,4 +158,5 @@ def _host(name: str, entry: HostEntry, protocols: list[str]) -> Host:
             protocol = protocols[0]
         else:
             raise InputError(f"give this host a protocol: one of {', '.join(protocols)}", ("hosts", name))
-    return Host(name, entry.at, protocol, address, entry.port, entry.mac)
+    routes = tuple(map(ip_network, entry.routes))
+    return Host(name, entry.at, protocol, address, entry.port, entry.mac, addresses[1:], entry.vlan, routes)

@@ -44,12 +44,14 @@ def settings(item: Node | Link | Host | Network) -> dict[str, Any]:
     found = {}
     for key, default in _DEFAULTS[type(item)]:
         value = getattr(item, key)
-        if value == default:
+        if value == default or key == "more_addresses":
             continue
         if key == "functions":
             value = [function_entry(str(f), f.cost) for f in value]
-        elif key == "address":
-            value = str(value)
+        elif key == "address" and isinstance(item, Host):
+            value = [*map(str, item.addresses)] if item.more_addresses else str(value)
+        elif key == "routes":
+            value = [*map(str, value)]
         found[key] = list(value) if isinstance(value, tuple) else value
     return found
 

@@ -95,7 +95,7 @@ def _functions(network: Network) -> Iterator[str]:
     unwrapped = {f.gives for f in functions if f.kind is Kind.DECAP}
     wrapped = {f.takes for f in functions if f.kind is Kind.ENCAP}
     taken = {f.takes for f in functions} | {name for node in network.nodes for name in node.accepts or ()}
-    taken |= {host.protocol for host in network.hosts}
+    taken |= {protocol for host in network.hosts for protocol in host.protocols}
     for function in sorted(functions, key=str):
         if function.kind is Kind.ENCAP and function.takes not in unwrapped:
             yield f"'{function}' starts a tunnel that nothing ends: no function decapsulates {function.takes}"
@@ -106,7 +106,12 @@ def _functions(network: Network) -> Iterator[str]:
 
 
 def _hosts(network: Network) -> Iterator[str]:
-    for host in network.hosts:
+    further = (
+        Host(host.name, host.at, host.protocol_of(address), address)
+        for host in network.hosts
+        for address in host.more_addresses
+    )
+    for host in (*network.hosts, *further):
         if host.protocol not in network.sends(host.at):
             yield f"host {host.name} cannot send: {host.at} has no function that takes {host.protocol}"
         if not deliverable(network, host):

@@ -92,7 +92,7 @@ class Network(Parts):
         """The protocols in which a path may end at this node or host."""
         end = self.endpoint(name)
         if isinstance(end, Host):
-            return (end.protocol,)
+            return end.protocols
         allowed = self._taken[name] if end.accepts is None else end.accepts
         return tuple(protocol for protocol in self.protocols if protocol in allowed)
 
@@ -100,7 +100,7 @@ class Network(Parts):
         """The protocols in which a path may start at this node or host."""
         end = self.endpoint(name)
         if isinstance(end, Host):
-            return (end.protocol,)
+            return end.protocols
         return tuple(protocol for protocol in self.protocols if protocol in self._taken[name])
 
     @cached_property

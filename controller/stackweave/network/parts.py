@@ -2,12 +2,13 @@
 
 from dataclasses import dataclass, field
 from functools import cached_property
-from ipaddress import IPv4Interface, IPv6Interface
+from ipaddress import IPv4Interface, IPv4Network, IPv6Interface, IPv6Network
 from typing import Final, Literal
 
 from stackweave.network.functions import Cost, Function
 
 Address = IPv4Interface | IPv6Interface
+Prefix = IPv4Network | IPv6Network
 MaxStack = int | Literal["unbounded"]
 
 UNBOUNDED: Final = "unbounded"
@@ -46,7 +47,10 @@ class Link:
 
 @dataclass(frozen=True, slots=True)
 class Host:
-    """A leaf that sends and receives one protocol, and never relays."""
+    """A leaf of the network, which never relays between switches.
+
+    `protocol` is that of its first `address`. `routes` are the prefixes behind it, if it is a router.
+    """
 
     name: str
     at: str
@@ -54,10 +58,26 @@ class Host:
     address: Address | None = None
     port: int | None = None
     mac: str | None = None
+    more_addresses: tuple[Address, ...] = ()
+    vlan: int | None = None
+    routes: tuple[Prefix, ...] = ()
 
     @property
     def ip_version(self) -> int:
         return 6 if self.protocol == "ipv6" else 4
+
+    @property
+    def addresses(self) -> tuple[Address, ...]:
+        """Those that are given."""
+        return (self.address, *self.more_addresses) if self.address else ()
+
+    @property
+    def protocols(self) -> tuple[str, ...]:
+        """Two for a dual-stack host, and otherwise one."""
+        return tuple(dict.fromkeys([self.protocol, *map(self.protocol_of, self.more_addresses)]))
+
+    def protocol_of(self, address: Address) -> str:
+        return self.protocol if address.version == self.ip_version else f"ipv{address.version}"
 
 
 @dataclass(frozen=True)

@@ -3,7 +3,7 @@
 import math
 import re
 from functools import cache, lru_cache
-from ipaddress import ip_interface
+from ipaddress import ip_interface, ip_network
 from typing import Annotated, Any, Literal
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, model_validator
@@ -11,7 +11,7 @@ from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Fie
 from stackweave.errors import InputError, unknown
 from stackweave.network.functions import Cost, protocol_name
 from stackweave.network.parts import DEFAULT_MAX_LABELS, DEFAULT_MAX_STACK, UNBOUNDED
-from stackweave.network.validation import check_max_stack
+from stackweave.network.validation import MAX_VLAN, check_max_stack
 
 VERSION = 1
 MAX_PORT = 0xFFFFFF00
@@ -62,6 +62,31 @@ def _address(text: str) -> str:
         return str(ip_interface(text.strip()))
     except ValueError:
         raise InputError(f"expected an address such as 10.0.7.2/24 or fd00::2/64, not {text!r}") from None
+
+
+def _prefix(text: str) -> str:
+    try:
+        if "%" in text:
+            raise ValueError
+        prefix = ip_network(text.strip(), strict=False)
+    except ValueError:
+        raise InputError(f"expected a prefix such as 192.168.50.0/24 or ::/0, not {text!r}") from None
+    if ip_interface(text.strip()).ip != prefix.network_address:
+        raise InputError(f"{text} has bits set beyond its prefix length; write {prefix}")
+    return str(prefix)
+
+
+def _address_or_list(value: Any) -> Any:
+    """Checked here, since pydantic would report a mistake once for each form."""
+    if not isinstance(value, list):
+        return _address(str(value))
+    addresses = []
+    for index, text in enumerate(value):
+        try:
+            addresses.append(_address(str(text)))
+        except InputError as error:
+            raise InputError(error.cause, (index,)) from None
+    return addresses
 
 
 def _mac(text: str) -> str:
@@ -187,9 +212,11 @@ class LinkEntry(Entry):
 class HostEntry(Entry):
     at: str
     protocol: Protocol | None = None
-    address: Annotated[str, AfterValidator(_address)] | None = None
+    address: Annotated[str | list[str], BeforeValidator(_address_or_list)] | None = None
     port: Port | None = None
     mac: Annotated[str, AfterValidator(_mac)] | None = None
+    vlan: Annotated[int, Field(ge=1, le=MAX_VLAN)] | None = None
+    routes: Annotated[list[Annotated[str, AfterValidator(_prefix)]], BeforeValidator(_listed)] = []
 
 
 def _named(value: Any) -> Any:

@@ -2,12 +2,15 @@
 
 import sys
 from collections.abc import Hashable, Iterable
+from ipaddress import IPv4Address, IPv6Address
 from itertools import chain
 from typing import Any
 
 from stackweave.errors import InputError, Location, unknown
 from stackweave.network.functions import Function
 from stackweave.network.parts import UNBOUNDED, Address, Host, Link, Node, Parts
+
+MAX_VLAN = 4094
 
 _GREATEST = sys.float_info.max
 
@@ -60,13 +63,15 @@ class _Claims:
         self._owners: dict[tuple[str, Hashable, str], str] = {}
 
     def take(self, what: str, value: Hashable, owner: str, location: Location, at: str = "") -> None:
-        if value is None:
-            return
+        if value is not None:
+            self.require_free(what, value, location, at)
+            self._owners[what, value, at] = owner
+
+    def require_free(self, what: str, value: Hashable, location: Location, at: str = "") -> None:
         if (what, value, at) in self._owners:
             scope = f" of {at}" if at else ""
             cause = f"duplicate {what}: {value}{scope} already belongs to {self._owners[what, value, at]}"
             raise InputError(cause, location)
-        self._owners[what, value, at] = owner
 
 
 def _check_name(name: str, location: Location) -> None:
@@ -149,25 +154,41 @@ def _check_host(network: Parts, host: Host, claims: _Claims) -> None:
     claims.take("name", host.name, "an earlier host", here)
     if host.at not in network.node_index:
         raise InputError(unknown("node", host.at, network.node_index), (*here, "at"))
-    if host.protocol in ("ipv4", "ipv6") and host.protocol not in network.protocols:
-        known = ", ".join(network.protocols) or "no protocol"
-        cause = f"the host speaks {host.protocol}, but the network has only {known}; add it to `protocols`"
-        raise InputError(cause, (*here, "protocol"))
+    for protocol in host.protocols:
+        if protocol in ("ipv4", "ipv6") and protocol not in network.protocols:
+            known = ", ".join(network.protocols) or "no protocol"
+            cause = f"the host speaks {protocol}, but the network has only {known}; add it to `protocols`"
+            raise InputError(cause, (*here, "protocol" if protocol == host.protocol else "address"))
     _check_protocols(network, [host.protocol], (*here, "protocol"))
-    claims.take("port", host.port, f"host {host.name}", (*here, "port"), at=host.at)
+    claims.require_free(
+        "port", host.port, (*here, "port"), at=host.at
+    )  # Hosts may share one, but not with a link.
     claims.take("mac", host.mac, host.name, (*here, "mac"))
-    if host.address is None:
-        return
-    ip, location = host.address.ip, (*here, "address")
-    if ip.version != host.ip_version:
-        cause = f"a host of protocol {host.protocol} has an IPv{host.ip_version} address, not {ip}"
-        raise InputError(cause, location)
-    if (
-        ip.is_multicast
-        or ip.is_unspecified
-        or ip.is_loopback
-        or ip.is_link_local
-        or str(ip) == "255.255.255.255"
-    ):
-        raise InputError(f"{ip} is not a unicast address that can be routed", location)
-    claims.take("address", ip, host.name, location)
+    if host.vlan is not None and not 1 <= host.vlan <= MAX_VLAN:
+        raise InputError(f"a VLAN is a number from 1 to {MAX_VLAN}, not {host.vlan}", (*here, "vlan"))
+    if host.address and host.address.version != host.ip_version:
+        cause = (
+            f"a host of protocol {host.protocol} has an IPv{host.ip_version} address, not {host.address.ip}"
+        )
+        raise InputError(cause, (*here, "address"))
+    if host.more_addresses and not host.address:
+        raise InputError("a host with `more_addresses` needs a first `address`", (*here, "address"))
+    for address in host.addresses:
+        if not routable(address.ip):
+            raise InputError(f"{address.ip} is not a unicast address that can be routed", (*here, "address"))
+        claims.take("address", address.ip, host.name, (*here, "address"))
+    for index, prefix in enumerate(host.routes):
+        location = (*here, "routes", index)
+        if prefix.version not in (host.ip_version, *(address.version for address in host.more_addresses)):
+            raise InputError(
+                f"a router needs an IPv{prefix.version} address to have {prefix} behind it", location
+            )
+        if prefix.prefixlen and not routable(prefix[-1]) and not routable(prefix[0]):
+            raise InputError(f"{prefix} is not a unicast prefix that can be routed", location)
+        claims.take("route", prefix, host.name, location)
+
+
+def routable(ip: IPv4Address | IPv6Address) -> bool:
+    """Whether a host can have this address."""
+    broadcast = ip.version == 4 and int(ip) == 0xFFFF_FFFF
+    return not (ip.is_multicast or ip.is_unspecified or ip.is_loopback or ip.is_link_local or broadcast)

@@ -175,7 +175,7 @@ def build(network: Network, *, dead_ends: bool = False, spare_sinks: bool = Fals
     state = np.full(live.shape, NONE)
     state[live] = np.arange(count)
 
-    sites = dict.fromkeys((host.at, host.protocol) for host in network.hosts)
+    sites = dict.fromkeys((host.at, protocol) for host in network.hosts for protocol in host.protocols)
     if spare_sinks:
         spoken = sorted({protocol for _, protocol in sites})
         sites = dict.fromkeys((name, protocol) for protocol in spoken for name in index)

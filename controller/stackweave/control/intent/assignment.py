@@ -124,6 +124,6 @@ def _claims(slot: Slot, value: tuple[Any, ...]) -> list[Hashable]:
 def _given(network: Network) -> Iterator[Hashable]:
     yield from (node.dpid for node in network.nodes)
     for host in network.hosts:
-        yield from (host.mac, host.address and host.address.ip, host.port and Plug(host.at, host.port))
+        yield from (host.mac, host.port and Plug(host.at, host.port), *(each.ip for each in host.addresses))
     for link in network.links:
         yield from map(Plug, (link.source, link.target), link.ports or ())

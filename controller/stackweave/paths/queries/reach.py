@@ -71,7 +71,8 @@ class Reach:
         destination = graph.network.endpoint(self.asked.query.destination)
         if isinstance(destination, Host):
             sink = np.full((1, len(names)), graph.size)
-            sink[0, names.index(destination.protocol)] = graph.sinks[destination.at, destination.protocol]
+            for protocol in destination.protocols:
+                sink[0, names.index(protocol)] = graph.sinks[destination.at, protocol]
             sender, heads = (
                 np.append(sender, graph.network.node_index[destination.at]),
                 np.vstack([heads, sink]),
