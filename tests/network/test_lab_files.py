@@ -84,6 +84,11 @@ LINKS ( # capacity, its cost, routing cost, setup cost, modules
 DEMANDS (
   D ( a b ) 1 34.00 UNLIMITED
 )
+ADMISSIBLE_PATHS (
+  D (
+    P_0 ( L1 )
+  )
+)
 """
 SNDLIB_XML = """\
 <?xml version="1.0"?>
@@ -228,12 +233,14 @@ def test_our_own_dot_reads_back_with_its_functions_and_hosts(tmp_path):
     ("text", "line", "words"),
     [
         (CLAB.replace('"edge:eth1"', '"egde:eth1"'), 12, "did you mean 'edge'"),
+        (CLAB.replace("type: veth", "type: vet"), 14, "did you mean 'veth'"),
         (CLAB.replace("leaf:e1-4", "leaf:e1-1"), 10, "duplicate port: 1 of leaf"),
         (CLAB.replace("10.0.1.2/24", "10.0.1.2/99"), 8, "host a: address"),
         (REPETITA.replace("EDGES 4", "EDGES 5"), 7, "cut short"),
         (REPETITA.replace("EDGES 4", "EDGES 3"), 12, "goes on"),
         (REPETITA.replace("e2 1 2", "e2 1 7"), 11, "unknown node id '7'"),
         (SNDLIB.replace("L2 ( b a )", "L2 ( b c )"), 8, "unknown node id 'c'"),
+        (SNDLIB.replace("LINKS (", "LINKS: ("), 6, "expected a section"),
         (SNDLIB[: SNDLIB.index("  L2")], 6, "cut short"),
         (SNDLIB_XML.replace("<nodes>", "<nodes>" + "<a>" * 40), 3, "nested more than 32"),
         ("graph {\n a -- b\n b -- \n}\n", 3, "not valid DOT"),
@@ -241,7 +248,7 @@ def test_our_own_dot_reads_back_with_its_functions_and_hosts(tmp_path):
         ("graph {\n a -- b\n b -- c [cost=x]\n}", 3, "expected a number"),
         ("graph {\n" + "{" * 40, 2, "nested more than 32"),
     ],
-    ids=range(13),
+    ids=range(15),
 )
 def test_a_mistake_is_reported_with_its_line(assert_refused, text, line, words):
     assert_refused(text, line, words)
@@ -279,3 +286,4 @@ def test_another_tools_file_is_named(assert_refused, text, name):
 
 def test_a_misspelt_network_file_is_still_ours(assert_refused):
     assert_refused("node: [a, b]\nlink: [[a, b]]\n", 1, "did you mean 'nodes'")
+    assert_refused("switches: {a: {functions: [forward x]}}\nlinks: []\n", 1, "unknown key 'switches'")

@@ -76,6 +76,12 @@ def test_a_table_that_does_not_show_its_ends_is_refused(assert_refused, text, wo
     assert_refused(text, 1, words)
 
 
+def test_numbers_that_a_later_column_shares_do_not_make_it_an_end(links):
+    assert links("a,b,w\n2,6,1\n1,3,10\n") == [("2", "6", 1), ("1", "3", 1)]
+    assert links("a,b,kind,owner\n1,2,fibre,us\n") == [("1", "2", 1)]
+    assert links("router,peer\n") == [("router", "peer", 1)]
+
+
 def test_a_line_of_counts_is_no_link(read, links):
     assert links("3 2\n0 1\n1 2\n") == [("0", "1", 1), ("1", "2", 1)]
     assert len(links("3 2\n0 1\n1 2\n", header=False)) == 3
@@ -149,6 +155,8 @@ def test_netbox_sites_are_not_devices_and_power_cables_are_not_links(read):
         "Our costs\n;s1;s2;s3;s4\ns1;-;5;;2\ns2;5;-;3;\ns3;;3;-;7\ns4;2;;7;-\n",
         ",s1,s2,s3,s4\ns1,,5,,2\ns2,,,3\ns3,,,,7\ns4\n",
         "s1 s2 s3 s4\ns1 0 5 inf 2\ns2 5 0 3 inf\ns3 inf 3 0 7\ns4 2 inf 7 0\n",
+        "NODE,S1,S2,S3,S4,Notes\ns1,0,5e0,0,2,new\ns2,5,0,3,0\ns3,0,3,0,7,old\ns4,2,0,7,0\n",
+        "s1,s2,s3,s4,Node\n0,5,0,2,s1\n5,0,3,0,s2\n0,3,0,7,s3\n2,0,7,0,s4\n",
         "s1,s2,s3,s4\n0,5,0,2\n5,0,3,0\n0,3,0,7\n2,0,7,0\n",
         "from/to,s1,s2,s3,s4\ns1,0.0,5,0,2\ns2,5.0,0,3,0\ns3,0,3,0,7\ns4,2,0,7,0\n",
     ],
@@ -172,6 +180,7 @@ def test_an_uneven_matrix_has_one_way_links(read):
 
 def test_a_mistake_in_a_matrix_has_its_line(assert_refused):
     assert_refused(",aa,bb,cc\naa,0,1,1\nbb,1,0,1\nccc,1,1,0\n", 4, "did you mean 'cc'")
+    assert_refused("n,A,B,C\nr1,0,1,1\nr2,1,0,1\nr3,1,1,0\n", 2, "needs a column of its name")
     assert_refused(",a,b,c\na,0,1,1\nb,1,0,-3\nc,1,1,0\n", 3, "zero or more")
 
 

@@ -32,7 +32,6 @@ GRAPH_KEYS = _keys(NetworkFile, "version", "nodes", "links")
 
 _LISTS = ("functions", "accepts", "ports", "protocols", "hosts", "pos", "position")
 _AXES = (("longitude", "latitude"), ("lon", "lat"), ("lng", "lat"), ("long", "lat"), ("x", "y"))
-_WHOLE = re.compile(r"(?<=\d)\.0+(?= |$)")
 _RATE = re.compile(r"(\d{1,6}(?:\.\d{1,6})? ?[KMGT])(?:bps|bit/s|b/s|b?E| Ethernet)", re.I)
 _CARRIER = re.compile(r"(OC|STM)-?(\d{1,4})c?(?:/(?:OC|STM)-?\d{1,4}c?)?", re.I)
 
@@ -74,10 +73,11 @@ class Record:
             record.put(name, value)
         return record
 
-    def values(self) -> tuple[str, ...]:
-        """What has not been taken, in a form that compares equal for equal records."""
-        values = ((name, str(value)) for name, entries in self._entries.items() for _, value, _ in entries)
-        return tuple(f"{name}={_WHOLE.sub('', value)}" for name, value in values)
+    def values(self) -> tuple[tuple[str, object], ...]:
+        """What has not been taken, in a form that is equal for equal records, however they spell a number."""
+        return tuple(
+            (name, _comparable(value)) for name, entries in self._entries.items() for _, value, _ in entries
+        )
 
     def put(self, name: str, value: Any, place: Place | None = None) -> None:
         if value is not None:
@@ -154,6 +154,14 @@ class Record:
         if match := _CARRIER.fullmatch(label):
             return scaled(match[2], 51.84 if match[1].upper() == "OC" else 155.52)
         return None
+
+
+def _comparable(value: Any) -> object:
+    digits, _, unit = str(value).partition(" ")
+    try:
+        return float(digits), unit
+    except ValueError:
+        return str(value)
 
 
 def _coordinates(values: list[Any]) -> tuple[float, float] | None:

@@ -23,7 +23,11 @@ def port_numbers(interfaces: Iterable[Interface], notes: list[str]) -> dict[Inte
     ports = {
         (device, name): port for device, names in devices.items() for name, port in _numbered(names).items()
     }
-    if named := [f"{device} {name} is port {port}" for (device, name), port in ports.items() if name != port]:
+    if named := [
+        f"{device} {name} is port {port}"
+        for (device, name), port in ports.items()
+        if not _NUMBER.fullmatch(name)
+    ]:
         notes.append(
             f"interface names are dropped, and {some(named, 3)}; "
             "compare `stackweave check --wiring` with the switches' OpenFlow port numbers"
@@ -32,15 +36,15 @@ def port_numbers(interfaces: Iterable[Interface], notes: list[str]) -> dict[Inte
 
 
 def _numbered(names: Iterable[str]) -> dict[str, str]:
-    given = {name: name for name in names if _NUMBER.fullmatch(name)}
+    given = {name: re.sub(r"^0+(?=[0-9])|\.0+$", "", name) for name in names if _NUMBER.fullmatch(name)}
     spellings = _shortest_spellings([name for name in names if name not in given])
     endings = {
         name: str(int(match[0])) if (match := _LAST_NUMBER.search(name)) else "0"
         for name in spellings.values()
     }
-    uses = Counter([*given, *endings.values()])
+    uses = Counter([*given.values(), *endings.values()])
     ports = {name: ending for name, ending in endings.items() if ending != "0" and uses[ending] == 1}
-    taken = {*given, *ports.values()}
+    taken = {*given.values(), *ports.values()}
     free = (port for port in map(str, count(1)) if port not in taken)
     for name in sorted(endings.keys() - ports.keys(), key=_natural):
         ports[name] = next(free)

@@ -53,17 +53,20 @@ class _Reader(markup.Reader):
         self._values: dict[str, str] = {}
 
     def parse_native(self, text: str) -> None:
-        section, opened = None, 0
+        section, opened, depth = "", 0, 0
         for line, row in enumerate((row.partition("#")[0].strip() for row in text.split("\n")), 1):
-            if section is None and (match := _SECTION.fullmatch(row)):
+            if not depth and (match := _SECTION.fullmatch(row)):
                 section, opened = match[1], line
-            elif row == ")":
-                section = None
-            elif row and section in ("NODES", "LINKS"):
+            elif not depth:
+                if row and section:  # A title may stand above the first section.
+                    raise InputError(f"expected a section such as 'LINKS (', not {row[:60]!r}", line=line)
+                continue
+            elif row not in ("", ")") and section in ("NODES", "LINKS"):
                 self._native_row(section, row, line)
             elif section == "META" and row.startswith("unit"):
                 self.unit = row.partition("=")[2].strip()
-        if section:
+            depth += row.count("(") - row.count(")")
+        if depth:
             raise InputError(f"the '(' of {section} is never closed; is the file cut short?", line=opened)
 
     def _native_row(self, section: str, row: str, line: int) -> None:

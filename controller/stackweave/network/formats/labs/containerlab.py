@@ -4,6 +4,7 @@ import re
 from collections import Counter
 from typing import Any
 
+from stackweave.errors import unknown
 from stackweave.network.formats.attributes import Record
 from stackweave.network.formats.labs.cursor import Cursor
 from stackweave.network.formats.labs.lab import End, Lab
@@ -12,7 +13,8 @@ from stackweave.network.model import Network
 
 _CONTAINERS = ("linux", "ext-container", "k8s-kind", "generic_vm", "host")
 """The kinds that do not say whether a node forwards."""
-_OUTSIDE = ("host", "mgmt-net", "macvlan")
+_INSIDE = ("veth", "veth-stitch")
+_OUTSIDE = ("host", "mgmt-net", "macvlan", "vxlan", "vxlan-stitch", "dummy")
 _ROUTING = re.compile(r"frr|bird|quagga|gobgp|holo|vyos|openwrt|openvswitch|\bovs|bmv2|router|switch", re.I)
 _HOST = re.compile(r"client|host|server|srv|\bpc|\bh\d", re.I)
 _ADDRESS = re.compile(r"\bip (?:-[46] )?a\w* a\w* (?:dev (\S+) )?([\da-fA-F.:]+/\d+)(?: dev ([\w./-]+))?")
@@ -35,7 +37,11 @@ def build(document: Cursor) -> Network:
         kind, image, group = (_inherited(levels, key) for key in ("kind", "image", "group"))
         lab.unread.update(key for level in levels for key in level.mapping() if key not in ("kind", "group"))
         routes = _ROUTING.search(f"{image.rpartition('/')[2]} {name} {group}")
-        if kind in _CONTAINERS and not routes and (degree[name] < 2 or _HOST.search(f"{name} {group}")):
+        if (
+            kind.lower() in _CONTAINERS
+            and not routes
+            and (degree[name] < 2 or _HOST.search(f"{name} {group}"))
+        ):
             plug = plugs.get(name, {})
             address = plug.get("ipv4") or _configured(levels, plug.get("interface")) or plug.get("ipv6")
             lab.add_host(name, Record.of(node.place, address=address, mac=plug.get("mac")))
@@ -69,7 +75,10 @@ def _cables(lab: Lab, topology: Cursor, nodes: dict[str, Cursor]) -> dict[str, d
     plugs: dict[str, dict[str, str | None]] = {}
     outside = 0
     for link in topology["links"].items():
-        if link["type"].text() not in (None, "veth"):
+        kind = (link["type"].text() or "veth").lower()
+        if kind not in (known := (*_INSIDE, *_OUTSIDE)):
+            raise link["type"].error(unknown("link type", kind, known))
+        if kind in _OUTSIDE:
             outside += 1
             continue
         ends = [_endpoint(link, index) for index in range(len(link["endpoints"].items()))]

@@ -15,7 +15,8 @@ from stackweave.network.model import Network
 _START = re.compile(
     r"""^[ \t]*+(?:strict\s++)?(?:di)?graph\b\s*+(?:[\w.]++|"[^"\n]*+")?\s*+\{(?!['}])""", re.M | re.I
 )
-_QUOTED = r'"(?:[^"\\]|\\.)*+"'
+# Text whose quotation mark is never closed runs to the end, which keeps the search linear.
+_QUOTED = r'"(?:[^"\\]|\\.?)*+(?:"|\Z)'
 _TOKEN = re.compile(
     rf"{_QUOTED}|<(?:[^<>]|<[^<>]*+>)*+>|/\*.*?(?:\*/|\Z)|(?://|#)[^\n]*+|[\w.]++(?:\s*+=)?|[{{}}\[\];]", re.S
 )

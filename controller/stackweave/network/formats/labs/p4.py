@@ -3,6 +3,7 @@
 import re
 from typing import Any
 
+from stackweave.errors import unknown
 from stackweave.network.formats.attributes import Record
 from stackweave.network.formats.labs.cursor import Cursor
 from stackweave.network.formats.labs.lab import End, Lab, shaped_link, with_prefix
@@ -19,7 +20,17 @@ _STRATEGIES = {
 
 def recognises(document: dict[str, Any]) -> bool:
     topology = document.get("topology", document)
-    return isinstance(topology, dict) and {"switches", "links"} <= topology.keys() and "nodes" not in topology
+    if not isinstance(topology, dict) or not {"switches", "links"} <= topology.keys():
+        return False
+    # A network file that says `switches` for `nodes` is a mistake to report.
+    devices = [
+        d
+        for key in ("switches", "hosts")
+        if isinstance(topology.get(key), dict)
+        for d in topology[key].values()
+    ]
+    keys = set(topology).union(*(device for device in devices if isinstance(device, dict)))
+    return keys.isdisjoint(("nodes", "protocols", "max_stack", "functions", "at"))
 
 
 def build(document: Cursor) -> Network:
@@ -45,7 +56,9 @@ def build(document: Cursor) -> Network:
             address = Cursor(options.pop(f"params{side}", None), link.place)["ip"].text()
             plugs.setdefault(near.device, (far.device, address, options.pop(f"addr{side}", None)))
         lab.add_cable(a, b, shaped_link(link.place, options))
-    strategy = topology["assignment_strategy"].text() or ("mixed" if is_early else "")
+    strategy = (topology["assignment_strategy"].text() or ("mixed" if is_early else "manual")).strip().lower()
+    if strategy not in (known := [*_STRATEGIES, "manual"]):
+        raise topology["assignment_strategy"].error(unknown("strategy", strategy, known))
     for name, host in hosts.items():
         switch, address, mac = plugs.get(name, ("", None, None))
         address = _assigned(strategy, name, switch) or host["ip"].text() or address

@@ -1,14 +1,13 @@
 """What cabling sheets add to an edge list: interface names, datapath ids and NetBox's kinds of termination."""
 
 import re
-import unicodedata
 
 from stackweave.errors import InputError
 from stackweave.network.assembly import checked
 from stackweave.network.formats.attributes import fold
 from stackweave.network.formats.interfaces import port_numbers
 from stackweave.network.formats.options import Options, remedy
-from stackweave.network.formats.tables.columns import Column, where
+from stackweave.network.formats.tables.columns import Column, spelt, where
 from stackweave.network.formats.tables.rows import Row
 from stackweave.network.lint import some
 from stackweave.network.schema import NodeEntry
@@ -20,14 +19,13 @@ _PANEL = re.compile(r"dcim\.(?:front|rear)port", re.I)
 
 
 def tidy(columns: list[Column], rows: list[Row], options: Options, notes: list[str]) -> list[Row]:
-    """The rows that are data cables, with one spelling for each node and a number for each port."""
+    """The rows that are data cables, with a number for each port."""
     width = len(columns)
     for _, cells in rows:
         if len(cells) < width:
             cells += [""] * (width - len(cells))
     at = where(columns)
     rows = _data_cables(columns, rows, notes)
-    _respell(rows, at["from"], at["to"], notes)
     if options.columns is None and not {"from_port", "to_port"} & at.keys():
         _split_joined_ends(columns, rows, notes)
     at = where(columns)
@@ -69,26 +67,14 @@ def _data_cables(columns: list[Column], rows: list[Row], notes: list[str]) -> li
     return [row for row in rows if row[0] not in others]
 
 
-def _respell(rows: list[Row], source: int, target: int, notes: list[str]) -> None:
-    """Join the Unicode spellings of one name."""
-    names = {cells[source] for _, cells in rows} | {cells[target] for _, cells in rows}
-    composed = {name: unicodedata.normalize("NFC", name) for name in names if not name.isascii()}
-    if twins := {name: other for name, other in composed.items() if other != name and other in names}:
-        notes.append(f"names with two Unicode spellings are one node each: {some(sorted(twins.values()))}")
-    for _, cells in rows if twins else ():
-        for index in (source, target):
-            cells[index] = twins.get(cells[index], cells[index])
-
-
 def _split_joined_ends(columns: list[Column], rows: list[Row], notes: list[str]) -> None:
     """If every end is written as `sw1:eth1`, give the interfaces columns of their own."""
     ends = [where(columns)[end] for end in _ENDS]
     if not all(len(c) == len(columns) and all(_is_joined(c[index]) for index in ends) for _, c in rows):
         return
-    example = ",".join(column.key or "-" for column in columns[:12])
     notes.append(
         f"ends such as {rows[0][1][ends[0]]!r} are read as a device and an interface; "
-        f"if they are whole names, {remedy('columns', example)}"
+        f"if they are whole names, {remedy('columns', spelt(columns))}"
     )
     columns += [Column("", f"{end}_port") for end in _ENDS]
     for _, cells in rows:

@@ -98,7 +98,8 @@ def _recognised(cells: list[str]) -> list[Column]:
     given: dict[int, str] = {}
     if len(devices) == len(ports) == 2 and not {"from", "to"} & keys:  # Device, Port, Device, Port
         given = dict(zip(devices + ports, ("from", "to", "from_port", "to_port"), strict=True))
-    elif devices and "to" in keys and "from" not in keys:  # Switch, Port, Neighbor, Neighbor Port
+    elif devices and "to" in keys and "from" not in keys and (len(cells) > 2 or "neighbo" in fold(cells[1])):
+        # Switch, Port, Neighbor, Neighbor Port. But `router, peer` alone is as likely to be a link.
         given = {devices[0]: "from"}
     if "from" in keys or given:
         missing = [key for key in ("from_port", "to_port") if key not in keys]
@@ -155,7 +156,7 @@ def _rank(column: Column) -> tuple[bool, ...]:
 
 
 def _guess_ends(columns: list[Column], body: list[list[str]]) -> tuple[int, int]:
-    """The only two columns that could be the ends, or else the first two that hold some of the same names."""
+    """The first two columns that hold some of the same names, or else the only two that could be the ends."""
     at = where(columns)
     cause = "the header has no column for one end of the links"
     if {"from_port", "to_port"} <= at.keys() and not {"from", "to"} & at.keys():
@@ -166,12 +167,15 @@ def _guess_ends(columns: list[Column], body: list[list[str]]) -> tuple[int, int]
         if column.key in ("from", "to") or not (column.key or _ROW_ID.fullmatch(fold(column.title)))
     }
     named = [index for index in values if not all(map(is_number, values[index]))]
-    candidates = named if len(named) > 1 else list(values)
-    for source, target in combinations(candidates, 2):
-        fits = at.get("from", source) == source and at.get("to", target) == target
-        is_alike = (source in named) == (target in named)
-        if fits and ((len(candidates) == 2 and is_alike) or values[source] & values[target]):
-            return source, target
+    pairs = [(a, b) for a, b in combinations(values, 2) if at.get("from", a) == a and at.get("to", b) == b]
+    first = [pair for pair in pairs[:1] if list(pair) == list(values)[:2]]
+    of_names = [(a, b) for a, b in pairs if a in named and b in named]
+    # Columns of numbers share values by chance, so only the first two of them can be the ends.
+    guesses = [(a, b) for a, b in first + of_names if values[a] & values[b]]
+    guesses += [pair for pair in first if len(values) == 2 or set(pair).isdisjoint(named)]
+    guesses += of_names if len(named) == 2 else []
+    if guesses:
+        return guesses[0]
     raise InputError(
         f"{cause}; title them `from` and `to`, or list the columns in order: {remedy('columns', '-,from,to')}"
     )

@@ -110,7 +110,8 @@ def _too_wide(count: int, columns: list[Column], delimiter: str) -> str:
     expected = f"{len(columns)} columns" if columns[0].title else "two nodes and perhaps a cost"
     quote = "a name that holds a space" if delimiter == " " else f"a cell that holds {delimiter!r}"
     example = ",".join([*(column.key or "-" for column in columns), "-"])
-    return f"expected {expected}, not {count} cells; quote {quote}, or {remedy('columns', example)}"
+    advice = f"quote {quote}" if delimiter else "give each column a title"
+    return f"expected {expected}, not {count} cells; {advice}, or {remedy('columns', example)}"
 
 
 def _entry(

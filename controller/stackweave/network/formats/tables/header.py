@@ -24,7 +24,7 @@ def split_header(
     rows = [row for row in rows[start:] if row[1] != header[1]] if header else rows[start:]
     if not rows:
         raise InputError("the file lists no links", line=header[0] if header else 1)
-    if delimiter in ",;\t" and (hidden := _commented_rows(text, delimiter)):
+    if delimiter in (",", ";", "\t") and (hidden := _commented_rows(text, delimiter)):
         notes.append(
             f"lines that start with # are dropped as comments: {some(hidden)}; to keep one, quote its first cell"
         )

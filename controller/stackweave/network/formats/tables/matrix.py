@@ -9,6 +9,7 @@ from stackweave.network.formats.options import Options, remedy
 from stackweave.network.formats.quantities import Numbers, is_number
 from stackweave.network.formats.tables.columns import is_header
 from stackweave.network.formats.tables.rows import HEAD, Row
+from stackweave.network.lint import some
 from stackweave.network.model import Network
 
 _NO_LINK = ("", "-", "inf", "infinity", "∞", "nan", "na", "no", "false")
@@ -54,21 +55,38 @@ def _is_empty(cell: str) -> bool:
 
 
 def _labelled(top: list[str], below: list[Row], line: int, asked: bool) -> Matrix | None:
+    top, below = _names_first(top, below)
     side = [cells[0] for _, cells in below]
+    spelling = {name.casefold(): name for name in side}
+    titles = [title if title in side else spelling.get(title.casefold(), title) for title in top]
     # R leaves out the corner cell.
-    names = top if top[0] in side and len(top) == len(side) else top[1:]
+    names = titles if titles[0] in side and len(top) == len(side) else titles[1:]
+    grid = [cells[1:] for _, cells in below]
+    matrix = Matrix(names, [(at, cells[0], cells[1:]) for at, cells in below], line)
+    # Rows of numbers alone could as well be links, or a matrix with no names.
+    is_plain = all(map(is_number, top)) or (len(top) < 4 and is_number(top[-1]))
     if 2 * len(set(side) & set(names)) > max(len(names), 2):
-        values = [cell for _, cells in below for cell in cells[1:]]
-        matrix = Matrix(names, [(at, cells[0], cells[1:]) for at, cells in below], line)
-        # Rows of numbers alone could as well be links, or a matrix with no names.
-        is_plain = all(map(is_number, top)) or (len(top) < 4 and is_number(top[-1]))
+        values = [cell for cells in grid for cell in cells]
         if not top[0] or (not is_plain and (asked or 2 * sum(map(_is_value, values)) > len(values))):
             return matrix if len(top) > 2 or len(values) > len(below) or asked else None
+    if len(grid) == len(names) > 2 and not is_plain and _is_square(grid) and _is_hollow(grid):
+        return matrix  # Its rows are not named as its columns are, which `build` reports.
     if is_number(top[0]) or not _is_square([cells for _, cells in below]) or len(below) != len(top):
         return None
-    if asked or _is_hollow([cells for _, cells in below]):
+    if asked or (len(top) > 2 and _is_hollow([cells for _, cells in below])):
         return Matrix(top, [(at, name, cells) for name, (at, cells) in zip(top, below, strict=True)], line)
     return None
+
+
+def _names_first(top: list[str], below: list[Row]) -> tuple[list[str], list[Row]]:
+    """Move the column of names to the left, if it stands elsewhere."""
+    titles = {title.casefold() for title in top if not _is_value(title)}
+    first = below[0][1] if below else []
+    at = next((index for index, cell in enumerate(first[: len(top)]) if cell.casefold() in titles), 0)
+    if not at or not all(at < len(cells) and cells[at].casefold() in titles for _, cells in below):
+        return top, below
+    moved = [(line, [cells[at], *cells[:at], *cells[at + 1 :]]) for line, cells in [(0, top), *below]]
+    return moved[0][1], moved[1:]
 
 
 def _is_square(grid: list[list[str]]) -> bool:
@@ -101,21 +119,35 @@ def build(matrix: Matrix, options: Options, point_is_likely: bool, notes: list[s
     """A value is the cost from its row's node to its column's. One triangle alone gives two-way links."""
     draft = Draft(matrix.line)
     draft.notes += [*notes, matrix.note] if matrix.note else notes
+    named = {name for _, name, _ in matrix.rows}
+    remarks = {
+        title
+        for *_, values in matrix.rows
+        for title, value in zip(matrix.names, values, strict=False)
+        if title not in named and not _is_value(value)
+    }
+    if remarks:
+        draft.notes.append(f"columns that are dropped: {some(sorted(remarks))}")
     for name in matrix.names:
-        draft.add_node(name, Record(matrix.line))
+        if name not in remarks:
+            draft.add_node(name, Record(matrix.line))
     cells = {cell for *_, values in matrix.rows for cell in values}
     numbers = Numbers(cells, options.decimal, point_is_likely=point_is_likely)
     order = {name: index for index, name in enumerate(matrix.names)}
     seen, arcs = set(), []
     for line, source, values in matrix.rows:
         if source not in order or source in seen:
-            cause = f"{source!r} has two rows" if source in seen else unknown("column", source, order)
+            cause = (
+                f"{source!r} has two rows"
+                if source in seen
+                else f"each row of the matrix needs a column of its name: {unknown('column', source, order)}"
+            )
             raise InputError(cause, line=line)
         if len(values) > len(order):
             raise InputError(f"expected {len(order)} values, not {len(values)}", line=line)
         seen.add(source)
         for target, value in zip(order, values, strict=False):
-            if source != target and not _is_empty(value):
+            if source != target and target not in remarks and not _is_empty(value):
                 try:
                     arcs.append((source, target, line, "1" if value.lower() in _LINK else numbers(value)))
                 except InputError as error:

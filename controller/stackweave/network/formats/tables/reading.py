@@ -1,5 +1,7 @@
 """Tells an edge list from an adjacency matrix, in text or in a workbook, and hands it to its reader."""
 
+import unicodedata
+
 from stackweave.network.formats.direction import redirected
 from stackweave.network.formats.options import Options
 from stackweave.network.formats.tables import edgelist, matrix, workbook
@@ -8,6 +10,8 @@ from stackweave.network.model import Network
 
 
 def read(text: str, options: Options) -> Network:
+    # A table names a node by mentioning it, so two Unicode spellings of a name would be two nodes.
+    text = unicodedata.normalize("NFC", text)
     if options.delimiter is None and edgelist.is_networkx(text):
         return edgelist.read_networkx(text, options)
     delimiter = options.delimiter or find_delimiter(text)
@@ -16,7 +20,7 @@ def read(text: str, options: Options) -> Network:
 
 def read_workbook(data: bytes, options: Options) -> Network:
     notes: list[str] = []
-    return _build(workbook.read_rows(data, options, notes), "", "\t", options, notes)
+    return _build(workbook.read_rows(data, options, notes), "", "", options, notes)
 
 
 def _build(rows: list[Row], text: str, delimiter: str, options: Options, notes: list[str]) -> Network:

@@ -1,6 +1,7 @@
 """The rows of an Excel workbook (xlsx)."""
 
 import io
+import unicodedata
 import warnings
 import zipfile
 from datetime import date, time, timedelta
@@ -145,7 +146,7 @@ def _text(cell: Any) -> str:
     if isinstance(value, date | time | timedelta):
         return Unusable(f"the date or time {value}; Excel makes one of 1/2 unless the cell's format is Text")
     if isinstance(value, str | bool):
-        return str(value).strip()
+        return unicodedata.normalize("NFC", str(value).strip())
     if "%" in cell.number_format:
         return f"{value * 100:.12f}%"
     text = str(int(value)) if value == int(value) else repr(value)
