@@ -24,7 +24,7 @@ topology:
       endpoints:
         - {node: leaf, interface: e1-2}
         - {node: b, interface: eth1, mac: "02:00:00:00:00:0b", ipv6: "fd00::b/64"}
-    - {endpoints: ["leaf:e1-4", "c:eth1"], ipv4: ["10.0.3.1/24", "10.0.3.2/24"]}
+    - {endpoints: ["leaf:e1-4", "c:eth1"], ipv4: ["10.0.3.1/24", "10.0.3.2/24"], ipv6: ["", "fd03::2/64"]}
     - endpoints: ["leaf:e1-9", "host:leaf-e1-9"]
 """
 MINIEDIT = {
@@ -114,6 +114,7 @@ def test_containerlab(read):
         ("b", "leaf", 2, "fd00::b/64", "02:00:00:00:00:0b"),
         ("c", "leaf", 4, "10.0.3.2/24", None),
     ]
+    assert [str(address) for address in network.hosts[2].addresses] == ["10.0.3.2/24", "fd03::2/64"]
     assert "links that lead out of the lab are dropped: 1" in network.notes
 
 

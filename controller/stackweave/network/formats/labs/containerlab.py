@@ -43,7 +43,8 @@ def build(document: Cursor) -> Network:
             and (degree[name] < 2 or _HOST.search(f"{name} {group}"))
         ):
             plug = plugs.get(name, {})
-            address = plug.get("ipv4") or _configured(levels, plug.get("interface")) or plug.get("ipv6")
+            given = (plug.get("ipv4"), plug.get("ipv6"), *_configured(levels, plug.get("interface")))
+            address = sorted(dict.fromkeys(filter(None, given)), key=lambda text: ":" in text)
             lab.add_host(name, Record.of(node.place, address=address, mac=plug.get("mac")))
         else:
             lab.add_node(name, Record(node.place))
@@ -63,11 +64,11 @@ def _inherited(levels: list[Cursor], key: str) -> str:
     return next(filter(None, (level[key].text() for level in levels)), "")
 
 
-def _configured(levels: list[Cursor], interface: str | None) -> str | None:
-    """The address that the node's `exec` commands give this interface, IPv4 before IPv6."""
+def _configured(levels: list[Cursor], interface: str | None) -> list[str]:
+    """The addresses that the node's `exec` commands give this interface, but for link-local ones."""
     commands = "\n".join(command.name() for level in levels for command in level["exec"].items())
     found = [match[2] for match in _ADDRESS.finditer(commands) if interface in (match[1], match[3])]
-    return min(found, key=lambda address: ":" in address, default=None)
+    return [address for address in found if not address.lower().startswith(("fe80:", "169.254."))]
 
 
 def _cables(lab: Lab, topology: Cursor, nodes: dict[str, Cursor]) -> dict[str, dict[str, str | None]]:

@@ -130,9 +130,14 @@ class Lab(Draft):
 
     def _attach(self, plugs: dict[str, list[tuple[str, str | None]]], named: dict[str, str]) -> None:
         entries, protocols = {}, {"ipv4"}
+        owners: dict[tuple[str, str], str] = {}
         for name, record in self.hosts.items():
             if name in plugs:
                 at, port = plugs[name][0]
+                # A network's hosts may share a port, but two cables cannot.
+                if port and (other := owners.setdefault((at, port), name)) != name:
+                    cause = f"duplicate port: {port} of {at} already belongs to host {other}"
+                    raise placed(InputError(cause), record.place)
                 entry = {key: record.take(key) or None for key in ("address", "mac", "protocol")}
                 entries[name] = entry | {"at": named[at], "port": port}
                 protocols |= {"ipv6"} if ":" in str(entry["address"]) else set()
