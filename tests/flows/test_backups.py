@@ -14,7 +14,7 @@ from stackweave.flows.checking.walker import Fate, Walker
 from stackweave.flows.choices import Choices
 from stackweave.flows.modes import compile_network, router_for
 from stackweave.flows.packet import Packet
-from stackweave.flows.planning import detours
+from stackweave.flows.planning import backups
 from stackweave.lab.dummy import dummy_network
 from stackweave.lab.traffic import DummyTraffic, echo_request
 
@@ -53,10 +53,11 @@ def test_a_link_that_is_not_listed_as_unprotected_can_fail(labels):
     assert saved > 150
 
 
-@pytest.mark.parametrize("many_states", [0, detours.MANY_STATES], ids=["sv", "tc"])
-def test_a_backup_is_feasible_and_cheapest_from_the_first_switch(monkeypatch, many_states):
-    monkeypatch.setattr(detours, "MANY_STATES", many_states)
-    monkeypatch.setattr(detours, "FEW_STACKS", 1000)
+@pytest.mark.parametrize("few", [1000, 0], ids=["repair", "engine"])
+def test_a_backup_is_the_cheapest_without_the_next_switch_or_else_without_the_link(monkeypatch, few):
+    monkeypatch.setattr(backups, "FEW_STACKS", few)
+    monkeypatch.setattr(backups, "FEW_CELLS", 0)
+    avoided = 0
     checked = 0
     for seed in range(40):
         program = compile_network(meshed(seed, (3,)))
@@ -66,11 +67,19 @@ def test_a_backup_is_feasible_and_cheapest_from_the_first_switch(monkeypatch, ma
                 continue
             rest = replace(network, links=network.links[:link] + network.links[link + 1 :])
             best = dijkstra(rest, sender.host.name, sender.host.protocol, 5)
+            apart = [k for k in network.links if path.hops[1].target not in (k.source, k.target)]
+            around = dijkstra(replace(network, links=apart), sender.host.name, sender.host.protocol, 5)
+            if (
+                path.hops[1].target != receiver.host.at
+                and (receiver.host.name, receiver.host.protocol) in around
+            ):
+                best, avoided = around, avoided + 1
             trace = walker.walk(sender.plug, Packet.between(sender, receiver), program.wiring.cables[link])
             hops = len(trace.crossings) + 1 if trace.fate is Fate.DELIVERED else None
             assert hops == best.get((receiver.host.name, receiver.host.protocol), (None, None))[1]
             checked += hops is not None
     assert checked > 100
+    assert avoided > 30
 
 
 def test_no_two_failures_make_a_loop():

@@ -89,7 +89,7 @@ def test_adding_a_node_and_links_renumbers_no_label():
 
 
 def test_of_two_labels_whose_hashes_collide_the_older_keeps_its_number(monkeypatch):
-    monkeypatch.setattr("stackweave.flows.wires.labels._TO_NODES", range(16, 46))
+    monkeypatch.setattr("stackweave.flows.wires.labels.writer._TO_NODES", range(16, 46))
 
     def star(leaves):
         nodes = [Node(f"n{number}", Function.parse("forward ipv4")) for number in range(leaves + 1)]

@@ -11,6 +11,7 @@ from stackweave.cli._compact_options import Colouring, Colours, LandmarkChoice, 
 from stackweave.cli._options import Algorithm, MaxStack, open_network, parse_height
 from stackweave.cli._output import warn
 from stackweave.flows.choices import Choices
+from stackweave.flows.wires import WIRES
 
 if TYPE_CHECKING:
     from stackweave.flows.program import Program
@@ -18,7 +19,8 @@ if TYPE_CHECKING:
 Wire = Annotated[
     str,
     typer.Option(
-        metavar="labels|native", help="On a link, the layers are MPLS labels, or their real headers."
+        metavar="|".join(WIRES),
+        help=f"What is on a link. {' '.join(f'{name}: {wire.summary}.' for name, wire in WIRES.items())}",
     ),
 ]
 

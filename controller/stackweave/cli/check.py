@@ -7,7 +7,7 @@ from stackweave.cli._options import NETWORKS, Json, Net
 from stackweave.cli._output import counted, print_json, print_table, warn
 from stackweave.cli._serving import KeptState, as_kept
 from stackweave.errors import InputError
-from stackweave.flows.choices import LABELS, NATIVE
+from stackweave.flows.choices import Choices
 
 PANEL = NETWORKS
 
@@ -31,17 +31,17 @@ def command(
     Example: `stackweave check geant --wiring`
     """
     from stackweave.flows.checking.mtu_check import narrow_links
-    from stackweave.flows.wires import carried
+    from stackweave.flows.wires import WIRES, carried
     from stackweave.network.addressing import assign_wiring
     from stackweave.network.formats import load
     from stackweave.network.lint import warnings
 
     network = as_kept(load(net), state)
-    real, left_out = carried(network, on_wire or LABELS)
-    found = [*warnings(real), *left_out, *narrow_links(real, on_wire or LABELS)]
-    if on_wire is None:
+    real, left_out = carried(network, on_wire or Choices.wire)
+    found = [*warnings(real), *left_out, *narrow_links(real, on_wire or Choices.wire)]
+    for other in () if on_wire else [name for name in WIRES if name != Choices.wire]:
         with suppress(InputError):  # A network need not suit a wire that was not asked for.
-            found += narrow_links(carried(network, NATIVE)[0], NATIVE)
+            found += narrow_links(carried(network, other)[0], other)
     report: dict[str, Any] = {
         "nodes": len(network.nodes),
         "links": len(network.links),

@@ -9,8 +9,8 @@ from stackweave.cli._output import print_json, warn
 from stackweave.cli._paths import print_path, print_paths
 from stackweave.errors import InputError
 from stackweave.flows.checking.sizes import HOST_MTU
-from stackweave.flows.choices import LABELS, NATIVE, Choices
-from stackweave.flows.wires import carried, check_wire
+from stackweave.flows.choices import Choices
+from stackweave.flows.wires import carried, check_wire, wire_named
 from stackweave.paths.queries.query import (
     DEFAULT_BUDGET,
     Constraints,
@@ -74,7 +74,7 @@ def command(
         str,
         typer.Option(metavar="NAME", help="multilayer; or a compact scheme or auto, with each hop's reason."),
     ] = "multilayer",
-    wire: Wire = LABELS,
+    wire: Wire = Choices.wire,
     colours: Colours = None,
     landmarks: Landmarks = None,
     seed: Seed = 0,
@@ -88,7 +88,7 @@ def command(
     """
     check_wire(wire, mode)
     network, left_out = carried(open_network(net, max_stack), wire)
-    for note in left_out if wire == NATIVE else ():
+    for note in left_out if wire_named(wire).real_headers else ():
         warn(note)
     constraints = Constraints(
         avoid_nodes=tuple(avoid or ()),
@@ -133,7 +133,7 @@ def command(
 
 
 def _tell_wire(answer: dict[str, Any]) -> None:
-    if answer["wire"] != LABELS or answer["mtu"] < HOST_MTU:
+    if answer["wire"] != Choices.wire or answer["mtu"] < HOST_MTU:
         print(f"MTU {answer['mtu']}; packets grow by up to {answer['overhead']} bytes.")
     for hop in answer["hops"]:
         if hop.get("shim"):

@@ -6,7 +6,8 @@ import typer
 from stackweave.cli._choices import open_program, with_choices
 from stackweave.cli._options import SWITCHES, Json, Net
 from stackweave.cli._output import counted, print_json, warn
-from stackweave.flows.choices import NATIVE, Choices
+from stackweave.flows.choices import Choices
+from stackweave.flows.wires import wire_named
 from stackweave.network.lint import some
 
 if TYPE_CHECKING:
@@ -54,7 +55,7 @@ def command(
             }
         print_json(document)
     else:
-        _tell(report, choices.wire == NATIVE)
+        _tell(report, wire_named(choices.wire).real_headers)
         if failures:
             _tell_failures(tried)
     raise typer.Exit(0 if ok else 1)

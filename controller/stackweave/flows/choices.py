@@ -4,7 +4,7 @@ from dataclasses import dataclass, fields
 
 from stackweave.network.model import MaxStack
 
-LABELS, NATIVE = WIRE_NAMES = "labels", "native"
+LABELS, NATIVE = "labels", "native"
 
 
 @dataclass(frozen=True)

@@ -6,15 +6,18 @@ drops the rest. The last hands a packet to the host that has its address.
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from stackweave.flows.rules import (
     ARP,
     CONTROLLER,
+    FIELD_BITS,
     IPV4,
     IPV6,
     LLDP,
     MPLS,
     Action,
+    Condition,
     DecTtl,
     Match,
     Output,
@@ -30,6 +33,7 @@ GATEWAY_MAC = 0x02_53_57_00_00_01
 """Every switch answers to this address, for every IP address that a host asks about."""
 
 ICMPV6, SOLICITATION, ADVERTISEMENT = 58, 135, 136
+ETH_TYPES = {4: IPV4, 6: IPV6}
 ORDINARY = 100
 """The priority of a rule that no other overlaps."""
 
@@ -42,6 +46,32 @@ class Admission:
 
     actions: tuple[Action, ...] = ()
     metadata: int | None = None
+
+
+class Destination(NamedTuple):
+    """A prefix that is delivered to a host. `priority` is that of the rules that match it."""
+
+    host: str
+    protocol: str
+    address: int
+    length: int
+    priority: int = ORDINARY
+
+
+def destinations(attachment: Attachment) -> list[Destination]:
+    host, address = attachment.host, attachment.address
+    return [Destination(host.name, host.protocol, int(address), address.max_prefixlen)]
+
+
+def ip_version(protocol: str) -> int:
+    """Of the packets of a host that speaks this protocol."""
+    return 6 if protocol == "ipv6" else 4
+
+
+def toward(version: int, address: int, length: int) -> Condition:
+    """The condition that a packet's destination has this prefix."""
+    bits = FIELD_BITS[field := f"ipv{version}_dst"]
+    return Condition(field, address, None if length == bits else (1 << bits) - (1 << bits - length))
 
 
 def eth_type(attachment: Attachment) -> int:

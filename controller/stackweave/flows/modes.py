@@ -1,13 +1,13 @@
 """The routing modes. Each is a function from a Network to a Program, so the controller treats all alike."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import replace
 
 from stackweave.compact.options import AUTO, SCHEMES
 from stackweave.errors import InputError, unknown
 from stackweave.flows.choices import Choices
 from stackweave.flows.compact.program import compile_compact
-from stackweave.flows.multilayer import compile_multilayer
+from stackweave.flows.multilayer import Multilayer
 from stackweave.flows.policy import Placement, Policy
 from stackweave.flows.program import Program, Router
 from stackweave.flows.wires import check_wire
@@ -17,15 +17,19 @@ from stackweave.paths.solver import solve
 MULTILAYER = "multilayer"
 
 
-def _compact(network: Network, choices: Choices, policies: Sequence[Policy]) -> Program:
+Mode = Callable[[Network, Sequence[Policy], Collection[str]], Program]
+"""Compiles a network with its policies, which keep off the given switches where they can."""
+
+
+def _compact(choices: Choices) -> Mode:
     refused = Placement(None, f"policies need the {MULTILAYER} mode")
-    return replace(
+    return lambda network, policies, away: replace(
         compile_compact(network, choices), placements={policy.name: refused for policy in policies}
     )
 
 
-MODES: dict[str, Callable[[Network, Choices, Sequence[Policy]], Program]] = {
-    MULTILAYER: compile_multilayer,
+MODES: dict[str, Callable[[Choices], Mode]] = {
+    MULTILAYER: Multilayer,
     **dict.fromkeys((*SCHEMES, AUTO), _compact),
 }
 
@@ -34,32 +38,35 @@ def compile_network(
     network: Network, choices: Choices | None = None, policies: Sequence[Policy] = ()
 ) -> Program:
     """Each switch's rules. The same arguments always give the same rules."""
-    choices = choices or Choices()
-    if choices.mode not in MODES:
-        raise InputError(unknown("mode", choices.mode, MODES))
-    check_wire(choices.wire, choices.mode)
-    if choices.max_stack is not None:
-        network = replace(network, max_stack=choices.max_stack)
-    if most := choices.max_labels:
-        nodes = tuple(replace(node, max_labels=min(node.max_labels, most)) for node in network.nodes)
-        network = replace(network, nodes=nodes)
-    return MODES[choices.mode](network, choices, policies)
+    return Compiler(choices or Choices()).compile(network, policies)
 
 
 class Compiler:
     """Compiles one network after another, and recomputes only what a change affects."""
 
     def __init__(self, choices: Choices) -> None:
-        self._choices = choices
+        if choices.mode not in MODES:
+            raise InputError(unknown("mode", choices.mode, MODES))
+        check_wire(choices.wire, choices.mode)
+        self._choices, self._mode = choices, MODES[choices.mode](choices)
         self._last: tuple[object, Program] | None = None
 
     def compile(
         self, network: Network, policies: Sequence[Policy] = (), away: frozenset[str] = frozenset()
     ) -> Program:
         """What `compile_network` gives. Policies keep off the switches that are `away`, where they can."""
-        if not self._last or self._last[0] != (network, tuple(policies), away):
-            self._last = (network, tuple(policies), away), compile_network(network, self._choices, policies)
+        asked = network, tuple(policies), away
+        if not self._last or self._last[0] != asked:
+            self._last = asked, self._mode(self._limited(network), asked[1], away)
         return self._last[1]
+
+    def _limited(self, network: Network) -> Network:
+        if self._choices.max_stack is not None:
+            network = replace(network, max_stack=self._choices.max_stack)
+        if most := self._choices.max_labels:
+            nodes = tuple(replace(node, max_labels=min(node.max_labels, most)) for node in network.nodes)
+            network = replace(network, nodes=nodes)
+        return network
 
 
 def router_for(network: Network, choices: Choices) -> Router:

@@ -1,29 +1,59 @@
 """The multilayer mode: cheapest feasible paths, on the chosen wire."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import replace
 
-from stackweave.flows.choices import LABELS, NATIVE, Choices
+from stackweave.flows.answers import WireRoutes
+from stackweave.flows.choices import Choices
+from stackweave.flows.planning.planner import Planner
 from stackweave.flows.policy import Policy
-from stackweave.flows.program import Program
-from stackweave.flows.wires.labels import compile_labels
-from stackweave.flows.wires.native.program import compile_native
+from stackweave.flows.program import Program, same_family
+from stackweave.flows.wires import wire_named
+from stackweave.flows.writing.written import Written
+from stackweave.network.addressing import assign_wiring
 from stackweave.network.lint import some
-from stackweave.network.model import Network
-
-WIRES: dict[str, Callable[[Network, Choices, Sequence[Policy]], Program]] = {
-    LABELS: compile_labels,
-    NATIVE: compile_native,
-}
+from stackweave.network.model import Host, Network
 
 
-def compile_multilayer(network: Network, choices: Choices, policies: Sequence[Policy] = ()) -> Program:
-    """Backups are given up where they alone would overfill a table."""
-    program = WIRES[choices.wire](network, choices, policies)
-    if choices.protect and (full := program.overfull()):
-        bare = WIRES[choices.wire](network, replace(choices, protect=False), policies)
-        if not bare.overfull():
-            return replace(
-                bare, notes=(*bare.notes, f"no backups are installed: they would overfill {some(full)}")
-            )
-    return program
+class Multilayer:
+    """Compiles one network after another. It keeps what it can of each, and gives what a new one would."""
+
+    def __init__(self, choices: Choices) -> None:
+        self._choices, self._wire, self._planner = choices, wire_named(choices.wire), Planner(choices)
+        self._last: Written | None = None
+        self._bare: Multilayer | None = None
+
+    def __call__(self, network: Network, policies: Sequence[Policy], away: Collection[str]) -> Program:
+        """Backups are given up where they alone would overfill a table."""
+        program = self._compile(network, policies, away)
+        if self._choices.protect and (full := program.overfull()):
+            self._bare = self._bare or Multilayer(replace(self._choices, protect=False))
+            if not (bare := self._bare(network, policies, away)).overfull():
+                note = f"no backups are installed: they would overfill {some(full)}"
+                return replace(bare, notes=(*bare.notes, note))
+        return program
+
+    def _compile(self, network: Network, policies: Sequence[Policy], away: Collection[str]) -> Program:
+        network, notes = self._wire.carried(network)
+        wiring = assign_wiring(network)
+        services = self._wire.services(network, wiring)
+        writer = self._wire.writer(network, wiring, services)
+        plan = self._planner.plan(network, wiring, writer.carriage, policies, away)
+        written = self._last = Written(plan, writer, self._last)
+        return Program(
+            network,
+            wiring,
+            written.rules(),
+            WireRoutes(plan.routes, self._wire.name),
+            notes,
+            _any_family if writer.carriage.translates else same_family,
+            written.groups(),
+            plan.unprotected(),
+            written.entrance.placements(),
+            services,
+            written,
+        )
+
+
+def _any_family(source: Host, destination: Host) -> bool:
+    return True

@@ -1,6 +1,6 @@
 """What every routing mode gives: each switch's rules, and the paths that they carry."""
 
-from collections.abc import Callable, Collection, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, Protocol
@@ -13,6 +13,7 @@ from stackweave.flows.policy import Placement
 from stackweave.flows.rules import Group, Rule
 from stackweave.flows.tables import Tables
 from stackweave.flows.wires.native.services import Services
+from stackweave.flows.writing.listing import Listing
 from stackweave.network.addressing import Attachment, Plug, Wiring
 from stackweave.network.model import Host, Network
 from stackweave.paths.keys import Keys
@@ -85,7 +86,7 @@ class Program:
     carries: Callable[[Host, Host], bool] = same_family
     groups: Mapping[str, tuple[Group, ...]] = field(default_factory=dict)
     """Of the switches that have any."""
-    unprotected: tuple[Unprotected, ...] = ()
+    unprotected: Sequence[Unprotected] = ()
     placements: Mapping[str, Placement] = field(default_factory=dict)
     """By the name of the policy."""
     services: Services | None = None
@@ -96,6 +97,9 @@ class Program:
     @cached_property
     def tables(self) -> Mapping[str, Tables]:
         """Each switch's rules and groups as rows."""
+        rules, groups = self.rules, self.groups
+        if isinstance(rules, Listing) and isinstance(groups, Listing) and rules.tables is groups.tables:
+            return rules.tables
         return {name: Tables.of(own, self.groups.get(name, ())) for name, own in self.rules.items()}
 
     def seen_by(self, viewer: Attachment, host: Attachment) -> Attachment:
@@ -104,7 +108,11 @@ class Program:
 
     def overfull(self) -> list[str]:
         """The switches that have more rules than their `max_flows`."""
-        return [n.name for n in self.network.nodes if n.max_flows and len(self.rules[n.name]) > n.max_flows]
+        rules = self.rules
+        counted = (
+            {name: own.rules for name, own in rules.tables.items()} if isinstance(rules, Listing) else rules
+        )
+        return [n.name for n in self.network.nodes if n.max_flows and len(counted[n.name]) > n.max_flows]
 
 
 def in_order(rules: Mapping[str, Iterable[Rule]]) -> dict[str, tuple[Rule, ...]]:

@@ -102,6 +102,11 @@ def match(**fields: int | tuple[int, int] | None) -> Match:
     return tuple(conditions)
 
 
+def in_field_order(*conditions: Condition) -> Match:
+    """A match of these conditions, each of which is already in the form that a switch reports."""
+    return tuple(sorted(conditions, key=lambda condition: _ORDER[condition.field]))
+
+
 @dataclass(frozen=True, slots=True)
 class Output:
     port: int

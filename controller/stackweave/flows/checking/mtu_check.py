@@ -4,8 +4,8 @@ import heapq
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator
 
-from stackweave.flows.checking.sizes import HOST_MTU, growth, too_narrow
-from stackweave.flows.choices import NATIVE
+from stackweave.flows.checking.sizes import HOST_MTU, too_narrow
+from stackweave.flows.wires import wire_named
 from stackweave.network.functions import Function, Stack
 from stackweave.network.model import Host, Network
 
@@ -24,13 +24,14 @@ def narrow_links(network: Network, wire: str) -> list[str]:
     """A warning for each link that some cheapest path between hosts overfills. Every tie is followed."""
     if all(link.mtu is None for link in network.links):
         return []
-    search, grows = _Search(network), growth(network, wire)
+    carrier = wire_named(wire)
+    search, grows = _Search(network), carrier.growth(network)
     worst: dict[int, tuple[int, Stack]] = {}
     unfinished = []
     try:
         for sender in search.sites.values():
             for version, link, stack in search.crossings(sender):
-                if wire == NATIVE or version == sender.ip_version:
+                if carrier.real_headers or version == sender.ip_version:
                     # No more can be sent than the receiver's own link takes.
                     swelling = max(0, grows(sender.protocol, (f"ipv{version}",), None))
                     size = HOST_MTU - swelling + grows(sender.protocol, stack, link)

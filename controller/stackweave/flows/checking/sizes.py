@@ -1,36 +1,11 @@
-"""How much a host's packet grows on a link, on either wire. Nothing here loads Numba."""
+"""How much a host's packet grows along a path, and the MTU that this leaves. Nothing here loads Numba."""
 
-from collections.abc import Callable
-from functools import partial
-
-from stackweave.flows.choices import NATIVE
-from stackweave.flows.wires.native.layers import headers, labels_in_a_row, size
-from stackweave.network.functions import Kind, Stack
+from stackweave.flows.wires.wire import Growth
+from stackweave.network.functions import Kind
 from stackweave.network.model import Network
 from stackweave.paths.path import Path
-from stackweave.paths.queries.query import LABEL_BYTES
 
 HOST_MTU = 1500
-
-Growth = Callable[[str, Stack, int | None], int]
-"""From the protocol that a packet was sent as, its stack, and the link's index (None for a host's link)."""
-
-
-def growth(network: Network, wire: str) -> Growth:
-    """A translation to IPv4 makes a packet shrink."""
-    return partial(_native, labels_in_a_row(network)) if wire == NATIVE else partial(_labelled, network)
-
-
-def _native(row: int, sent: str, stack: Stack, link: int | None) -> int:
-    carried = headers(stack, row)
-    return size(carried[:1] if link is None else carried) - size(headers((sent,), row)[:1])
-
-
-def _labelled(network: Network, sent: str, stack: Stack, link: int | None) -> int:
-    if link is None:
-        return 0
-    ends = network.links[link].source, network.links[link].target
-    return LABEL_BYTES * min(len(stack), *(network.node(end).max_labels for end in ends))
 
 
 def measure(network: Network, path: Path, grows: Growth) -> tuple[int, int]:

@@ -1,95 +1,126 @@
-"""Backups: the cheapest feasible way to finish a segment without one link."""
+"""What a backup must achieve, and how a path engine finds one where the stacks are too many to list."""
 
-from collections import defaultdict
-from collections.abc import Iterable, Iterator
-from itertools import accumulate
-from typing import NamedTuple
+from collections.abc import Iterator
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from stackweave.flows.planning.segments import Segment
-from stackweave.flows.planning.ways import Ways, lightest
 from stackweave.network.functions import Kind
-from stackweave.paths.engines import sv, tc
-from stackweave.paths.engines.stack_states import Nesting
-from stackweave.paths.graph import Graph
-from stackweave.paths.wide_ints import Indices
-
-MANY_STATES, FEW_STACKS = 300, 16
-"""For a few destinations among many states, `sv` beats `tc`, which first finds the tunnels between all of them."""
+from stackweave.paths.engines import tc
+from stackweave.paths.graph import NONE, Graph, members
+from stackweave.paths.jit import helper
+from stackweave.paths.routes import check_length
+from stackweave.paths.wide_ints import Indices, unpack
 
 
-class Need(NamedTuple):
-    """A packet in `state`, of this `height`, cannot use `link` to finish `segment`: a tunnel, or the way to hosts.
+class Needs(NamedTuple):
+    """Packets in these states must reach their `landing` without a `link`, and without a `switch` if there is one.
 
-    It has too many labels for the switches in `barred`. Unless it `converts`, it takes no conversion.
+    One that is in a tunnel has the protocol that it `carries`, and may leave the tunnel early. Its stack may grow
+    to `room`, counted from the landing's. It has `labels` labels, and takes no conversion unless it `converts`.
     """
 
-    link: int
-    barred: frozenset[str]
-    state: int
-    height: int
-    segment: Segment
-    converts: bool = True
+    state: Indices
+    landing: Indices
+    carries: Indices
+    room: Indices
+    link: Indices
+    switch: Indices
+    labels: Indices
+    converts: Indices
 
-    def allows(self, ways: Ways, arc: int) -> bool:
-        usable = ways.link[arc] != self.link and ways.switch[ways.tail[arc]] not in self.barred
-        return usable and (self.converts or ways.function[arc].kind is not Kind.CONVERT)
-
-    def converts_beneath(self, ways: Ways, arcs: list[int]) -> bool:
-        """Whether these arcs leave the tunnel early, and convert what it carried."""
-        heights = accumulate(ways.rise[arc] for arc in arcs)
-        return any(
-            h < 0 and ways.function[a].kind is Kind.CONVERT for a, h in zip(arcs, heights, strict=True)
-        )
+    def take(self, positions: Any) -> "Needs":
+        return Needs(*(column[positions] for column in self))
 
 
-def detours(ways: Ways, needs: Iterable[Need]) -> Iterator[tuple[Need, list[int]]]:
-    """The arcs of each need's backup, if it has one. A tunnel's may leave it early, but ends where it lands."""
-    links = np.array(ways.link)
-    alike: dict[tuple[int, frozenset[str], bool, int], list[Need]] = defaultdict(list)
-    for need in dict.fromkeys(needs):
-        room = ways.room(need.height - (need.segment.arc is not None))
-        alike[need.link, need.barred, need.converts, room].append(need)
-    for (link, barred, converts, room), group in alike.items():
-        kept = np.flatnonzero(
-            [group[0].allows(ways, a) for a in range(len(ways.link))]
-            if barred or not converts
-            else links != link
-        )
-        landings = [n.segment.target if n.segment.arc is None else ways.head[n.segment.arc] for n in group]
-        graph, starts = _with_starts(ways.graph.only(kept), group, landings)
-        quicker = graph.size >= MANY_STATES and Nesting.of(graph).count(room) <= FEW_STACKS
-        solution = (sv if quicker else tc).solve(graph, room, np.unique(landings))
-        for need, start, arcs in zip(group, starts, lightest(solution, starts, landings), strict=True):
-            if arcs:
-                yield need, kept[arcs[start != need.state :]].tolist()
+class Hops(NamedTuple):
+    """For each arc: its link, the switch that it leads to, the most labels that its sender takes, and its Kind."""
+
+    link: Indices
+    switch: Indices
+    labels: Indices
+    kind: Indices
 
 
-def _with_starts(rest: Graph, needs: list[Need], landings: list[int]) -> tuple[Graph, list[int]]:
-    """The graph with a first state for each need, and those states.
+_CONVERT = int(Kind.CONVERT)
 
-    Engines start outside any tunnel. So a packet that is inside one gets a new state, of the protocol that the
-    tunnel carries, whose only arc is an encapsulation that leads to where the packet is.
-    """
-    new: dict[tuple[int, int], int] = {}
-    starts = [
-        need.state
-        if need.segment.arc is None
-        else new.setdefault((int(rest.protocol[landing]), need.state), rest.size + len(new))
-        for need, landing in zip(needs, landings, strict=True)
-    ]
 
-    def extended(column: Indices, more: Iterable[int]) -> Indices:
-        return np.append(column, np.fromiter(more, np.int64))
+@helper
+def allows(needs: Needs, need: int, hops: Hops, arc: Any) -> Any:
+    """Whether a need's backup may take the arc. Outside kernels, `arc` may be an array."""
+    apart = (hops.link[arc] != needs.link[need]) & (hops.switch[arc] != needs.switch[need])
+    fits = hops.labels[arc] >= needs.labels[need]
+    return apart & fits & ((needs.converts[need] != 0) | (hops.kind[arc] != _CONVERT))
 
+
+class Paths(NamedTuple):
+    """Path `i` is `arcs[offsets[i] : offsets[i + 1]]`."""
+
+    offsets: Indices
+    arcs: Indices
+
+    @staticmethod
+    def of(lengths: Indices, arcs: Indices) -> "Paths":
+        return Paths(np.concatenate([[0], np.cumsum(lengths)]).astype(np.int64), arcs)
+
+    @staticmethod
+    def joined(parts: "list[Paths]") -> "Paths":
+        return Paths.of(np.concatenate([p.lengths for p in parts]), np.concatenate([p.arcs for p in parts]))
+
+    @property
+    def lengths(self) -> Indices:
+        return np.diff(self.offsets)
+
+    @property
+    def owners(self) -> Indices:
+        """The path of each entry of `arcs`."""
+        return np.repeat(np.arange(len(self.offsets) - 1), self.lengths)
+
+    def take(self, paths: Indices) -> "Paths":
+        lengths = self.offsets[paths + 1] - self.offsets[paths]
+        return Paths.of(lengths, self.arcs[members(self.offsets, paths)[1]])
+
+    def heights(self, rise: Indices) -> Indices:
+        """How much higher the stack is before each arc than at the start of its path."""
+        before = np.concatenate([[0], np.cumsum(rise[self.arcs])])
+        heights: Indices = before[:-1] - np.repeat(before[self.offsets[:-1]], self.lengths)
+        return heights
+
+
+def solve_each(graph: Graph, hops: Hops, needs: Needs) -> Paths:
+    """Each need's cheapest backup, or no arcs. The graph is solved once for each failure."""
+    found: dict[int, Indices] = {}
+    failures = np.stack([needs.link, needs.switch, needs.labels, needs.converts, needs.room], axis=1)
+    alike = np.unique(failures, axis=0, return_inverse=True)[1].ravel()
+    for number in range(alike.max(initial=NONE) + 1):
+        group = np.flatnonzero(alike == number)
+        kept = np.flatnonzero(allows(needs, group[0], hops, np.arange(len(graph.tail))))
+        for need, arcs in zip(group.tolist(), _solve(graph.only(kept), needs.take(group)), strict=True):
+            found[need] = kept[arcs]
+    paths = [found[need] for need in range(len(needs.state))]
+    return Paths.of(np.array(list(map(len, paths))), np.concatenate(paths))
+
+
+def _solve(rest: Graph, needs: Needs) -> Iterator[Indices]:
+    """Engines start outside any tunnel. So a packet that is inside one gets a new state, of the protocol that the
+    tunnel carries, whose only arc is an encapsulation that leads to where the packet is."""
+    inside = np.flatnonzero(needs.carries != NONE)
+    starts = needs.state.copy()
+    starts[inside] = rest.size + np.arange(len(inside))
     graph = Graph(
         protocols=rest.protocols,
-        protocol=extended(rest.protocol, (protocol for protocol, _ in new)),
+        protocol=np.append(rest.protocol, needs.carries[inside]),
         scale=rest.scale,
-        tail=extended(rest.tail, new.values()),
-        head=extended(rest.head, (state for _, state in new)),
-        kind=extended(rest.kind, [Kind.ENCAP] * len(new)),
-        price=extended(rest.price, [0] * len(new)),
+        tail=np.append(rest.tail, starts[inside]),
+        head=np.append(rest.head, needs.state[inside]),
+        kind=np.append(rest.kind, np.full(len(inside), Kind.ENCAP)),
+        price=np.append(rest.price, np.zeros_like(inside)),
     )
-    return graph, starts
+    solution = tc.solve(graph, int(needs.room[0]), np.unique(needs.landing))
+    weights = unpack(solution.weights(starts, needs.landing)).tolist()
+    for start, landing, weight in zip(starts.tolist(), needs.landing.tolist(), weights, strict=True):
+        if weight == solution.scale.infinity:
+            yield inside[:0]
+        else:
+            arcs = solution.arcs(start, landing, check_length(solution.scale.hops(weight)))
+            yield arcs[start >= rest.size :]

@@ -1,37 +1,99 @@
-"""Numbers for labels that do not depend on what else the network holds."""
+"""Numbers that are hashes of a meaning, and need differ only from the others on the same switches."""
 
-import json
-from collections import defaultdict
-from collections.abc import Callable
+from collections.abc import Mapping
+from typing import NamedTuple
 
-from stackweave.flows.hashing import hashed
-from stackweave.flows.planning.planner import Plan
-from stackweave.flows.planning.segments import Label
+import numpy as np
 
+from stackweave.errors import InputError
+from stackweave.paths.graph import NONE, members
+from stackweave.paths.jit import helper, kernel
+from stackweave.paths.keys import Keys, mix
+from stackweave.paths.wide_ints import Indices
 
-class _TakenAt:
-    def __init__(self, users: dict[int, set[str]], switches: set[str]) -> None:
-        self._users, self._switches = users, switches
-
-    def __contains__(self, number: object) -> bool:
-        return isinstance(number, int) and not self._switches.isdisjoint(self._users.get(number, ()))
+_ODD = np.uint64(0x9E37_79B9_7F4A_7C15)
 
 
-def number_labels(plan: Plan, numbers_for: Callable[[Label], range]) -> dict[Label, int]:
-    """A label's number is a hash of its meaning, and need differ only from those of others on its switches.
+class Claims(NamedTuple):
+    """Claim `i` needs a number that is free in each of `places[offsets[i] : offsets[i + 1]]`.
 
-    Where two such hashes collide, the label whose link or node comes first in the file keeps its number.
+    It takes its `wish` unless that is NONE or taken. Otherwise it takes the one that its `hash` picks among the
+    `size` numbers from `start`, or the next that is free.
     """
-    switches: dict[Label, set[str]] = defaultdict(set)
-    for step in plan.steps:
-        switches[step.label].add(step.switch)
-    for step in [*plan.steps, *(start.step for start in plan.starts if start.step)]:
-        for label in (*step.move.top, *(step.backup.top if step.backup else ())):
-            switches.setdefault(label, set())
-    meanings = {label: json.dumps([[s.name for s in label.segments], *label[1:]]) for label in switches}
-    users: dict[int, set[str]] = defaultdict(set)
-    numbers = {}
-    for label in sorted(switches, key=lambda label: (max(s.age for s in label.segments), meanings[label])):
-        numbers[label] = hashed(meanings[label], numbers_for(label), _TakenAt(users, switches[label]))
-        users[numbers[label]] |= switches[label]
+
+    offsets: Indices
+    places: Keys
+    wish: Indices
+    hash: Keys
+    start: Indices
+    size: Indices
+
+
+class Numbers:
+    """Hands out numbers in the order of the claims, for at most so many places in all. None is in `reserved`."""
+
+    def __init__(self, places: int, reserved: range = range(0)) -> None:
+        self._taken = np.zeros(2 << places.bit_length(), np.uint64)
+        self._reserved = reserved
+
+    def grant(self, claims: Claims, meanings: Keys, spare: Mapping[int, int]) -> Indices:
+        """A claim whose meaning is in `spare` gets a second number instead, which differs with its count there."""
+        numbers = self._grant(claims)
+        if len(again := np.flatnonzero(np.isin(meanings, np.array(list(spare), np.uint64)))):
+            counts = np.array([spare[meaning] for meaning in meanings[again].tolist()])
+            offsets = np.append(0, np.cumsum(np.diff(claims.offsets)[again]))
+            places, hashes = claims.places[members(claims.offsets, again)[1]], mix(claims.hash[again], counts)
+            wishes = np.full(len(again), NONE)
+            numbers[again] = self._grant(
+                Claims(offsets, places, wishes, hashes, claims.start[again], claims.size[again])
+            )
+        return numbers
+
+    def _grant(self, claims: Claims) -> Indices:
+        numbers = _grant(self._taken, claims, self._reserved.start, self._reserved.stop)
+        if len(failed := np.flatnonzero(numbers == NONE)):
+            first, size = claims.start[failed[0]], claims.size[failed[0]]
+            outside = " outside the SRGB" if self._reserved else ""
+            raise InputError(
+                f"a switch would need more labels of one kind than there are from {first:,} to "
+                f"{first + size - 1:,}{outside}; lower max_stack, or leave out the backups"
+            )
+        return numbers
+
+
+@helper
+def _slot(taken: Keys, place: int, number: int) -> tuple[int, int]:
+    """The entry for a number in a place, and where it stands or would stand in this open hash table."""
+    entry = (np.uint64(place) + np.uint64(number)) * _ODD
+    at = np.int64(entry >> np.uint64(32)) & (len(taken) - 1)
+    while taken[at] and taken[at] != entry:
+        at = (at + 1) & (len(taken) - 1)
+    return entry, at  # type: ignore[return-value]
+
+
+@helper
+def _take(taken: Keys, places: Keys, number: int) -> bool:
+    for place in places:
+        if taken[_slot(taken, place, number)[1]]:
+            return False
+    for place in places:
+        entry, at = _slot(taken, place, number)
+        taken[at] = entry
+    return True
+
+
+@kernel
+def _grant(taken: Keys, claims: Claims, reserved_from: int, reserved_to: int) -> Indices:
+    numbers = np.full(len(claims.wish), NONE)
+    for claim in range(len(numbers)):
+        places, size = claims.places[claims.offsets[claim] : claims.offsets[claim + 1]], claims.size[claim]
+        if claims.wish[claim] != NONE and _take(taken, places, claims.wish[claim]):
+            numbers[claim] = claims.wish[claim]
+            continue
+        first = np.int64(claims.hash[claim] % np.uint64(size))
+        for attempt in range(size):
+            number = claims.start[claim] + (first + attempt) % size
+            if not reserved_from <= number < reserved_to and _take(taken, places, number):
+                numbers[claim] = number
+                break
     return numbers

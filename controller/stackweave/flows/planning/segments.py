@@ -1,88 +1,140 @@
-"""Segments, labels, and the steps of a plan."""
+"""Segments, and the labels that stand for lists of them."""
 
-from dataclasses import dataclass
-from typing import NamedTuple
+import json
+from functools import cache
 
-from stackweave.flows.policy import Policy
-from stackweave.network.addressing import Attachment
-from stackweave.network.functions import Function, Stack
+import numpy as np
 
-Name = tuple[str, str, str, int, bool]
+from stackweave.flows.planning.records import EMPTY, Lists, Records
+from stackweave.flows.planning.topology import Topology
+from stackweave.network.functions import Stack
+from stackweave.paths.graph import NONE
+from stackweave.paths.keys import Keys, mix
+from stackweave.paths.wide_ints import Indices
+
+ORDINARY, STEERED, OWNED = range(3)
+"""A segment's manner. An ordinary one has the cheapest backup. A steered one is part of a backup or a policy,
+and has no backup, which is why failovers cannot chase each other. Each manner from OWNED on belongs to one
+policy, which gives it backups that keep the policy's constraints."""
 
 
-@dataclass(frozen=True, eq=False, slots=True)
-class Segment:
-    """Go the cheapest way to the state `target`, at `switch`, and then take `arc`. There is one object for each.
+class Segments:
+    """A segment is the number `manner * ends + end`.
 
-    The segment to a switch's hosts has no arc or function: its target is their sink. A `steered` segment is
-    part of a backup or a policy, and has no backup itself; that is why failovers cannot chase each other.
-    `name` says all this without the graph's numbers, and `age` is the position in the file of its link and node.
+    An end below the number of arcs means: take the cheapest path to that arc's tail, and then the arc. The
+    others follow the states, and mean: take the cheapest path to the hosts of that sink.
     """
 
-    target: int
-    arc: int | None
-    switch: str
-    function: Function | None
-    steered: bool
-    name: Name
-    age: tuple[int, int]
+    def __init__(self, topology: Topology) -> None:
+        self._topology = topology
+        graph = topology.graph
+        self.arcs, self.ends = len(graph.tail), len(graph.tail) + graph.size
+        self.target = np.concatenate([graph.tail, np.arange(graph.size)])
+        links = np.concatenate([topology.link, np.full(graph.size, NONE)])
+        self.age = (links + 1) * len(topology.names) + topology.switch[self.target]
+        """Of each end: where its link stands in the file, and then its node."""
+        self.manner_key = np.array([ORDINARY, STEERED], np.uint64)
+        loops_back = (topology.switch[graph.tail] == topology.switch[graph.head]) & (graph.way & 1)
+        arc_keys = mix(topology.function_key, topology.cable, loops_back)
+        self._end_key = np.concatenate([arc_keys, topology.state_key])
+        self.spelt = cache(self._spelt)
 
-    @property
-    def site(self) -> tuple[str, str] | None:
-        """The switch and the protocol of the hosts that it leads to, if it has no arc."""
-        return self.name[:2] if self.arc is None else None
+    def new_manner(self, key: int) -> int:
+        self.manner_key = np.append(self.manner_key, np.uint64(key))
+        return len(self.manner_key) - 1
 
-    def __str__(self) -> str:
-        towards = self.name[2] if self.steered else ""
-        return f"{self.switch}>{towards}" if towards else self.switch
+    def keys(self, segments: Indices) -> Keys:
+        manner, end = np.divmod(segments, self.ends)
+        return mix(self._end_key[end], self.manner_key[manner])
+
+    def _spelt(self, segment: int) -> tuple[str, str]:
+        """As JSON, which a label's number is a hash of, and in a few words."""
+        topology, graph = self._topology, self._topology.graph
+        manner, end = divmod(segment, self.ends)
+        switch, towards, cable = topology.name_of(self.target.item(end)), "", 0
+        if end < self.arcs:
+            what = str(graph.functions[graph.function[end]])
+            if topology.link[end] != NONE:
+                towards, cable = topology.name_of(graph.head.item(end)), topology.cable.item(end)
+        else:
+            what = topology.protocols[graph.protocol[end - self.arcs]]
+        steered = manner == STEERED if manner < OWNED else self.manner_key.item(manner)
+        short = f"{switch}>{towards}" if towards and manner != ORDINARY else switch
+        return json.dumps([switch, what, towards, cable, steered]), short
 
 
-class Label(NamedTuple):
-    """`segments` are those that remain, the next one last. `depth` counts the packet's labels, with this on top.
+class Labels(Records):
+    """`segments` are those that remain, the next one first. `depth` counts the packet's labels, with this on top.
 
-    `stack` is the packet's stack then. Protocols that the wire need not know are blank, so that more is shared.
+    `stack` is the packet's stack then, outermost first. Unless the wire needs `whole_stacks`, the protocols
+    beneath the outermost are blank, so that more traffic shares a label.
     """
 
-    segments: tuple[Segment, ...]
-    stack: Stack
-    depth: int
+    segments: Indices
+    stack: Indices
+    depth: Indices
 
-    def __str__(self) -> str:
-        manner = " steered" if self.segments[-1].steered else ""
-        return f"{self.stack[-1]}{manner} to {', then '.join(map(str, reversed(self.segments)))}"
+    def __init__(self, topology: Topology, whole_stacks: bool) -> None:
+        super().__init__()
+        self.kinds, self.lists, self.stacks = Segments(topology), Lists(), Lists()
+        self._topology, self._whole_stacks = topology, whole_stacks
+        self.stack_of = cache(self._stack_of)
 
+    def of(self, segments: Indices, stacks: Indices, depths: Indices) -> Indices:
+        keys = mix(self.lists.key[segments], self.stacks.key[stacks], depths)
+        return self.intern(keys, segments=segments, stack=stacks, depth=depths)[0]
 
-class Move(NamedTuple):
-    """Apply `function`, leave `top` in place of the top label, and send on `port`; with none, deliver."""
+    def to_hosts(self, sinks: Indices, protocols: Indices, manner: int = ORDINARY) -> Indices:
+        """The labels of hosts' own packets, in these protocols."""
+        nothing = np.full(len(sinks), EMPTY)
+        segments = self.before(nothing, manner * self.kinds.ends + self.kinds.arcs + sinks)
+        return self.of(segments, self._cover(nothing, protocols), np.ones_like(sinks))
 
-    function: Function
-    top: tuple[Label, ...]
-    port: int | None
+    def before(self, lists: Indices, segments: Indices) -> Indices:
+        return self.lists.push(lists, segments, self.kinds.keys(segments))
 
+    def next_segment(self, labels: Indices) -> tuple[Indices, Indices]:
+        """Its manner and its end."""
+        return np.divmod(self.lists.first[self.segments[labels]], self.kinds.ends)
 
-@dataclass(slots=True)
-class Step:
-    """What `switch` does with `label`, which reaches it by the ports in `arrivals`.
+    def after(self, stacks: Indices, arcs: Indices) -> Indices:
+        """The stacks after these arcs' functions. What was outermost before is taken from the arcs."""
+        graph, kept = self._topology.graph, self.stacks.rest[stacks]
+        rise = graph.rise[arcs]
+        kept[rise < 0] = self.stacks.rest[kept[rise < 0]]
+        if (covering := rise > 0).any():
+            covered = graph.protocol[graph.tail[arcs[covering]]]
+            blank = np.full_like(covered, graph.protocols)
+            kept[covering] = self._cover(kept[covering], covered if self._whole_stacks else blank)
+        return self._cover(kept, graph.protocol[graph.head[arcs]])
 
-    `backup` is for when the move's port is down, and leaves at most one label. `stage` is as for a Rule.
-    """
+    def ages(self, labels: Indices) -> Indices:
+        """That of each label's youngest segment."""
+        ages, lists = np.zeros_like(labels), self.segments[labels]
+        at = np.arange(len(labels))
+        while len(at):
+            ages[at] = np.maximum(ages[at], self.kinds.age[self.lists.first[lists] % self.kinds.ends])
+            lists = self.lists.rest[lists]
+            at, lists = at[lists != EMPTY], lists[lists != EMPTY]
+        return ages
 
-    switch: str
-    label: Label
-    move: Move
-    arrivals: set[int]
-    backup: Move | None = None
-    stage: int = 0
+    def meaning(self, label: int) -> str:
+        """In JSON. Labels' numbers are hashes of this text, so it must stay as it is from release to release."""
+        names = [self.kinds.spelt(each)[0] for each in self.lists.items(self.segments.item(label))]
+        stack = self.stack_of(self.stack.item(label))[1]
+        return f"[[{', '.join(reversed(names))}], {stack}, {self.depth.item(label)}]"
 
+    def words(self, label: int) -> str:
+        segments = list(self.lists.items(self.segments.item(label)))
+        manner = " steered" if segments[0] >= self.kinds.ends else ""
+        places = ", then ".join(self.kinds.spelt(each)[1] for each in segments)
+        return f"{self.stack_of(self.stack.item(label))[0][-1]}{manner} to {places}"
 
-class Start(NamedTuple):
-    """What the first switch does with hosts' packets, as if they bore the step's label.
+    def _stack_of(self, number: int) -> tuple[Stack, str]:
+        """By names, outermost last; and that as JSON."""
+        names = (*self._topology.protocols, "")
+        stack = tuple(names[protocol] for protocol in self.stacks.items(number))[::-1]
+        return stack, json.dumps(stack)
 
-    Without a `policy` it serves all hosts of the sender's protocol there. Without a `step`, it drops.
-    """
-
-    sender: Attachment
-    receivers: list[Attachment]
-    step: Step | None
-    hops: int
-    policy: Policy | None = None
+    def _cover(self, stacks: Indices, protocols: Indices) -> Indices:
+        return self.stacks.push(stacks, protocols, self._topology.protocol_key[protocols])

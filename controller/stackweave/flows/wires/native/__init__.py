@@ -1,4 +1,4 @@
 """The `native` wire: every layer of a stack is a real header, put on and taken off by Open vSwitch.
 
-Only `program` and `writer` load Numba.
+Only `writer` loads Numba.
 """

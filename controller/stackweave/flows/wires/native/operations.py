@@ -1,6 +1,6 @@
 """The actions that put one layer on a packet, or take it off."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 from stackweave.flows.rules import (
@@ -21,7 +21,7 @@ from stackweave.flows.rules import (
     SetMplsTtl,
 )
 from stackweave.flows.wires.native.layers import IP_VERSIONS, Layer
-from stackweave.flows.wires.native.services import BRIDGE_MAC, ENTRY_PORTS, TUNNEL_TTL, TUNNELS, Services
+from stackweave.flows.wires.native.services import BRIDGE_MAC, ENTRY_PORTS, TUNNEL_TTL, TUNNELS
 
 NUMBERS = {
     **{name: range(int(TUNNELS[v][1]), int(TUNNELS[v][-1])) for name, v in IP_VERSIONS.items()},
@@ -80,12 +80,13 @@ def put_on(layer: Layer, number: int) -> Iterator[Action | Pause]:
     yield SetField(*label_field(layer.protocol, number))
 
 
-def take_off(layer: Layer, inner: Layer, services: Services, switch: str) -> Iterator[Action | Pause]:
+def take_off(layer: Layer, inner: Layer, endpoint: Callable[[int], int]) -> Iterator[Action | Pause]:
+    """`endpoint` gives the bridge's own address in an IP version."""
     if layer.protocol in IP_VERSIONS:
         # Open vSwitch ends a tunnel only for a packet that is sent to the bridge itself.
         version = IP_VERSIONS[layer.protocol]
         yield SetField("eth_dst", BRIDGE_MAC)
-        yield SetField(f"{layer.protocol}_dst", int(services.endpoint(switch, version)[0]))
+        yield SetField(f"{layer.protocol}_dst", endpoint(version))
         yield Pause(inner, LOCAL, version)
     elif layer.protocol == "mpls":
         yield PopMpls(NSH if layer.shim else inner.eth_type)

@@ -1,31 +1,27 @@
 """A plan's steps as rules. A step that one rule cannot finish goes on in others, in later tables."""
 
-from collections import defaultdict
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from ipaddress import IPv4Address, IPv6Address
 
-from stackweave.flows.edge import GATEWAY_MAC, ORDINARY
-from stackweave.flows.hashing import hashed
+from stackweave.flows import edge
+from stackweave.flows.edge import GATEWAY_MAC, ORDINARY, Admission, Destination
 from stackweave.flows.packet import GRE
-from stackweave.flows.planning.numbering import number_labels
-from stackweave.flows.planning.planner import Plan
-from stackweave.flows.planning.segments import Label, Move, Step
+from stackweave.flows.planning.steps import ANY_NUMBER, Carriage
 from stackweave.flows.rules import (
-    GROUP_IDS,
     IN_PORT,
     LOCAL,
+    TAGGED,
     Action,
-    Bucket,
+    Condition,
     DecMplsTtl,
     DecTtl,
-    Group,
-    Key,
     Output,
     Resubmit,
     Role,
     Rule,
     SetField,
-    ToGroup,
+    in_field_order,
     match,
 )
 from stackweave.flows.wires.native import fixtures
@@ -42,21 +38,23 @@ from stackweave.flows.wires.native.operations import (
 )
 from stackweave.flows.wires.native.services import (
     LINK_MAC,
+    PREFIX,
     STAGING_BITS,
     TICKETS,
     TRANSLATOR_MAC,
     TRANSLATOR_PORT,
     Services,
-    embedded,
 )
-from stackweave.network.addressing import Attachment
+from stackweave.flows.writing.draft import NAME, Batch, Value
+from stackweave.flows.writing.writer import Actions, Label, LabelKind, Move, Step, Writer
+from stackweave.network.addressing import Attachment, Wiring
+from stackweave.network.functions import Stack
+from stackweave.network.model import Network
 
 _STEERED = range(0x06_53_00_00_00_00, 0x06_54_00_00_00_00)
 """Steered labels ride in the link's source MAC. Its destination may be an `ethernet` layer's label."""
-_MARKS = range(1, 1 << 32)
+_MARKS, _TICKETS = range(1, 1 << 32), range(int(TICKETS[1]), int(TICKETS[-1]))
 _TO_TRANSLATOR = SetField("eth_dst", TRANSLATOR_MAC), Output(TRANSLATOR_PORT)
-
-Actions = tuple[Action, ...]
 
 
 @dataclass(frozen=True, slots=True)
@@ -70,151 +68,150 @@ class _Translation:
 _Job = Sequence[Action | Pause | _Translation]
 
 
-def _steered(label: Label) -> bool:
-    return label.segments[-1].steered
+def _keeps_its_label(stack: Stack) -> bool:
+    """A host's own packet is labelled by its destination, which outlasts a translation."""
+    return len(stack) == 1 and stack[0] in IP_VERSIONS
 
 
-def _numbers_for(label: Label) -> range:
-    return _STEERED if _steered(label) else NUMBERS[label.stack[-1]][1:]
+class NativeWriter(Writer):
+    """Each tunnel has its own header, and so its own label. Steered segments share one, which adds no header."""
 
+    def __init__(self, network: Network, wiring: Wiring, services: Services) -> None:
+        super().__init__(network, wiring)
+        self._services, self._row, self._names = services, labels_in_a_row(network), list(wiring.dpids)
+        # A translator's own errors enter the network at its switch.
+        inlets = tuple((switch, protocol) for switch in services.translators for protocol in IP_VERSIONS)
+        most = (ANY_NUMBER,) * len(network.nodes)
+        self.carriage = Carriage(most, False, True, _keeps_its_label, bool(services.translators), inlets)
+        self.facts = services, self._row, wiring.hosts
 
-class _Numbering:
-    """Numbers by meaning. What a number means never changes, so rules can move to a new one with no loss."""
+    def numbers_for(self, kind: LabelKind) -> range:
+        return _STEERED if kind.steered else NUMBERS[kind.protocol][1:]
 
-    def __init__(self, numbers: range) -> None:
-        self._numbers = numbers
-        self._known: dict[tuple[str, object], int] = {}
-        self._taken: dict[str, set[int]] = defaultdict(set)
+    def alias(self, destination: Destination, version: int) -> Destination | None:
+        own = (IPv6Address if version == 4 else IPv4Address)(destination.address)
+        if destination.length != own.max_prefixlen or (alias := self._services.aliases.get(own)) is None:
+            return None
+        return destination._replace(protocol=f"ipv{version}", address=int(alias), length=alias.max_prefixlen)
 
-    def __call__(self, switch: str, meaning: object) -> int:
-        if (number := self._known.get((switch, meaning))) is None:
-            number = self._known[switch, meaning] = hashed(repr(meaning), self._numbers, self._taken[switch])
-            self._taken[switch].add(number)
-        return number
-
-
-class Writer:
-    """Collects in `rules` and `groups` whatever the actions that it gives out depend on."""
-
-    def __init__(self, planned: Plan, services: Services) -> None:
-        self.rules: dict[str, dict[Key, Rule]] = defaultdict(dict)
-        self.groups: dict[str, dict[int, Group]] = defaultdict(dict)
-        self._plan, self._services = planned, services
-        self._row = labels_in_a_row(planned.routes.network)
-        self._labels = number_labels(planned, _numbers_for)
-        self._mark, self._group = _Numbering(_MARKS), _Numbering(GROUP_IDS)
-        self._ticket = _Numbering(range(1, TICKETS.num_addresses - 1))
-        self._staged = {version: _Numbering(range(1, 1 << bits)) for version, bits in STAGING_BITS.items()}
-        for switch in planned.wiring.dpids:
-            stale = match(eth_src=(_STEERED.start, 2**48 - len(_STEERED)))
-            self._add(switch, Rule(Role.TRANSIT, ORDINARY + 50, stale, note="unknown steered label"))
-            self._add(switch, Rule(Role.TRANSIT, 0, note="unknown destination"))
-            if switch in services.tunnelling:
-                self._add(switch, *fixtures.tunnel_rules(services, switch))
-        for switch in services.translators:
-            self._add(switch, *fixtures.translator_rules())
-
-    def first(self, bare: Rule, step: Step) -> Rule:
-        """An ingress rule with its actions."""
-        return self._completed(
-            bare, step, self._leave(step, layers(step.label.stack, self._row)[:1], None, True)
+    def fixed(self, admit: Callable[[Attachment], Admission]) -> dict[str, list[Rule]]:
+        rules = edge.edge_rules(self.wiring, admit, None, Role.TRANSIT)
+        for name, host in self.wiring.hosts.items():
+            tagged = match(in_port=host.port, vlan_vid=(TAGGED, TAGGED))
+            rules[host.host.at].append(
+                Rule(Role.CLASSIFY, 2 * ORDINARY + 50, tagged, note=f"tags from {name}")
+            )
+        stale = match(eth_src=(_STEERED.start, 2**48 - len(_STEERED)))
+        unknown = (
+            Rule(Role.TRANSIT, ORDINARY + 50, stale, note="unknown steered label"),
+            Rule(Role.TRANSIT, 0, note="unknown destination"),
         )
+        for switch, own in rules.items():
+            own += unknown
+            if switch in self._services.tunnelling:
+                own += fixtures.tunnel_rules(self._services, switch)
+        for switch in self._services.translators:
+            rules[switch] += fixtures.translator_rules()
+        return rules
+
+    def ingress(self, step: Step, long: bool) -> tuple[Actions, Role | None]:
+        return _ending(self._leave(step, layers(step.label.stack, self._row)[:1], None, True))
 
     def transit(self, step: Step) -> None:
         label, before = step.label, layers(step.label.stack, self._row)
-        top, priority = before[-1], ORDINARY
-        fields = recognising(top)
+        top, fields = before[-1], recognising(before[-1])
         if len(before) > 1 and top.protocol in IP_VERSIONS:
             fields["ip_proto"] = GRE  # Anything else would end in the exit's own IP stack.
-        if _steered(label):
-            names, priority = [("eth_src", self._labels[label])], 2 * ORDINARY
+        if label.steered:
+            names = [(step.batch, Condition("eth_src", label.number), 2 * ORDINARY)]
         elif len(before) > 1:
-            names = [label_field(top.protocol, self._labels[label])]
+            names = [(step.batch, Condition(*label_field(top.protocol, label.number)), ORDINARY)]
         else:
-            names = [(FIELDS[top.protocol], self._address(host, top)) for host in self._receivers(label)]
+            names = [each[:3] for each in step.receivers.each(step.batch, IP_VERSIONS[top.protocol])]
         # A switch drops what is sent to the port that it came from, unless that is called IN_PORT.
-        turns = sorted(step.arrivals & {step.move.port, step.backup.port if step.backup else None})
-        usual = self._leave(step, before, None, False)
-        for turn in (None, *turns):
-            actions = usual if turn is None else self._leave(step, before, turn, False)
-            for field, value in names if turn is None or actions != usual else ():
-                bound = match(in_port=turn, **fields | {field: value})
-                bare = Rule(Role.TRANSIT, priority + bool(turn), bound, note=f"{label}: {step.move.function}")
-                self._add(step.switch, self._completed(bare, step, actions))
+        for turn in (None, *(turn for turn in step.turns if not self._loses_its_port(step, before, turn))):
+            actions, goto = _ending(self._leave(step, before, turn, False))
+            for batch, name, priority in names:
+                others = (each for each in match(in_port=turn, **fields) if each.field != name.field)
+                note = f"{NAME}: {step.move.function}"
+                batch.add(
+                    Rule(
+                        Role.TRANSIT,
+                        priority + bool(turn),
+                        in_field_order(name, *others),
+                        actions,
+                        None,
+                        goto,
+                        note,
+                    )
+                )
 
-    def _completed(self, bare: Rule, step: Step, actions: Actions) -> Rule:
-        # The odd stages are for rules that finish a step and change in place.
-        if actions[-1] == Resubmit(Role.DELIVER):
-            return replace(bare, actions=actions[:-1], goto=Role.DELIVER, stage=2 * step.stage)
-        return replace(bare, actions=actions, stage=2 * step.stage)
+    def _loses_its_port(self, step: Step, before: tuple[Layer, ...], port: int) -> bool:
+        """Whether a packet that the step sends on this port no longer counts as coming from its link.
 
-    def _add(self, switch: str, *rules: Rule) -> None:
-        for rule in rules:
-            self.rules[switch].setdefault(rule.key, rule)
+        That is so once it has been through a tunnel port or the translator.
+        """
+        move = step.backup if step.backup and step.backup.port == port else step.move
+        after, shared = self._after(step, move, before)
+        return any(layer.protocol in IP_VERSIONS for layer in before[shared:] + after[shared:])
 
-    def _receivers(self, label: Label) -> Sequence[Attachment]:
-        """A backup for a tunnel does not know whom its packets are for."""
-        site = label.segments[0].site
-        return self._plan.sites[site] if site else list(self._plan.wiring.hosts.values())
-
-    def _address(self, host: Attachment, layer: Layer) -> int:
-        return int(self._services.address(host.address.ip, IP_VERSIONS[layer.protocol]))
+    def _after(self, step: Step, move: Move, before: tuple[Layer, ...]) -> tuple[tuple[Layer, ...], int]:
+        """The layers after a move, and how many of them it leaves alone."""
+        stack = move.function.apply(step.label.stack)
+        assert stack, "the plan applies a function that does not fit"
+        after = layers(stack, self._row)[: 1 if move.port is None else None]
+        return after, sum(old == new for old, new in zip(before, after, strict=False))
 
     def _leave(self, step: Step, before: tuple[Layer, ...], turn: int | None, from_host: bool) -> Actions:
         def actions(move: Move) -> Actions:
             job = list(self._job(step, move, before, turn, from_host))
-            return self._chain(step, job, move is step.move and not _steered(step.label))
+            return self._chain(step, job, move is step.move and not step.label.steered)
 
         move, backup = step.move, step.backup
         if backup is None or move.port is None or backup.port is None:
             return actions(move)
         # A bucket is an action set, too weak for most functions. So it only chooses the rule that does the work.
-        buckets = tuple(
-            Bucket(port, self._resuming(step, Pause(before[-1]), actions(each)))
-            for port, each in ((move.port, move), (backup.port, backup))
+        usual, other = (
+            self._resuming(step.batch, Pause(before[-1]), actions(each)) for each in (move, backup)
         )
-        number = self._group(step.switch, buckets)
-        self.groups[step.switch][number] = Group(number, buckets)
-        return (ToGroup(number),)
+        return (step.failover(usual, other),)
 
     def _job(
         self, step: Step, move: Move, before: tuple[Layer, ...], turn: int | None, from_host: bool
     ) -> Iterator[Action | Pause | _Translation]:
-        stack = move.function.apply(step.label.stack)
-        assert stack, "the plan applies a function that does not fit"
-        after = layers(stack, self._row)[: 1 if move.port is None else None]
-        shared = sum(old == new for old, new in zip(before, after, strict=False))
+        after, shared = self._after(step, move, before)
         if not shared:
             yield _Translation(before[0], after[0])
-            shared, turn = 1, None
+            shared = 1
         elif shared == len(before) and move.port is not None:
             yield from self._aging(before[-1], step.label)
 
         for height in reversed(range(shared, len(before))):
-            yield from take_off(before[height], before[height - 1], self._services, step.switch)
+            yield from take_off(
+                before[height], before[height - 1], lambda version: self._endpoint(step.batch, version)
+            )
         if move.port is None:
             yield Resubmit(Role.DELIVER)
             return
-        own = {
-            len(layers(each.stack, self._row)): self._labels[each] for each in move.top if not _steered(each)
-        }
+        own = {len(layers(each.stack, self._row)): each.number for each in move.top if not each.steered}
         for height, layer in enumerate(after[shared:], shared + 1):
             yield from put_on(layer, own.get(height, NUMBERS[layer.protocol][0]))
 
-        steering = next((self._labels[each] for each in move.top if _steered(each)), None)
-        if steering or from_host or before != after or _steered(step.label):
+        steering = next((each.number for each in move.top if each.steered), None)
+        if steering or from_host or before != after or step.label.steered:
             yield SetField("eth_src", steering or GATEWAY_MAC)
         if (from_host or before != after) and not after[-1].named:
             yield SetField("eth_dst", LINK_MAC)
-        # A packet that has been through a tunnel port no longer counts as coming from its link.
-        tunnelled = any(layer.protocol in IP_VERSIONS for layer in before[shared:] + after[shared:])
-        yield Output(IN_PORT if move.port == turn and not tunnelled else move.port)
+        yield Output(IN_PORT if move.port == turn else move.port)
+
+    def _endpoint(self, batch: Batch, version: int) -> Value:
+        return batch.by_switch(lambda at: int(self._services.endpoint(self._names[at], version)[0]))
 
     def _aging(self, top: Layer, label: Label) -> Actions:
         if top.protocol in ETH_TYPES:
             return (DecTtl(),)
         # Open vSwitch caches a rewritten label whole, so a rule that does not match the label must not touch it.
-        return (DecMplsTtl(),) if top.protocol == "mpls" and not _steered(label) else ()
+        return (DecMplsTtl(),) if top.protocol == "mpls" and not label.steered else ()
 
     def _chain(self, step: Step, job: _Job, routed: bool) -> Actions:
         """The first rule's actions, having added the later rules. A `routed` job is the usual one for its hosts."""
@@ -223,55 +220,60 @@ class Writer:
             if isinstance(item, Pause | _Translation):
                 rest = self._chain(step, job[position + 1 :], routed)
                 if isinstance(item, Pause):
-                    return *actions, *self._resuming(step, item, rest)
+                    return *actions, *self._resuming(step.batch, item, rest)
                 return *actions, *(self._translating if routed else self._ticketing)(step, item, rest)
             actions.append(item)
         return tuple(actions)
 
-    def _resuming(self, step: Step, pause: Pause, rest: Actions) -> Actions:
-        """Nothing reaches the rule before its users are installed, so it has the first stage."""
-        switch, fields = step.switch, recognising(pause.layer)
-        meaning = match(**fields), rest
+    def _resuming(self, batch: Batch, pause: Pause, rest: Actions) -> Actions:
+        fields = recognising(pause.layer)
+        meaning = Rule(Role.RESUME, ORDINARY, match(**fields), rest)
         if pause.port is None:
-            fields["metadata"] = mark = self._mark(switch, meaning)
+            fields["metadata"] = mark = batch.number(_MARKS, meaning)
             onward: Actions = SetField("metadata", mark), Resubmit(Role.RESUME)
         else:
             # A tunnel port clears all registers. Only the outer addresses last.
-            nowhere, ip = int(self._services.staging(switch, pause.version)[0]), f"ipv{pause.version}"
-            address = nowhere + self._staged[pause.version](switch, meaning)
+            version, ip = pause.version, f"ipv{pause.version}"
+            nowhere = batch.by_switch(lambda at: int(self._services.staging(self._names[at], version)[0]))
+            address = batch.number(range(1, 1 << STAGING_BITS[version]), meaning, nowhere)
             if pause.port == LOCAL:
                 fields |= {"metadata": 0, f"tun_{ip}_src": address}
                 onward = SetField(f"{ip}_src", address), Output(LOCAL)
             else:
                 fields |= {"metadata": 0, f"{ip}_dst": address}
-                onward = tuple(entering(pause.port, pause.version, nowhere, address))
-        self._add(switch, Rule(Role.RESUME, ORDINARY, match(**fields), rest, note="the rest of a function"))
+                onward = tuple(entering(pause.port, version, nowhere, address))
+        batch.add(Rule(Role.RESUME, ORDINARY, match(**fields), rest, note="the rest of a function"))
         return onward
 
     def _translating(self, step: Step, change: _Translation, rest: Actions) -> Actions:
         """The destination tells what to do next."""
-        for host in self._receivers(step.label):
-            rule = self._translated(change.after, self._address(host, change.after), rest, host)
-            self._add(step.switch, replace(rule, stage=2 * step.stage - 1))
+        for host in step.receivers.each(step.batch, IP_VERSIONS[change.after.protocol]):
+            host.batch.add(_translated(change.after, host.bound, rest))
         return _TO_TRANSLATOR
 
     def _ticketing(self, step: Step, change: _Translation, rest: Actions) -> Actions:
         """The destination does not tell what to do next, so the packet borrows one that does."""
-        switch, before, after = step.switch, change.before, change.after
-        mark = self._mark(switch, (change, rest))
-        for host in self._receivers(step.label):
-            ticket = TICKETS[self._ticket(switch, (mark, int(host.address.ip)))]
-            spelt = {"ipv4": int(ticket), "ipv6": int(embedded(ticket))}
-            field = FIELDS[before.protocol]
-            bound = match(metadata=mark, **recognising(before) | {field: self._address(host, before)})
-            lending = SetField(field, spelt[before.protocol]), *_TO_TRANSLATOR
-            restoring = SetField(FIELDS[after.protocol], self._address(host, after)), *rest
-            self._add(
-                switch, Rule(Role.RESUME, ORDINARY, bound, lending, note=f"steered to {host.host.name}")
+        before, after = change.before, change.after
+        mark = step.batch.number(_MARKS, Rule(Role.TRANSLATED, ORDINARY, match(**recognising(before)), rest))
+        for host in step.receivers.each(step.batch, IP_VERSIONS[before.protocol]):
+            bound = in_field_order(*match(metadata=mark, **recognising(before)), host.bound)
+            ticket = host.batch.number(_TICKETS, Rule(Role.RESUME, ORDINARY, bound))
+            spelt = {"ipv4": ticket, "ipv6": ticket | int(PREFIX[0])}
+            lending = SetField(host.bound.field, spelt[before.protocol]), *_TO_TRANSLATOR
+            own = step.receivers.address(host.batch, host.destinations, IP_VERSIONS[after.protocol])
+            field = FIELDS[after.protocol]
+            host.batch.add(Rule(Role.RESUME, ORDINARY, bound, lending, note=f"steered to {NAME}"))
+            host.batch.add(
+                _translated(after, Condition(field, spelt[after.protocol]), (SetField(field, own), *rest))
             )
-            self._add(switch, self._translated(after, spelt[after.protocol], restoring, host))
         return SetField("metadata", mark), Resubmit(Role.RESUME)
 
-    def _translated(self, layer: Layer, destination: int, actions: Actions, host: Attachment) -> Rule:
-        bound = match(**recognising(layer) | {FIELDS[layer.protocol]: destination})
-        return Rule(Role.TRANSLATED, ORDINARY, bound, actions, note=f"translated for {host.host.name}")
+
+def _ending(actions: Actions) -> tuple[Actions, Role | None]:
+    """The actions, and the table that a rule with them goes on to."""
+    return (actions[:-1], Role.DELIVER) if actions[-1] == Resubmit(Role.DELIVER) else (actions, None)
+
+
+def _translated(layer: Layer, destination: Condition, actions: Actions) -> Rule:
+    bound = in_field_order(*match(**recognising(layer)), destination)
+    return Rule(Role.TRANSLATED, ORDINARY, bound, actions, note=f"translated for {NAME}")

@@ -1,0 +1,132 @@
+"""Backups: the cheapest feasible path that finishes a segment without the next switch, or else without the link."""
+
+from functools import cache
+
+import numpy as np
+
+from stackweave.flows.planning.detours import Hops, Needs, Paths, solve_each
+from stackweave.flows.planning.records import Records
+from stackweave.flows.planning.repair import Moves, repair
+from stackweave.flows.planning.topology import Topology
+from stackweave.network.functions import Kind
+from stackweave.paths.engines.stack_states import Steps
+from stackweave.paths.graph import NONE
+from stackweave.paths.jit import spread
+from stackweave.paths.keys import Keys, mix, positions
+from stackweave.paths.wide_ints import Indices
+
+FEW_STACKS, FEW_CELLS = 16, 100_000
+"""Every (node, stack) is listed if there are no more stacks than the first, or no more pairs than the second."""
+_COST_BITS, _MOST_HOPS = 49, 1 << 13
+"""So many of the dearest arcs can be added in one word."""
+_WORTH_A_THREAD = 5000
+
+
+class Backups:
+    """Remembers each need's backup. After a change that only removes links, it keeps those that are still whole."""
+
+    def __init__(self, topology: Topology, most_labels: Indices, earlier: "Backups | None" = None) -> None:
+        self._topology = topology
+        graph = topology.graph
+        senders = topology.switch[graph.tail]
+        self.hops = Hops(topology.link, topology.switch[graph.head], most_labels[senders], graph.kind)
+        self._link_key = np.zeros(len(graph.network.links), np.uint64)
+        on_link = np.flatnonzero(topology.link != NONE)
+        near = mix(topology.switch_key[senders], topology.out_port)
+        far = mix(topology.switch_key[self.hops.switch], topology.in_port)
+        self._link_key[topology.link[on_link]] = (near + far)[on_link]
+
+        units = graph.scale.units
+        surplus = max(0, max(units, default=0).bit_length() - _COST_BITS)
+        # Costs that have too many digits are rounded, unless the cheapest would then be left with too few.
+        self._countable = not surplus or min(filter(None, units)) >> surplus >= 1 << 20
+        self._cost = np.array([unit >> surplus for unit in units], np.int64)[graph.price]
+        exact = np.array([hash(unit * graph.scale.unit) for unit in units], np.int64)[graph.price]
+        self._arc_key: Keys = mix(
+            topology.arc_key, exact, self.hops.labels, surplus and hash(units) >> 1 & 2**62 - 1
+        )
+        self._moves = cache(self._both_directions)
+        self._known, self._paths = Records(), Paths.of(on_link[:0], on_link[:0])
+        if earlier:
+            self._inherit(earlier)
+
+    def find(self, needs: Needs) -> tuple[Paths, Needs]:
+        """Each need's backup, or no arcs; and the needs, without the switch where it cannot be avoided."""
+        found = self._look_up(needs)
+        again = np.flatnonzero((self._paths.lengths[found] == 0) & (needs.switch != NONE))
+        if len(again):
+            needs = needs._replace(switch=needs.switch.copy())
+            needs.switch[again] = NONE
+            found[again] = self._look_up(needs.take(again))
+        return self._paths.take(found), needs
+
+    def _look_up(self, needs: Needs) -> Indices:
+        topology = self._topology
+        rooms = np.unique(needs.room).tolist()
+        listed = np.isin(needs.room, [room for room in rooms if self._lists(room)])
+        keys = mix(
+            topology.state_key[needs.state],
+            topology.state_key[needs.landing],
+            self._link_key[needs.link],
+            topology.switch_key[needs.switch] * (needs.switch != NONE),
+            needs.room,
+            needs.labels << 3 | needs.converts << 2 | listed << 1 | (needs.carries != NONE),
+        )
+        found, new = self._known.intern(keys)
+        if len(new):
+            order = np.lexsort((needs.landing[new], needs.room[new]))
+            todo = needs.take(new[order])
+            parts = [
+                self._search(todo.take(todo.room == room), room) for room in np.unique(todo.room).tolist()
+            ]
+            self._paths = Paths.joined([self._paths, Paths.joined(parts).take(np.argsort(order))])
+        return found
+
+    def _lists(self, room: int) -> bool:
+        stacks = self._topology.hops.nesting.count(room)
+        few = stacks <= FEW_STACKS or stacks * self._topology.first_sink <= FEW_CELLS
+        return (
+            few
+            and self._countable
+            and (room <= FEW_STACKS or stacks * self._topology.first_sink < _MOST_HOPS)
+        )
+
+    def _search(self, needs: Needs, room: int) -> Paths:
+        if not self._lists(room):
+            return solve_each(self._topology.graph, self.hops, needs)
+        moves, count = self._moves(room), len(needs.state)
+
+        def work(part: int, parts: int) -> Paths:
+            own = needs.take(slice(count * part // parts, count * (part + 1) // parts))
+            return Paths.of(*repair(*moves, self.hops, own))
+
+        return Paths.joined(spread(work, 1 + count // _WORTH_A_THREAD))
+
+    def _both_directions(self, room: int) -> tuple[Moves, Moves]:
+        graph, frames = self._topology.graph, self._topology.hops.nesting.frames(room)
+        # Of equally cheap paths: the fewest hops, then the fewest functions that do more than forward, then chance.
+        chance = (self._topology.arc_key >> np.uint64(40)).astype(np.int64)
+        tie = (1 << _COST_BITS) + ((graph.kind != Kind.FORWARD) << 36) + chance
+
+        def moves(backwards: bool) -> Moves:
+            steps = Steps.of(graph, frames, backwards=backwards)
+            offsets, other, _, arc = steps.arcs
+            return Moves(offsets, other, arc, steps.move, self._cost[arc], tie[arc], steps.shift)
+
+        return moves(False), moves(True)
+
+    def _inherit(self, earlier: "Backups") -> None:
+        """A cheapest path stays the cheapest when other arcs go, and where there was none there still is none."""
+        order = np.argsort(earlier._arc_key)
+        old = np.append(order, NONE)[positions(earlier._arc_key[order], self._arc_key)]
+        same_order = earlier._topology.names == self._topology.names and (np.diff(old) > 0).all()
+        if NONE in old or not same_order or earlier._topology.protocols != self._topology.protocols:
+            return
+        renumbered = np.full(len(order), NONE)
+        renumbered[old] = np.arange(len(old))
+        paths = earlier._paths._replace(arcs=renumbered[earlier._paths.arcs])
+        whole = np.ones(len(paths.lengths), bool)
+        whole[paths.offsets.searchsorted(np.flatnonzero(paths.arcs == NONE), "right") - 1] = False
+        kept = np.flatnonzero(whole)
+        self._known.intern(earlier._known.key[kept])
+        self._paths = paths.take(kept)

@@ -1,0 +1,243 @@
+"""Every step that has been asked for on one topology, with those that it hands its labels to, and their backups.
+
+A step depends only on its state and its label. So a new host or policy adds steps here, and changes none.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from stackweave.flows.planning.backups import Backups
+from stackweave.flows.planning.detours import Needs, Paths
+from stackweave.flows.planning.records import EMPTY, Records
+from stackweave.flows.planning.segments import ORDINARY, STEERED, Labels
+from stackweave.flows.planning.steering import narrowest, steer
+from stackweave.flows.planning.topology import Topology
+from stackweave.network.functions import Kind, Stack
+from stackweave.paths.graph import NONE
+from stackweave.paths.keys import Keys, mix
+from stackweave.paths.wide_ints import Indices
+
+ANY_NUMBER = 1 << 30
+"""Of labels."""
+
+
+def _always(_: Stack) -> bool:
+    return True
+
+
+@dataclass(frozen=True)
+class Carriage:
+    """What a plan must know of the wire that will carry it."""
+
+    most_labels: tuple[int, ...]
+    """That each switch takes on a packet. Where one more would be too many, a binding label stands for both."""
+    stacks_steered: bool = True
+    """Whether each steered segment can have a label of its own."""
+    whole_stacks: bool = False
+    """Whether rules must know the protocols beneath the outermost."""
+    survives_conversion: Callable[[Stack], bool] = _always
+    """Whether this stack's own label lasts if a backup converts its outermost protocol and converts it back."""
+    translates: bool = False
+    """Whether hosts of one IP version can reach those of the other."""
+    inlets: tuple[tuple[str, str], ...] = ()
+    """The switches where packets for hosts enter from something other than a host, each with their protocol."""
+
+
+class Handovers(Records):
+    """A label that a step leaves on the packet, and the one `beneath` it that the same step leaves.
+
+    `step` is the one that first sees the label on top, by `port`; or NONE if the packet is delivered before that.
+    """
+
+    label: Indices
+    step: Indices
+    port: Indices
+    beneath: Indices
+
+
+class Steps(Records):
+    """A step takes `arc`, and leaves the handovers from `top` down in place of its label.
+
+    While the arc's link is down it takes `backup_arc` and leaves `backup_top`. That backup ends with the arc
+    `backup_end`, and `avoids` says whether it keeps off the next switch too.
+    """
+
+    state: Indices
+    label: Indices
+    arc: Indices
+    top: Indices
+    backup_arc: Indices
+    backup_top: Indices
+    backup_end: Indices
+    avoids: Indices
+
+    def __init__(
+        self, topology: Topology, carriage: Carriage, protect: bool, earlier: "Steps | None"
+    ) -> None:
+        super().__init__()
+        self.topology, self.protect = topology, protect
+        self.labels, self.handovers = Labels(topology, carriage.whole_stacks), Handovers()
+        self._carriage, self._most = carriage, np.array(carriage.most_labels, np.int64)
+        self.backups: Backups = Backups(topology, self._most, earlier.backups if earlier else None)
+        self._moved = self._protected = 0
+
+    def at(self, states: Indices, labels: Indices) -> Indices:
+        """The steps for these labels in these states. `finish` works out the new ones."""
+        keys = mix(self.topology.state_key[states], self.labels.key[labels])
+        return self.intern(keys, state=states, label=labels)[0]
+
+    def pinned(self, keys: Keys, arcs: Indices, labels: Indices, segments: Indices) -> Indices:
+        """Steps that take these arcs whatever is cheapest, and hand on these lists of segments."""
+        steps, new = self.intern(keys, state=self.topology.graph.tail[arcs], label=labels, arc=arcs)
+        tops = self._hand_on(arcs[new], labels[new], segments[new], unfold=True)
+        self.top[steps[new]] = tops
+        return steps
+
+    def finish(self) -> None:
+        """A backup can hand on labels that no step has met yet, and those get backups in turn."""
+        while self._protected < self.count:
+            while self._moved < self.count:
+                fresh, self._moved = np.arange(self._moved, self.count), self.count
+                self._move(fresh[self.arc[fresh] == NONE])
+            fresh, self._protected = np.arange(self._protected, self.count), self.count
+            ordinary = self.labels.next_segment(self.label[fresh])[0] == ORDINARY
+            fresh = fresh[ordinary & (self.topology.link[self.arc[fresh]] != NONE)]
+            if self.protect and len(fresh):
+                self._protect(fresh)
+
+    def back_up(self, steps: Indices, paths: Paths, needs: Needs | None = None) -> None:
+        """Give each step this path as its backup, which ends where the step's present segment does."""
+        labels, own = self.labels, self.label[steps]
+        first, last = paths.arcs[paths.offsets[:-1]], paths.arcs[paths.offsets[1:] - 1]
+        ends, _ = steer(
+            self.topology, paths, labels.stacks.length[labels.stack[own]], self.backups.hops, needs
+        )
+        delivers = self.topology.link[last] == NONE
+        segments = self.listed(
+            ends, STEERED, np.where(delivers, EMPTY, labels.lists.rest[labels.segments[own]])
+        )
+        # One label for all, since a group's bucket cannot push two. The next switch unfolds it.
+        tops = self._hand_on(first, own, segments, unfold=False)
+        self.backup_arc[steps], self.backup_top[steps], self.backup_end[steps] = first, tops, last
+        hits = self.backups.hops.switch[paths.arcs] == np.repeat(
+            self.backups.hops.switch[self.arc[steps]], paths.lengths
+        )
+        self.avoids[steps] = ~np.logical_or.reduceat(hits, paths.offsets[:-1])
+
+    def listed(self, ends: Paths, manner: int, later: Indices) -> Indices:
+        """The lists that have segments with these ends before the `later` ones."""
+        lengths, lists = ends.lengths, later.copy()
+        for position in reversed(range(lengths.max(initial=0))):
+            own = np.flatnonzero(lengths > position)
+            segments = manner * self.labels.kinds.ends + ends.arcs[ends.offsets[own] + position]
+            lists[own] = self.labels.before(lists[own], segments)
+        return lists
+
+    def _move(self, steps: Indices) -> None:
+        labels, kinds, own = self.labels, self.labels.kinds, self.label[steps]
+        (manner, arcs), segments = labels.next_segment(own), labels.segments[own]
+        targets = kinds.target[arcs]
+        arrived = self.state[steps] == targets
+        segments[arrived] = labels.lists.rest[segments[arrived]]
+        going = np.flatnonzero(~arrived)
+        heights = labels.stacks.length[labels.stack[own[going]]]
+        arcs[going], exits = self.topology.hops.toward(self.state[steps[going]], heights, targets[going])
+        if len(entering := going[exits != NONE]):
+            tunnels = manner[entering] * kinds.ends + exits[exits != NONE]
+            segments[entering] = labels.before(segments[entering], tunnels)
+        tops = self._hand_on(arcs, own, segments, unfold=True)
+        self.arc[steps], self.top[steps] = arcs, tops
+
+    def _hand_on(self, arcs: Indices, own: Indices, segments: Indices, unfold: bool) -> Indices:
+        """The top handovers of steps that take these arcs, and leave these segments in place of the labels `own`."""
+        topology, labels, handovers = self.topology, self.labels, self.handovers
+        tops = np.full(len(arcs), NONE)
+        sent = np.flatnonzero((topology.link[arcs] != NONE) & (segments != EMPTY))
+        arcs, segments, depths = arcs[sent], segments[sent], labels.depth[own[sent]]
+        stacks = labels.after(labels.stack[own[sent]], arcs)
+        pushes = self._pushes(arcs, segments, stacks, depths) if unfold else np.zeros_like(arcs)
+        above = None
+        while len(arcs):
+            pushed, stands_for = np.flatnonzero(pushes), segments.copy()
+            if len(pushed):
+                stands_for[pushed] = labels.before(
+                    np.full(len(pushed), EMPTY), labels.lists.first[segments[pushed]]
+                )
+            left, seen = labels.of(stands_for, stacks, depths + pushes), topology.link[arcs] != NONE
+            new = handovers.append(len(arcs))
+            handovers.label[new], handovers.port[new] = left, topology.in_port[arcs]
+            handovers.step[new[seen]] = self.at(topology.graph.head[arcs[seen]], left[seen])
+            if above is None:
+                tops[sent] = new
+            else:
+                handovers.beneath[above] = new
+            if not len(pushed):
+                break
+            arcs, segments, stacks = self._past_first(segments[pushed], stacks[pushed])
+            above, depths, pushes = new[pushed], depths[pushed], pushes[pushed] - 1
+        return tops
+
+    def _past_first(self, segments: Indices, stacks: Indices) -> tuple[Indices, Indices, Indices]:
+        """The arcs that end these lists' first segments, and the lists and stacks after those."""
+        arcs = self.labels.lists.first[segments] % self.labels.kinds.ends
+        return arcs, self.labels.lists.rest[segments], self.labels.after(stacks, arcs)
+
+    def _pushes(self, arcs: Indices, segments: Indices, stacks: Indices, depths: Indices) -> Indices:
+        """How many segments get a label of their own: as many as all switches that will see them have room for."""
+        topology, labels, lists = self.topology, self.labels, self.labels.lists
+        # An ordinary step pushes inside a bucket, which can push only once.
+        steered = ANY_NUMBER * self._carriage.stacks_steered
+        wanted = np.minimum(
+            lists.length[segments] - 1, np.where(lists.first[segments] < labels.kinds.ends, 1, steered)
+        )
+        counts = np.minimum(wanted, self.backups.hops.labels[arcs] - depths).clip(0)
+        at, above = np.arange(len(arcs) if np.ptp(self._most) else 0), 0
+        while len(rest := np.flatnonzero(counts[at] > above)):
+            at, arcs, segments, stacks = at[rest], arcs[rest], segments[rest], stacks[rest]
+            targets = labels.kinds.target[lists.first[segments] % labels.kinds.ends]
+            starts, heights = topology.graph.head[arcs], labels.stacks.length[stacks]
+            room = narrowest(topology, self._most[topology.switch], starts, heights, targets)
+            counts[at] = np.minimum(counts[at], above + (room - depths[at]).clip(0))
+            (arcs, segments, stacks), above = self._past_first(segments, stacks), above + 1
+        pushes: Indices = counts
+        return pushes
+
+    def _protect(self, steps: Indices) -> None:
+        topology, graph, labels, own = self.topology, self.topology.graph, self.labels, self.label[steps]
+        ends, arcs = labels.next_segment(own)[1], self.arc[steps]
+        tunnel = ends < labels.kinds.arcs
+        landing = np.where(tunnel, graph.head[ends * tunnel], labels.kinds.target[ends])
+        heights, depths = labels.stacks.length[labels.stack[own]] - tunnel, labels.depth[own]
+        neighbour = topology.switch[graph.head[arcs]]
+        needed = (neighbour == topology.switch[landing]) | (neighbour == topology.switch[self.state[steps]])
+        needs = Needs(
+            state=self.state[steps],
+            landing=landing,
+            carries=np.where(tunnel, graph.protocol[landing], NONE),
+            room=np.array([topology.hops.room(height) for height in range(heights.max() + 1)])[heights],
+            link=topology.link[arcs],
+            switch=np.where(needed, NONE, neighbour),
+            labels=depths * (depths > self._most.min()),
+            converts=np.ones_like(steps),
+        )
+        paths, met = self.backups.find(needs)
+        # The packet will need the label beneath its tunnel's, and on some wires a conversion would lose that.
+        fragile = tunnel & (landing < topology.first_sink)
+        stacks, which = np.unique(labels.stack[own[fragile]], return_inverse=True)
+        lasts = [
+            self._carriage.survives_conversion(labels.stack_of(each)[0][:-1]) for each in stacks.tolist()
+        ]
+        fragile[fragile] = ~np.array(lasts, bool)[which]
+        if fragile.any():
+            converts_beneath = (graph.kind[paths.arcs] == Kind.CONVERT) & (paths.heights(graph.rise) < 0)
+            harmful = paths.owners[converts_beneath]
+            needs.converts[harmful[fragile[harmful]]] = False
+            paths, met = self.backups.find(needs)
+        found = np.flatnonzero(paths.lengths)
+        if len(found):
+            met = met._replace(converts=(~fragile).astype(np.int64))
+            self.back_up(
+                steps[found], paths if len(found) == len(steps) else paths.take(found), met.take(found)
+            )

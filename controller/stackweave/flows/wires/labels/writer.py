@@ -1,0 +1,93 @@
+"""A plan's steps as rules that push, swap and pop MPLS labels."""
+
+from collections.abc import Callable
+
+from stackweave.flows import edge
+from stackweave.flows.edge import ORDINARY, Admission
+from stackweave.flows.planning.steps import Carriage
+from stackweave.flows.rules import (
+    IN_PORT,
+    MPLS,
+    DecMplsTtl,
+    DecTtl,
+    Output,
+    PopMpls,
+    PushMpls,
+    Role,
+    Rule,
+    SetField,
+    SetMplsTtl,
+    match,
+)
+from stackweave.flows.writing.draft import NAME
+from stackweave.flows.writing.writer import Actions, Label, LabelKind, Move, Step, Writer
+from stackweave.network.addressing import Attachment, Wiring
+from stackweave.network.model import Network
+
+# Each kind has its own numbers, so that no new label displaces an old one of another kind. MPLS reserves 0 to 15.
+_TO_NODES, _TO_LINKS, _STEERED = range(16, 1 << 18), range(1 << 18, 1 << 19), range(1 << 19, 1 << 20)
+_PUSH, _POP = PushMpls(), PopMpls(MPLS)
+
+
+class LabelsWriter(Writer):
+    def __init__(self, network: Network, wiring: Wiring) -> None:
+        super().__init__(network, wiring)
+        self.carriage = Carriage(tuple(node.max_labels for node in network.nodes))
+
+    def numbers_for(self, kind: LabelKind) -> range:
+        return _STEERED if kind.steered else _TO_NODES if kind.to_hosts else _TO_LINKS
+
+    def fixed(self, admit: Callable[[Attachment], Admission]) -> dict[str, list[Rule]]:
+        rules = edge.edge_rules(self.wiring, admit, MPLS, Role.TRANSIT)
+        unknown = Rule(Role.TRANSIT, 0, note="unknown label")
+        return {switch: [*own, unknown] for switch, own in rules.items()}
+
+    def ingress(self, step: Step, long: bool) -> tuple[Actions, Role | None]:
+        if step.move.port is None:
+            return (), Role.DELIVER
+        # One class for all, because a cached swap would give every packet the first one's.
+        bottom: Actions = DecTtl(), _PUSH, _setting(step.move.top[0]), SetField("mpls_tc", 0)
+        return (*bottom, *[SetMplsTtl(255)] * long, *_leave(step, step.move.top[0], None, ())), None
+
+    def transit(self, step: Step) -> None:
+        label, move = step.label, step.move
+        # Open vSwitch caches a rewritten label whole. Unless the rule reads the bottom-of-stack bit and the
+        # TTL, later packets inherit those of the first.
+        fields = {"eth_type": MPLS, "mpls_label": label.number, "mpls_bos": int(label.depth == 1)}
+        note = f"{NAME}: {move.function}"
+        if move.port is None:
+            pops = *[_POP] * (label.depth - 1), PopMpls(edge.ETH_TYPES[edge.ip_version(move.function.gives)])
+            step.batch.add(Rule(Role.TRANSIT, ORDINARY, match(**fields), pops, None, Role.DELIVER, note))
+            return
+        # A switch drops what is sent to the port that it came from, unless that is called IN_PORT.
+        for turn in (None, *step.turns):
+            actions, priority = _leave(step, label, turn, (DecMplsTtl(),)), ORDINARY + (turn is not None)
+            step.batch.add(Rule(Role.TRANSIT, priority, match(in_port=turn, **fields), actions, note=note))
+
+
+def _setting(label: Label) -> SetField:
+    return SetField("mpls_label", label.number)
+
+
+def _leave(step: Step, on_top: Label, turn: int | None, aging: Actions) -> Actions:
+    """The actions that send on a packet with `on_top` as its top label.
+
+    A bucket is an action set: at most a pop, a push, a fall of the TTL and a new label, in that order.
+    """
+
+    def rewrite(move: Move, present: Label | None) -> Actions:
+        output = Output(IN_PORT if move.port == turn or move.port is None else move.port)
+        if not move.top:
+            return _POP, *aging, output
+        swap = () if move.top[0] == present else (_setting(move.top[0]),)
+        pushes = (action for label in move.top[1:] for action in (_PUSH, _setting(label)))
+        return *aging, *swap, *pushes, output
+
+    move, backup = step.move, step.backup
+    if backup is None or move.port is None or backup.port is None:
+        return rewrite(move, on_top)
+    before: Actions = ()
+    if len(move.top) > 1:  # What must come before the push cannot be in its bucket.
+        before = rewrite(move._replace(top=move.top[:1]), on_top)[:-1]
+        on_top, aging = move.top[0], ()
+    return *before, step.failover(rewrite(move, on_top), rewrite(backup, on_top))

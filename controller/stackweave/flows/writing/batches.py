@@ -1,0 +1,104 @@
+"""A plan's steps, sorted into batches that one wire's Step can stand for."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from stackweave.flows.planning.plan import BACKUP_TURNS, TURNS, Plan
+from stackweave.flows.planning.records import Records
+from stackweave.flows.planning.segments import ORDINARY
+from stackweave.flows.writing.draft import Batch, Draft
+from stackweave.flows.writing.receivers import Receivers
+from stackweave.flows.writing.writer import Label, Move, Step
+from stackweave.paths.graph import NONE, group
+from stackweave.paths.keys import Keys, mix
+from stackweave.paths.wide_ints import Indices
+
+
+class Batches:
+    """`low` and `high` are the two words of each label's number."""
+
+    def __init__(self, plan: Plan, receivers: Receivers, low: Indices, high: Keys) -> None:
+        self._steps, self._receivers, self._low, self._high = plan.steps, receivers, low, high
+        topology, labels = plan.steps.topology, plan.steps.labels
+        graph, every = topology.graph, np.arange(len(low))
+        self._steered = labels.next_segment(every)[0] != ORDINARY
+        site = np.full(labels.kinds.ends, NONE)
+        site[[labels.kinds.arcs + graph.sinks[each] for each in plan.sites]] = np.arange(len(plan.sites))
+        self._site = site[labels.lists.last[labels.segments[every]] % labels.kinds.ends]
+        self._label_key = mix(labels.key[every], low)
+        self._label_form = mix(labels.stack[every], labels.depth[every], self._steered, self._site == NONE)
+        forms = mix(graph.protocol[graph.tail], graph.protocol[graph.head], graph.kind, topology.link == NONE)
+        self._arc_form, self._arc_key = (np.append(keys, np.uint64(0)) for keys in (forms, topology.arc_key))
+
+    def switches(self, steps: Indices) -> Indices:
+        return self._steps.topology.switch[self._steps.state[steps]]
+
+    def keys(self, steps: Indices) -> Keys:
+        """Equal, from plan to plan, for steps that have the same rules."""
+        own = self._steps
+        backup = self._chain(self._arc_key[own.backup_arc[steps]], own.backup_top[steps], self._label_key)
+        return mix(self._moves(steps), self._label_key[own.label[steps]], backup)
+
+    def each(self, draft: Draft, steps: Indices, flags: Indices) -> Iterator[tuple[Step, Indices]]:
+        """Each batch, with the positions of its steps. Its steps have equal flags, which may ask for turns."""
+        own, labels = self._steps, self._steps.label[steps]
+        move, backup = (
+            self._chain(self._arc_form[arcs[steps]], tops[steps], self._label_form, labels)
+            for arcs, tops in ((own.arc, own.top), (own.backup_arc, own.backup_top))
+        )
+        forms, first = Records().intern(mix(self._label_form[labels], move, backup, flags))
+        offsets, order = group(forms, len(first))
+        for form in range(len(first)):
+            positions = order[offsets[form] : offsets[form + 1]]
+            yield self._specimen(draft, steps[positions], flags.item(positions[0])), positions
+
+    def _moves(self, steps: Indices) -> Keys:
+        return self._chain(self._arc_key[self._steps.arc[steps]], self._steps.top[steps], self._label_key)
+
+    def _chain(self, keys: Keys, tops: Indices, by_label: Keys, arrived: Indices | None = None) -> Keys:
+        """Mix into each key the labels from its top down, and whether each is the one that `arrived`."""
+        handovers, at = self._steps.handovers, np.flatnonzero(tops != NONE)
+        tops = tops[at]
+        while len(at):
+            labels = handovers.label[tops]
+            keys[at] = mix(
+                keys[at], by_label[labels] if arrived is None else by_label[labels] + (labels == arrived[at])
+            )
+            tops = handovers.beneath[tops]
+            at, tops = at[tops != NONE], tops[tops != NONE]
+        return keys
+
+    def _specimen(self, draft: Draft, steps: Indices, flags: int) -> Step:
+        own, topology, labels = self._steps, self._steps.topology, self._steps.labels
+        arrived = own.label[steps]
+        about = labels.key[arrived]
+        batch = Batch(
+            draft, self.switches(steps), own.key[steps], self._moves(steps), about, self._site[arrived]
+        )
+
+        def label(numbers: Indices) -> Label:
+            one = numbers.item(0)
+            number = batch.value(self._low[numbers], self._high.item(one), labels.key[numbers])
+            stack = labels.stack_of(labels.stack.item(one))[0]
+            return Label(number, stack, labels.depth.item(one), self._steered.item(one))
+
+        def move(arcs: Indices, tops: Indices) -> Move:
+            left = []
+            while tops[0] != NONE:
+                numbers = own.handovers.label[tops]
+                left.append(present if numbers[0] == arrived[0] else label(numbers))
+                tops = own.handovers.beneath[tops]
+            port = None if topology.link[arcs[0]] == NONE else batch.value(topology.out_port[arcs])
+            return Move(
+                topology.graph.functions[topology.graph.function[arcs[0]]], tuple(reversed(left)), port
+            )
+
+        present = label(arrived)
+        usual = move(own.arc[steps], own.top[steps])
+        backup = (
+            None if own.backup_arc[steps[0]] == NONE else move(own.backup_arc[steps], own.backup_top[steps])
+        )
+        ports = (TURNS, usual.port), (BACKUP_TURNS, backup.port if backup else None)
+        turns = tuple(port for bit, port in ports if flags & bit and port is not None)
+        return Step(batch, self._receivers, present, usual, backup, turns)

@@ -1,0 +1,119 @@
+"""What the first switch matches, on any wire: a destination, or a policy's traffic."""
+
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from stackweave.flows import edge
+from stackweave.flows.edge import ORDINARY, Admission
+from stackweave.flows.hashing import digest
+from stackweave.flows.pipelines import STANDARD
+from stackweave.flows.planning.plan import Plan, PolicyStart
+from stackweave.flows.policy import IP_PROTOCOLS, Placement
+from stackweave.flows.rules import Condition, Role, Rule, in_field_order, match
+from stackweave.flows.writing.batches import Batches
+from stackweave.flows.writing.draft import NAME, Draft
+from stackweave.flows.writing.receivers import Receivers
+from stackweave.flows.writing.writer import Writer
+from stackweave.network.addressing import Attachment
+from stackweave.paths.engines.stack_states import Mask
+from stackweave.paths.graph import NONE
+from stackweave.paths.keys import Keys, mix
+from stackweave.paths.wide_ints import Indices
+
+USUAL_TTL = 64
+_LONG, _TAGGED = 4, 8
+"""Flags of a batch, beyond those for turns."""
+
+
+class Entrance:
+    def __init__(self, plan: Plan, writer: Writer, receivers: Receivers) -> None:
+        self._plan, self._writer, self._receivers = plan, writer, receivers
+        rivals = Counter((switch, edge.ip_version(protocol)) for switch, protocol in plan.sites)
+        # Metadata holds the sender's protocol only on switches where the IP version does not already tell it.
+        self._tags = {
+            (switch, protocol): digest(protocol) >> 32
+            if rivals[switch, edge.ip_version(protocol)] > 1
+            else None
+            for switch, protocol in plan.sites
+        }
+        self._tag = np.array([tag or 0 for tag in self._tags.values()], np.int64)[plan.starts.sender]
+        self._flags = _LONG * (plan.starts.hops >= USUAL_TTL) + _TAGGED * (self._tag != 0)
+        self._pinned = [start for start in plan.policies if start.step != NONE]
+
+    def admit(self, attachment: Attachment) -> Admission:
+        return Admission(metadata=self._tags[attachment.host.at, attachment.host.protocol])
+
+    def drops(self) -> Iterator[tuple[str, Rule]]:
+        """The ingress rules for traffic that has no path."""
+        for switch in dict.fromkeys(at for at, _ in self._plan.sites):
+            yield switch, Rule(Role.INGRESS, 0, note="no feasible path")
+        for start in self._plan.policies:
+            if start.step == NONE:
+                yield from (
+                    (start.sender.host.at, rule) for rule in self._policy_rules(start, "no feasible path")
+                )
+
+    def keys(self, batches: Batches) -> tuple[Indices, Keys]:
+        """The switch of each start, and a key that changes when the start's rules do."""
+        starts = self._plan.starts
+        steps = np.append(starts.step, np.array([start.step for start in self._pinned], np.int64))
+        matched = mix(self._receivers.site_key[starts.receiver], self._tag, self._flags)
+        policies = [digest(repr((start.hops, list(self._policy_rules(start, ""))))) for start in self._pinned]
+        return batches.switches(steps), mix(
+            batches.keys(steps), np.append(matched, np.array(policies, np.uint64))
+        )
+
+    def write(self, draft: Draft, batches: Batches, wanted: Mask) -> None:
+        """The ingress rules of the switches that are wanted."""
+        starts = self._plan.starts
+        chosen = np.flatnonzero(wanted[batches.switches(starts.step)])
+        for step, at in batches.each(draft, starts.step[chosen], self._flags[chosen]):
+            flags, version = self._flags.item(chosen[at[0]]), edge.ip_version(step.label.stack[0])
+            actions, goto = self._writer.ingress(step, bool(flags & _LONG))
+            tag = step.batch.value(self._tag[chosen[at]]) if flags & _TAGGED else None
+            sent, note = (
+                match(metadata=tag, eth_type=edge.ETH_TYPES[version]),
+                f"to {NAME}: {step.move.function}",
+            )
+            for batch, bound, priority, _ in self._receivers.each(step.batch, version):
+                # Tagged rules go in above the plain ones that they replace.
+                batch.add(Rule(Role.INGRESS, priority + bool(tag), (*sent, bound), actions, None, goto, note))
+        for start in self._pinned:
+            if wanted[self._plan.routes.network.node_index[start.sender.host.at]]:
+                ((step, _),) = batches.each(draft, np.array([start.step]), np.zeros(1, np.int64))
+                actions, goto = self._writer.ingress(step, start.hops >= USUAL_TTL)
+                named = step.batch.repeated(
+                    np.zeros(1, np.int64), np.array([digest(start.policy.name)], np.uint64)
+                )
+                for rule in self._policy_rules(start, str(step.move.function), NAME):
+                    named.add(replace(rule, actions=actions, goto=goto))
+
+    def placements(self) -> dict[str, Placement]:
+        keys = {
+            s.policy.name: STANDARD.place(next(self._policy_rules(s, ""))).key for s in self._plan.policies
+        }
+        return {
+            name: replace(placement, rule=keys.get(name)) for name, placement in self._plan.placements.items()
+        }
+
+    def _policy_rules(self, start: PolicyStart, doing: str, name: str | None = None) -> Iterator[Rule]:
+        """With no actions yet. The first is the one whose counters are the policy's."""
+        policy, version = start.policy, start.sender.host.ip_version
+        narrow = {}
+        if policy.ip_protocol:
+            icmpv6 = policy.ip_protocol == "icmp" and version == 6
+            narrow["ip_proto"] = edge.ICMPV6 if icmpv6 else IP_PROTOCOLS[policy.ip_protocol]
+        if policy.port:
+            narrow[f"{policy.ip_protocol}_dst"] = policy.port
+        sent = match(in_port=start.sender.port, eth_type=edge.ETH_TYPES[version], **narrow)
+        for bound in self._bounds(start.receiver, version):
+            note = f"policy {name or policy.name}: {doing}"
+            yield Rule(Role.INGRESS, 2 * ORDINARY + len(narrow), in_field_order(*sent, bound), note=note)
+
+    def _bounds(self, receiver: Attachment, version: int) -> Iterator[Condition]:
+        for own in edge.destinations(receiver):
+            if seen := own if edge.ip_version(own.protocol) == version else self._writer.alias(own, version):
+                yield edge.toward(version, seen.address, seen.length)

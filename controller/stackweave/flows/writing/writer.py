@@ -1,0 +1,102 @@
+"""What a wire is given of each step, and what it must write."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from stackweave.flows.edge import Admission, Destination
+from stackweave.flows.planning.steps import Carriage
+from stackweave.flows.rules import GROUP_IDS, Action, Bucket, Group, Role, Rule, ToGroup
+from stackweave.flows.writing.draft import Batch
+from stackweave.flows.writing.receivers import Receivers
+from stackweave.network.addressing import Attachment, Wiring
+from stackweave.network.functions import Function, Stack
+from stackweave.network.model import Network
+
+Actions = tuple[Action, ...]
+
+
+class LabelKind(NamedTuple):
+    """What decides the range of a label's number. Its segments lead `to_hosts` if none ends on a link."""
+
+    protocol: str
+    steered: bool
+    to_hosts: bool
+
+
+class Label(NamedTuple):
+    """`stack` is the packet's while this label is on top, and `depth` counts its labels then."""
+
+    number: int
+    stack: Stack
+    depth: int
+    steered: bool
+
+
+class Move(NamedTuple):
+    """Apply `function`, leave `top` in place of the top label (the outermost last), and send on `port`.
+
+    With no port, deliver. A label that stays is the step's own Label.
+    """
+
+    function: Function
+    top: tuple[Label, ...]
+    port: int | None
+
+
+@dataclass(frozen=True)
+class Step:
+    """What a batch's switches do with `label`. Ports and labels' numbers are placeholders.
+
+    `backup` is for when the move's port is down, and leaves at most one label. `turns` are those of the two
+    ports by which packets can also arrive.
+    """
+
+    batch: Batch
+    receivers: Receivers
+    label: Label
+    move: Move
+    backup: Move | None
+    turns: tuple[int, ...]
+
+    def failover(self, usual: Actions, backup: Actions) -> ToGroup:
+        """Add a group that takes the second actions while the move's port is down."""
+        assert self.move.port and self.backup and self.backup.port, (
+            "only a step between switches has a backup"
+        )
+        buckets = Bucket(self.move.port, usual), Bucket(self.backup.port, backup)
+        number = self.batch.number(GROUP_IDS, Group(0, buckets))
+        self.batch.add(Group(number, buckets))
+        return ToGroup(number)
+
+
+class Writer(ABC):
+    """Writes one network's rules on one wire."""
+
+    carriage: Carriage
+    facts: object = None
+    """Whatever the rules of a step depend on, besides the step. When it changes, all switches are written anew."""
+
+    def __init__(self, network: Network, wiring: Wiring) -> None:
+        self.network, self.wiring = network, wiring
+
+    @abstractmethod
+    def numbers_for(self, kind: LabelKind) -> range:
+        """The numbers that such a label can have."""
+
+    @abstractmethod
+    def fixed(self, admit: Callable[[Attachment], Admission]) -> dict[str, list[Rule]]:
+        """Each switch's rules that belong to no step."""
+
+    @abstractmethod
+    def ingress(self, step: Step, long: bool) -> tuple[Actions, Role | None]:
+        """The actions and the next table for hosts' packets. A `long` path has more hops than their TTL allows."""
+
+    @abstractmethod
+    def transit(self, step: Step) -> None:
+        """Add to the step's batch the rules for packets that arrive with its label."""
+
+    def alias(self, destination: Destination, version: int) -> Destination | None:
+        """The destination as packets of the other IP version name it, if they can."""
+        return None
