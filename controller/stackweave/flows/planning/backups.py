@@ -4,6 +4,7 @@ from functools import cache
 
 import numpy as np
 
+from stackweave.flows.hashing import digest
 from stackweave.flows.planning.detours import Hops, Needs, Paths, solve_each
 from stackweave.flows.planning.records import Records
 from stackweave.flows.planning.repair import Moves, repair
@@ -42,9 +43,8 @@ class Backups:
         self._countable = not surplus or min(filter(None, units)) >> surplus >= 1 << 20
         self._cost = np.array([unit >> surplus for unit in units], np.int64)[graph.price]
         exact = np.array([hash(unit * graph.scale.unit) for unit in units], np.int64)[graph.price]
-        self._arc_key: Keys = mix(
-            topology.arc_key, exact, self.hops.labels, surplus and hash(units) >> 1 & 2**62 - 1
-        )
+        rounding = digest(repr(graph.scale)) if surplus else 0
+        self._arc_key: Keys = mix(topology.arc_key, topology.hop_key, exact, self.hops.labels, rounding)
         self._moves = cache(self._both_directions)
         self._known, self._paths = Records(), Paths.of(on_link[:0], on_link[:0])
         if earlier:
@@ -105,7 +105,7 @@ class Backups:
     def _both_directions(self, room: int) -> tuple[Moves, Moves]:
         graph, frames = self._topology.graph, self._topology.hops.nesting.frames(room)
         # Of equally cheap paths: the fewest hops, then the fewest functions that do more than forward, then chance.
-        chance = (self._topology.arc_key >> np.uint64(40)).astype(np.int64)
+        chance = (self._topology.hop_key >> np.uint64(40)).astype(np.int64)
         tie = (1 << _COST_BITS) + ((graph.kind != Kind.FORWARD) << 36) + chance
 
         def moves(backwards: bool) -> Moves:

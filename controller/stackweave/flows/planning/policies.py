@@ -80,7 +80,7 @@ class Policies:
         ends, _ = steer(steps.topology, path, np.ones(1, np.int64), steps.backups.hops)
         label = labels.to_hosts(graph.head[arcs[-1:]], graph.protocol[graph.tail[first]], STEERED)
         # The host's own layer has a label, as on every other path.
-        in_tunnel = len(arcs) > 1 and graph.rise[arcs[-1]] < 0
+        in_tunnel = arcs[-1] in ends.arcs and graph.rise[arcs[-1]] < 0
         segments = steps.listed(ends, STEERED, labels.segments[label] if in_tunnel else np.array([EMPTY]))
         keys = mix(steps.topology.arc_key[first], labels.key[label], labels.lists.key[segments])
         words = tuple(labels.kinds.spelt(each)[1] for each in labels.lists.items(segments.item()))

@@ -34,9 +34,7 @@ class Segments:
         self.age = (links + 1) * len(topology.names) + topology.switch[self.target]
         """Of each end: where its link stands in the file, and then its node."""
         self.manner_key = np.array([ORDINARY, STEERED], np.uint64)
-        loops_back = (topology.switch[graph.tail] == topology.switch[graph.head]) & (graph.way & 1)
-        arc_keys = mix(topology.function_key, topology.cable, loops_back)
-        self._end_key = np.concatenate([arc_keys, topology.state_key])
+        self._end_key = np.concatenate([topology.hop_key, topology.state_key])
         self.spelt = cache(self._spelt)
 
     def new_manner(self, key: int) -> int:

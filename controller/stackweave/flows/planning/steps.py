@@ -151,7 +151,7 @@ class Steps(Records):
         self.arc[steps], self.top[steps] = arcs, tops
 
     def _hand_on(self, arcs: Indices, own: Indices, segments: Indices, unfold: bool) -> Indices:
-        """The top handovers of steps that take these arcs, and leave these segments in place of the labels `own`."""
+        """The top handovers of steps that take these arcs and leave these segments in place of labels `own`."""
         topology, labels, handovers = self.topology, self.labels, self.handovers
         tops = np.full(len(arcs), NONE)
         sent = np.flatnonzero((topology.link[arcs] != NONE) & (segments != EMPTY))

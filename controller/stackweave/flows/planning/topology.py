@@ -44,9 +44,11 @@ class Topology:
         self.switch_key, self.protocol_key = keys_of(self.names), keys_of([*self.protocols, ""])
         is_sink = np.arange(graph.size) >= self.first_sink
         self.state_key = mix(self.switch_key[self.switch], self.protocol_key[graph.protocol], is_sink)
-        self.function_key = mix(self.state_key[graph.tail], self.state_key[graph.head], graph.kind)
-        """Equal for arcs that differ only in which parallel link they take."""
-        self.arc_key = mix(self.function_key, self.out_port, self.in_port)
+        function_key = mix(self.state_key[graph.tail], self.state_key[graph.head], graph.kind)
+        loops_back = (self.switch[graph.tail] == self.switch[graph.head]) & (graph.way & 1)
+        self.hop_key = mix(function_key, self.cable, loops_back)
+        """Of each arc, whatever its ports are."""
+        self.arc_key = mix(function_key, self.out_port, self.in_port)
 
     @staticmethod
     def facts(network: Network, wiring: Wiring) -> object:
