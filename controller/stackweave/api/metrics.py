@@ -48,6 +48,7 @@ class _Readings(Collector):
         probes = {fate: totals[f"probes_{fate}"] for fate in ("sent", "heard", "rejected")}
         refused = sum(len(fault.rules) for fault in seen.targets.faults)
         yield _family("converged", "Whether all switches hold their rules.", float(seen.converged))
+        yield _family("active", "Whether this controller is the active one.", float(seen.active))
         yield _family("switches", "Switches in the network.", len(tables))
         yield _family("switches_connected", "Those that are connected.", sum(connected.values()))
         yield _family("switch_connected", "Whether the switch is connected.", connected, "switch")

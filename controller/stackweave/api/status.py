@@ -1,5 +1,5 @@
 from dataclasses import asdict
-from typing import Any
+from typing import Any, Literal
 
 from pydantic import BaseModel, Field
 
@@ -30,6 +30,8 @@ class HealthProblem(BaseModel):
 
 
 class Status(BaseModel):
+    role: Literal["active", "standby"] = Field(description="A controller that is in no group is active.")
+    active_controller: str | None = Field(description="In a group, the URL of the active controller.")
     healthy: bool = Field(description="Nothing is known to stop or endanger the declared traffic.")
     problems: list[HealthProblem] = Field(description="Why the network is not healthy, oldest first.")
     converged: bool = Field(
@@ -54,6 +56,8 @@ def status() -> dict[str, Any]:
     """Whether the network is healthy, and the switches hold their rules"""
     seen, choices = snapshot(), context().choices
     return Status(
+        role="active" if seen.active else "standby",
+        active_controller=seen.active_api,
         healthy=seen.healthy,
         problems=[HealthProblem(**asdict(problem)) for problem in seen.problems],
         converged=seen.converged,

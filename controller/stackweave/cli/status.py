@@ -28,6 +28,10 @@ def command(api: Api = DEFAULT_API, token_file: TokenFile = None, as_json: Json 
             f"{status['connected']:,} of {counted(status['switches'], 'switch', 'switches')} connected"
         )
         print(f"{verdict}: {connected}, {'converged' if status['converged'] else 'not converged'}")
+        if active := status.get("active_controller"):
+            print("role: active" if status["role"] == "active" else f"role: standby for {active}")
+        elif status.get("role") == "standby":
+            print("role: standby, and no controller is known to be active")
         for problem in status["problems"]:
             print(f"{problem['kind']}: {problem['message']}\n    {problem['remedy']}")
     raise typer.Exit(0 if status["healthy"] else 1)

@@ -6,7 +6,7 @@ that is registered with `exchanges.exchange`.
 
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Generic, NamedTuple, Protocol, TypeVar
+from typing import ClassVar, Generic, NamedTuple, Protocol, TypeVar
 
 from stackweave.control.messages import Message
 from stackweave.flows.rules import Group, Key, Rule
@@ -71,6 +71,8 @@ class Request(Generic[Reply]):
     """Something to send to a switch. The type's parameter is the type of its reply."""
 
     __slots__ = ()
+    sends_packets: ClassVar[bool] = False
+    """Such a request is dropped if the controller may not write to the switch."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -82,6 +84,7 @@ class Barrier(Request[None]):
 class PacketsOut(Request[None]):
     """The switch does not confirm these."""
 
+    sends_packets = True
     frames: Frames
 
 
@@ -104,11 +107,29 @@ class Apply(Request[Outcome]):
     bundle: bool
 
 
+@dataclass(frozen=True, slots=True)
+class RoleReply:
+    """`generation` is the latest generation id that the switch has seen."""
+
+    master: bool
+    generation: int | None
+    error: str | None = None
+
+
+@dataclass(frozen=True, slots=True)
+class SetRole(Request[RoleReply]):
+    """Become the master with this generation id. With none, or if the switch has seen a later one, a slave."""
+
+    generation: int | None
+
+
 class Channel(Protocol):
     """Only the loop's thread calls these methods, and neither waits."""
 
     dpid: int
     address: str
+
+    def __hash__(self) -> int: ...
 
     def send(self, request: Request[Reply], then: Callable[[Reply], Message] | None) -> None: ...
 
@@ -128,6 +149,13 @@ class Connected(Message):
 class Disconnected(Message):
     channel: Channel
     cause: str
+
+
+@dataclass(frozen=True, slots=True)
+class Demoted(Message):
+    """The switch has refused a request because this controller is a slave."""
+
+    channel: Channel
 
 
 @dataclass(frozen=True, slots=True)

@@ -39,6 +39,8 @@ class Outbox:
         self.now = 0.0
         self.effects: list[Effect] = []
         self.messages: deque[Message] = deque()
+        self.read_only: set[Channel] = set()
+        """The connections over which this controller may not send packets."""
 
     def tell(self, message: Message) -> None:
         """Deliver a message within this step, after the present message has reached all its handlers."""
@@ -59,7 +61,8 @@ class Outbox:
     def send(
         self, channel: Channel, request: Request[Reply], then: Callable[[Reply], Message] | None = None
     ) -> None:
-        self.effects.append(Send(channel, request, then))
+        if not (request.sends_packets and channel in self.read_only):
+            self.effects.append(Send(channel, request, then))
 
     def close(self, channel: Channel, cause: str) -> None:
         self.effects.append(Close(channel, cause))

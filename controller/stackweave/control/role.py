@@ -8,9 +8,13 @@ from stackweave.control.messages import Message
 
 @dataclass(frozen=True, slots=True)
 class Elected(Message):
-    """The group has made this controller the active one, or with no `generation`, a standby."""
+    """The group has made this controller the active one, or with no `generation`, a standby.
+
+    `active_api` is the URL of the active controller, if one is known.
+    """
 
     generation: int | None
+    active_api: str | None = None
 
 
 @dataclass(frozen=True, slots=True)
@@ -25,6 +29,7 @@ class Role(Concern):
         super().__init__(out)
         self.grouped = grouped
         self.generation: int | None = None
+        self.active_api: str | None = None
 
     @property
     def active(self) -> bool:
@@ -32,6 +37,13 @@ class Role(Concern):
 
     @handles(Elected)
     def _elected(self, message: Elected) -> None:
-        if message.generation != self.generation:
+        other, self.active_api = message.active_api != self.active_api, message.active_api
+        if changed := message.generation != self.generation:
             self.generation = message.generation
             self.out.tell(RoleChanged())
+        if changed and self.active:
+            text = f"this controller is active, with generation id {self.generation}"
+            self.out.info("role", text, role="active", generation=self.generation)
+        elif changed or (other and self.active_api):
+            behind = f" for the one at {self.active_api}" if self.active_api else ""
+            self.out.info("role", f"this controller is a standby{behind}", role="standby")

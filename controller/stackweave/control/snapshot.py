@@ -27,6 +27,13 @@ class Snapshot:
     converged: bool
     """Every switch is connected, and has confirmed the rules for the present state."""
     problems: tuple[Problem, ...]
+    active: bool
+    """False on a standby."""
+    active_api: str | None
+    """In a group, the URL of the active controller."""
+    generation: int | None
+    outranked_by: int | None
+    """The generation id for which a switch has refused `generation`."""
     totals: Mapping[str, float]
     """The running totals of the metrics."""
 
@@ -65,6 +72,10 @@ def take_snapshot(state: State) -> Snapshot | None:
         failure=state.computation.failure,
         converged=state.convergence.converged,
         problems=state.health.problems,
+        active=state.role.active,
+        active_api=state.role.active_api,
+        generation=state.role.generation,
+        outranked_by=state.mastership.outranked_by,
         totals={
             **state.switches.totals,
             **state.audits.totals,

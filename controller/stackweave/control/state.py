@@ -21,6 +21,7 @@ from stackweave.control.observe.damping import HALF_LIFE
 from stackweave.control.observe.heartbeats import Heartbeats
 from stackweave.control.observe.hosts import Hosts
 from stackweave.control.observe.links import Links
+from stackweave.control.observe.mastership import Mastership
 from stackweave.control.observe.missing_ports import MissingPorts
 from stackweave.control.observe.startup import Startup
 from stackweave.control.observe.switches import Switches
@@ -34,17 +35,20 @@ class State:
         self.out = out = Outbox()
         self.role = role = Role(out, store.shared)
         self.memory = Memory(out, store, role)
-        self.current = current = CurrentIntent(out, intent, store)
+        self.current = current = CurrentIntent(out, role, intent, store)
         self.switches = switches = Switches(out, current)
+        self.mastership = Mastership(out, role, switches)
         self.heartbeats = Heartbeats(out, current, switches)
         self.audits = Audits(out, switches)
         self.hosts = Hosts(out, current, switches)
-        self.startup = Startup(out, switches)
-        self.links = Links(out, current, switches, self.heartbeats, self.hosts, self.startup, half_life)
+        self.startup = Startup(out, role, switches)
+        self.links = Links(
+            out, role, self.memory, current, switches, self.heartbeats, self.hosts, self.startup, half_life
+        )
         self.computation = Computation(out, stages, current, switches, self.hosts, self.links)
         self.retries = Retries(out, switches, self.audits, self.computation)
         self.missing_ports = MissingPorts(out, switches)
-        self.installer = Installer(out, switches, self.startup, self.computation)
+        self.installer = Installer(out, role, switches, self.startup, self.computation)
         self.convergence = Convergence(out, switches, self.links, self.computation, self.installer)
         self.editor = Editor(out, store, current, self.links, self.computation, self.installer)
         self.health = Health(out)

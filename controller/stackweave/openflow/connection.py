@@ -7,9 +7,18 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any, Protocol
 
-from stackweave.control.channel import Connected, Disconnected, PacketIn, Port, PortStatus, Reply, Request
+from stackweave.control.channel import (
+    Connected,
+    Demoted,
+    Disconnected,
+    PacketIn,
+    Port,
+    PortStatus,
+    Reply,
+    Request,
+)
 from stackweave.control.messages import Message
-from stackweave.openflow import decoding, encoding
+from stackweave.openflow import decoding, encoding, roles
 from stackweave.openflow.exchanges import Exchange, RawReply, Spellings, Unusable, exchange
 from stackweave.openflow.framework import ofproto
 
@@ -82,6 +91,8 @@ class Connection:
             self._resume(pending, replies)
             return True
         elif kind in _REPLIES:
+            if kind == ofproto.OFPT_ERROR and roles.refused_as_slave(body):
+                self._post(Demoted(self))
             return any(self._collect(pending, kind, xid, body) for pending in self._pending.values())
         return False
 

@@ -20,6 +20,7 @@ from stackweave.control.messages import Message
 from stackweave.control.observe.heartbeats import LAG, StallChanged
 from stackweave.control.observe.startup import Startup, StartupEnded
 from stackweave.control.observe.switches import Confirmed, Left, Switch, Switches, TablesRead
+from stackweave.control.role import Role, RoleChanged
 from stackweave.flows.tables import Change, Tables, difference
 
 DRAIN = 0.2
@@ -53,11 +54,14 @@ class _Planned(Message):
 
 
 class Installer(Concern):
-    def __init__(self, out: Outbox, switches: Switches, startup: Startup, computation: Computation) -> None:
+    def __init__(
+        self, out: Outbox, role: Role, switches: Switches, startup: Startup, computation: Computation
+    ) -> None:
         super().__init__(out)
         self.complete = False
         """Whether the last plan had nothing to send, with no switch left out."""
         self._switches, self._startup, self._computation = switches, startup, computation
+        self._role = role
         self._outdated: float | None = None
         """Since when a new plan is needed."""
         self._planning = self._anyone_absent = self._moving = self._cleaning = False
@@ -74,7 +78,7 @@ class Installer(Concern):
     def idle(self) -> bool:
         return self._outdated is None and not (self._planning or self._moving)
 
-    @handles(TargetsChanged, StartupEnded)
+    @handles(TargetsChanged, StartupEnded, RoleChanged)
     def _replan(self, _: Message | None = None) -> None:
         if self._outdated is None:
             self._outdated = self.out.now
@@ -115,7 +119,9 @@ class Installer(Concern):
             self._outdated, self._settled = self.out.now, self.out.now + _RETRY
         else:
             self._stages, self._cleanup = deque(rollout.stages), rollout.cleanup
-            if self._startup.waiting:
+            if not self._role.active:
+                self._stages, self._cleanup = deque(), {}  # A standby plans only to know whether it agrees.
+            elif self._startup.waiting:
                 first = rollout.stages[0] if rollout.stages else {}
                 fills = {name: change for name, change in first.items() if self._is_empty(name)}
                 self._stages, self._cleanup = deque([fills] if fills else []), {}
@@ -173,7 +179,7 @@ class Installer(Concern):
             return
         named, tables = self._switches.named, computed.targets.tables
         absent = frozenset(
-            name for name in tables if not (_ready(named.get(name)) and computation.fitted(name))
+            name for name in tables if not (self._ready(named.get(name)) and computation.fitted(name))
         )
         self._outdated, self._planning, self._anyone_absent = None, True, bool(absent)
         self._disturbed.clear()
@@ -201,7 +207,12 @@ class Installer(Concern):
     def _empty_strangers(self, _: _StrangersDue) -> None:
         """Take our rules off the switches that have been removed from the network."""
         for switch in self._switches.strangers() if self.idle else ():
-            if switch.held and (change := difference(Tables(), switch.held)) and not switch.busy:
+            if (
+                switch.held
+                and (change := difference(Tables(), switch.held))
+                and not switch.busy
+                and switch.writable
+            ):
                 self._switches.change(switch.channel, change, self)
 
     def _is_empty(self, name: str) -> bool:
@@ -211,6 +222,7 @@ class Installer(Concern):
     def _wake_at(self, time: float) -> None:
         self.out.at(time, _Due())
 
-
-def _ready(switch: Switch | None) -> bool:
-    return bool(switch and switch.held is not None and not (switch.busy or switch.stalled))
+    def _ready(self, switch: Switch | None) -> bool:
+        if not switch or switch.held is None or switch.busy or switch.stalled:
+            return False
+        return switch.writable or not self._role.active

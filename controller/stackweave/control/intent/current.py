@@ -7,6 +7,7 @@ from stackweave.control.concern import Concern, Outbox, handles
 from stackweave.control.intent.assignment import Assignment
 from stackweave.control.intent.store import Store
 from stackweave.control.messages import Lane, Message, Started
+from stackweave.control.role import Role
 from stackweave.flows.policy import Policy
 
 
@@ -29,10 +30,10 @@ class _PinsSaved(Message):
 
 
 class CurrentIntent(Concern):
-    def __init__(self, out: Outbox, intent: Intent, store: Store) -> None:
+    def __init__(self, out: Outbox, role: Role, intent: Intent, store: Store) -> None:
         super().__init__(out)
         self.intent = intent
-        self._store = store
+        self._role, self._store = role, store
 
     @property
     def assignment(self) -> Assignment:
@@ -47,7 +48,8 @@ class CurrentIntent(Concern):
     def repin(self, assignment: Assignment) -> None:
         """Take on and store other port numbers for the links of the same network."""
         self.intent, store = replace(self.intent, assignment=assignment), self._store
-        self.out.work(lambda: store.put_facts(pins=assignment.pins()), _PinsSaved, Lane.STORE)
+        if self._role.active:
+            self.out.work(lambda: store.put_facts(pins=assignment.pins()), _PinsSaved, Lane.STORE)
 
     @handles(Started)
     def _started(self, _: Started) -> None:

@@ -137,6 +137,8 @@ class Editor(Concern):
                 self._current.repin(intent.assignment)
         self._computation.adopt(trial.new.computed)
         self._queue[0].edit.announce(self.out, trial.result)
+        if not self._queue[0].edit.awaits_switches:
+            self._answer(trial.result)
 
     @handles(RolloutEnded, ComputationEnded)
     def _progress(self, _: Message) -> None:

@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections import Counter
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from itertools import count
 from typing import Generic
@@ -42,6 +43,8 @@ class Edit(ABC, Generic[Result]):
     """Only `announce` runs in the loop. The other methods refuse the edit by raising a StackweaveError."""
 
     dry_run = False
+    awaits_switches = True
+    """Whether the answer waits a little for the switches to take the new rules."""
 
     @abstractmethod
     def propose(self, old: Version) -> Intent:
@@ -76,7 +79,7 @@ class ReplaceNetwork(Edit[Preview]):
 
     def save(self, store: Store, intent: Intent, result: Preview) -> None:
         pins = intent.assignment.pins()
-        if self.from_file:
+        if self.from_file and not store.shared:
             store.put_facts(file=digest_of(self.network), network=None, pins=pins)
         else:
             store.put_facts(network=to_document(self.network), pins=pins)
@@ -142,6 +145,28 @@ class DeletePolicy(Edit[None]):
 
     def announce(self, out: Outbox, result: None) -> None:
         out.info("policy", f"policy {self.name} is deleted", policy=self.name)
+
+
+@dataclass(frozen=True)
+class Follow(Edit[None]):
+    """Take on what another controller has stored. `stored` reads the whole intent, if the network has changed."""
+
+    store: Store
+    stored: Callable[[], Intent] | None
+    awaits_switches = False
+
+    def propose(self, old: Version) -> Intent:
+        return self.stored() if self.stored else replace(old.intent, policies=self.store.policies())
+
+    def judge(self, old: Version, new: Version) -> None:
+        """The other controller has judged it."""
+
+    def save(self, store: Store, intent: Intent, result: None) -> None:
+        pass
+
+    def announce(self, out: Outbox, result: None) -> None:
+        kind, what = ("network", "network has") if self.stored else ("policy", "policies have")
+        out.info(kind, f"the group's {what} changed")
 
 
 def _require_room(old: Version, new: Version) -> None:

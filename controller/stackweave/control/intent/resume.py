@@ -38,9 +38,13 @@ def resume(file: Network, store: Store, rewire: bool = False) -> Resumption:
     if rewire:
         store.set_facts_aside()
     digest = digest_of(file)
-    document = store.fact("network") if store.fact("file") == digest else None
-    assignment = assign(from_document(document) if document else file, store.fact("pins"))
-    return Resumption(Intent(assignment, store.policies()), digest, document)
+    document = store.fact("network") if store.shared or store.fact("file") == digest else None
+    try:
+        network, policies = from_document(document) if document else file, store.policies()
+        return Resumption(Intent(assign(network, store.fact("pins")), policies), digest, document)
+    except (ValueError, TypeError, LookupError, AttributeError) as error:
+        assign(file)  # The fault may be the file's own.
+        raise store.damaged(error) from None
 
 
 def stored_assignment(file: Network, store: Store) -> Assignment:

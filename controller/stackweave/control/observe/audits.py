@@ -139,7 +139,7 @@ class Audits(Concern):
             switch = self._switches.update(channel, held=finding.tables)
             self.out.tell(TablesRead(name))
         self._verified[channel] = hash(switch.held), finding.digest
-        if drift := finding.drift:
+        if (drift := finding.drift) and switch.writable:
             self.totals["drift"] += drift
             text = f"someone else has changed {drift} of the rules and groups of {name}; mending them"
             self.out.warn("drift", text, switch=name, changes=drift)

@@ -22,6 +22,9 @@ class Penalty:
         value = min(self._at(now) + 1, _CEILING)
         return Penalty(self.half_life, value, now, value > _SUPPRESS or self.damps(now))
 
+    def highest(self, now: float) -> "Penalty":
+        return Penalty(self.half_life or HALF_LIFE, _CEILING, now, True)
+
     def damps(self, now: float) -> bool:
         return self.suppressed and self._at(now) > _REUSE
 

@@ -7,6 +7,7 @@ have returned it has answered a later barrier, so neither a slow switch nor a bu
 from collections import defaultdict, deque
 from collections.abc import Iterable, Mapping
 from enum import StrEnum
+from typing import Any
 
 from stackweave.control.observe.damping import HALF_LIFE, Penalty
 from stackweave.network.addressing import Plug
@@ -180,6 +181,34 @@ class Discovery:
 
     def proven(self, cable: Cable) -> bool:
         return all(self._crosses.get(direction) for direction in _both(cable))
+
+    def verdicts(self, now: float) -> dict[str, Any]:
+        """What the probes have shown, as JSON with an entry for each port that has been judged."""
+        entries: dict[Plug, dict[str, Any]] = defaultdict(dict)
+        for near, far in self._peers.items():
+            entries[near]["peer"] = [far.switch, far.port]
+        for (near, far), crosses in self._crosses.items():
+            entries[near].setdefault("crosses", []).append([far.switch, far.port, crosses])
+        for plug, penalty in self._penalties.items():
+            if penalty.damps(now):
+                entries[plug]["damped"] = True
+        return {f"{plug.switch}:{plug.port}": entry for plug, entry in entries.items()}
+
+    def adopt(self, verdicts: Mapping[str, Any], now: float) -> None:
+        """Take another controller's `verdicts` in place of our own, and await no probe."""
+        for known in (self._peers, self._crosses, self._penalties, self._bursts, self._unanswered):
+            known.clear()
+        for name, entry in verdicts.items():
+            switch, _, port = name.rpartition(":")
+            near = Plug(switch, int(port))
+            if "peer" in entry:
+                self._peers[near] = Plug(*entry["peer"])
+            for *far, crosses in entry.get("crosses", ()):
+                self._crosses[near, Plug(*far)] = crosses
+            if entry.get("damped"):
+                self._penalties[near] = self._no_penalty.highest(now)
+        # The other controller stores its entries in batches, so half of a cable may be all that has come.
+        self._peers = {near: far for near, far in self._peers.items() if self._peers.get(far) == near}
 
     def _check_expected(self, switch: str) -> None:
         """An expected cable with a port that is down or absent must be proved by a probe before it is used."""

@@ -9,6 +9,7 @@ from stackweave.control.compute.results import TargetsChanged
 from stackweave.control.concern import Concern, Outbox, handles
 from stackweave.control.intent.assignment import Assignment
 from stackweave.control.intent.current import CurrentIntent, NetworkChanged
+from stackweave.control.intent.memory import Memory, Recalled
 from stackweave.control.messages import Message
 from stackweave.control.observe import probes
 from stackweave.control.observe.cabling import Cabling, Topology, mismatches, remember, survey
@@ -17,11 +18,14 @@ from stackweave.control.observe.heartbeats import Answered, Heartbeats, Round
 from stackweave.control.observe.hosts import Hosts
 from stackweave.control.observe.startup import Startup, StartupEnded
 from stackweave.control.observe.switches import Confirmed, Joined, Left, PortsChanged, Switches, TablesRead
+from stackweave.control.role import Role, RoleChanged
 from stackweave.network.addressing import Plug
 
 AWAY_AFTER = 3.0
 """Seconds for which a switch may be gone before transit traffic avoids it."""
 
+_VERDICTS = "cables"
+"""What the active controller of a group keeps for its standbys, which cannot probe."""
 _SURVEY_GAP = 20e-6
 """Seconds between two surveys, for each link. It keeps a storm of news from taking all the loop's time."""
 
@@ -60,6 +64,8 @@ class Links(Concern):
     def __init__(
         self,
         out: Outbox,
+        role: Role,
+        memory: Memory,
         current: CurrentIntent,
         switches: Switches,
         heartbeats: Heartbeats,
@@ -69,7 +75,7 @@ class Links(Concern):
     ) -> None:
         super().__init__(out)
         self._current, self._switches, self._heartbeats = current, switches, heartbeats
-        self._hosts, self._startup = hosts, startup
+        self._role, self._memory, self._hosts, self._startup = role, memory, hosts, startup
         self._discovery = Discovery(half_life)
         self._key = secrets.token_bytes(32)
         self._dpids: dict[str, int] = {}
@@ -135,7 +141,7 @@ class Links(Concern):
             if self._startup.waiting:
                 self._survey_soon()
             return
-        if not probes.returns_probes(switch.held):
+        if not probes.returns_probes(switch.held) or (self._role.active and not switch.writable):
             self._stop_probing(name)
         elif not listening:
             self._absent.pop(name, None)
@@ -164,13 +170,29 @@ class Links(Concern):
         if self._startup.waiting:
             self._survey_soon()
 
+    @handles(Recalled)
+    def _recalled(self, message: Recalled) -> None:
+        if message.kind == _VERDICTS:
+            self._survey_soon()
+
+    @handles(RoleChanged)
+    def _role_changed(self, _: RoleChanged) -> None:
+        self._discovery.adopt(self._memory.recall(_VERDICTS), self.out.now)
+        for name in list(self._discovery.listening):
+            self._stop_probing(name)
+        for name, switch in self._switches.named.items():
+            if not self._role.active and switch.held is not None:
+                self._tables_changed(TablesRead(name))
+        self._survey_soon()
+
     @handles(Round)
     def _round(self, message: Round) -> None:
-        self._probe(message.name, routine=True)
+        if self._role.active:
+            self._probe(message.name, routine=True)
 
     @handles(_BurstDue)
     def _burst_due(self, message: _BurstDue) -> None:
-        if self._discovery.in_burst(message.name):
+        if self._role.active and self._discovery.in_burst(message.name):
             self._probe(message.name, routine=False)
             self._heartbeats.ping(self._switches.named[message.name].channel)
 
@@ -253,6 +275,10 @@ class Links(Concern):
     def _survey(self, edited: bool = False) -> None:
         discovery, assignment, now = self._discovery, self._current.assignment, self.out.now
         self._surveyed, self._next_survey = True, now + _SURVEY_GAP * len(self.cabling)
+        if not self._role.active:
+            discovery.adopt(self._memory.recall(_VERDICTS), now)
+        elif self._role.grouped and not self._startup.waiting:
+            self._memory.keep(_VERDICTS, discovery.verdicts(now))
         before, self.cabling = self.cabling, survey(assignment, discovery, now)
         if self.cabling != before:
             self._tell_changes(before)

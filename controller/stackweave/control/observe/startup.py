@@ -1,4 +1,4 @@
-"""The wait for switches after a start. Until it ends, a switch that already has rules is left as it is.
+"""The wait for switches after a start or a takeover. Until it ends, a switch that has rules is left as it is.
 
 What the first few switches say of the cables is too partial to compute on, and acting on it would undo the
 rules that the last controller left.
@@ -12,6 +12,7 @@ from stackweave.control.messages import Message
 from stackweave.control.observe.cabling import Cabling
 from stackweave.control.observe.discovery import State
 from stackweave.control.observe.switches import Joined, Switches, TablesRead
+from stackweave.control.role import Role, RoleChanged
 
 WARM_WAIT, COLD_WAIT = 10.0, 3.0
 """Seconds to wait for the next switch: if any came with rules, and if none did.
@@ -31,11 +32,11 @@ class _WaitOver(Message):
 
 
 class Startup(Concern):
-    def __init__(self, out: Outbox, switches: Switches) -> None:
+    def __init__(self, out: Outbox, role: Role, switches: Switches) -> None:
         super().__init__(out)
         self.waiting = True
-        self._switches = switches
-        self._warm = self._computed = False
+        self._role, self._switches = role, switches
+        self._warm = self._computed = self._taking_over = False
         self._arrived: set[str] = set()
         self._last_arrival: float | None = None
 
@@ -51,9 +52,18 @@ class Startup(Concern):
         if not (self.waiting and self._computed and self._last_arrival is not None):
             return
         links = [live.link for live in cabling if live.state is State.UNVERIFIED]
-        all_here = all(link.source in named and link.target in named for link in links)
-        if all_here and not any(switch.busy or switch.held is None for switch in named.values()):
+        # A standby has already waited for the switches that are missing.
+        all_here = self._taking_over or all(link.source in named and link.target in named for link in links)
+        claimed = not self._role.active or all(switch.writable or switch.stalled for switch in named.values())
+        if all_here and claimed and not any(switch.busy or switch.held is None for switch in named.values()):
             self._end()
+
+    @handles(RoleChanged)
+    def _role_changed(self, _: RoleChanged) -> None:
+        if self._role.active and not self.waiting:
+            self.waiting = self._taking_over = True
+            self._arrived.clear()
+            self._restart_wait()
 
     @handles(Joined)
     def _joined(self, message: Joined) -> None:

@@ -46,6 +46,8 @@ class Switch:
     """A change is on its way, so `held` may be out of date."""
     stalled: bool = False
     """A heartbeat is overdue."""
+    writable: bool = True
+    """False in a group of controllers, unless the switch has taken this one as its master."""
     duplicate: bool = False
     """An older connection with the same datapath id has proved to be alive."""
     sent: int = 0
@@ -203,6 +205,21 @@ class Switches(Concern):
         if len(queue) == 1:
             self._apply(self.update(channel, busy=True), change)
 
+    def permit(self, channel: Channel, writable: bool) -> None:
+        """Allow or stop all changes and packets to a switch."""
+        self.update(channel, writable=writable)
+        (self.out.read_only.discard if writable else self.out.read_only.add)(channel)
+
+    def rejoin(self, channel: Channel) -> None:
+        """Treat a switch as if it had just connected again, so that it is read afresh."""
+        if name := (switch := self.connected[channel]).name:
+            if switch.held is not None:
+                self.departed[name] = switch
+            self.update(channel, held=None)
+            self.out.tell(Left(name))
+            self.out.tell(Joined(name))
+            self.read_features(channel)
+
     def alive(self, channel: Channel, since: float) -> None:
         """A served connection has answered, so those that claimed its id before `since` are other switches."""
         for other in self._claimants[channel.dpid][1:] if self.name_of(channel) else ():
@@ -240,6 +257,7 @@ class Switches(Concern):
         self._roster = None
         self._unnamed.pop(channel, None)
         self._changes.pop(channel, None)
+        self.out.read_only.discard(channel)
         if name := switch.name:
             del self.named[name]
             if switch.held is not None:
@@ -273,14 +291,14 @@ class Switches(Concern):
             return
         switch, (change, sender) = self.connected[channel], queue.popleft()
         held, limits = switch.held or Tables(), switch.limits
-        if outcome.refusals:
+        if outcome.refusals and switch.writable:
             limits = limits.after(outcome.refusals, change, held)
         self.totals["rules_sent"] += (sent := len(outcome.applied))
         # A switch that was renamed meanwhile is being read afresh.
         after = None if switch.held is None else held.after(outcome.applied)
         switch = self.update(channel, held=after, limits=limits, sent=switch.sent + sent, busy=bool(queue))
         if switch.name:
-            self.out.tell(Confirmed(switch.name, sender, not outcome.refusals))
+            self.out.tell(Confirmed(switch.name, sender, switch.writable and not outcome.refusals))
         if queue:
             self._apply(switch, queue[0][0])
 
@@ -296,6 +314,9 @@ class Switches(Concern):
         self.out.answer(message.caller, message.reply)
 
     def _apply(self, switch: Switch, change: Change) -> None:
+        if not switch.writable:
+            self.out.tell(_Applied(switch.channel, Outcome(Change())))
+            return
         bundle = bool(switch.limits.features and switch.limits.features.bundles)
         request = Apply(change, switch.held or Tables(), bundle)
         self.out.send(switch.channel, request, partial(_Applied, switch.channel))
