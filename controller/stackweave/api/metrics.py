@@ -18,6 +18,8 @@ from prometheus_client.registry import Collector
 from stackweave.api.policies import state_of
 from stackweave.control.controller import Controller
 from stackweave.control.observe.discovery import State
+from stackweave.control.observe.traffic import traffic
+from stackweave.control.snapshot import Snapshot
 
 
 def _family(name: str, meaning: str, values: float | Mapping[str, float], label: str = "") -> Metric:
@@ -26,6 +28,30 @@ def _family(name: str, meaning: str, values: float | Mapping[str, float], label:
     for key, value in values.items() if isinstance(values, Mapping) else [("", values)]:
         family.add_metric([key] if label else [], value)
     return family
+
+
+def _health(seen: Snapshot) -> Iterator[Metric]:
+    yield _family("healthy", "Whether nothing is known to stop or endanger traffic.", float(seen.healthy))
+    yield _family("problems", "Present problems of each kind.", Tally(p.kind for p in seen.problems), "kind")
+
+
+def _traffic(seen: Snapshot) -> Iterator[Metric]:
+    meanings = {"bytes": "Bytes sent", "packets": "Packets sent", "drops": "Packets dropped or damaged"}
+    directions = [ends for live in seen.cabling for ends in (live.cable, live.cable[::-1])]
+    counted = {
+        (near.switch, str(near.port), far.switch): found
+        for near, far in directions
+        if (found := traffic(seen.counters, near, far))
+    }
+    for name, meaning in meanings.items():
+        family = CounterMetricFamily(
+            f"stackweave_link_{name}_total",
+            f"{meaning} on a link, in one direction.",
+            labels=["from", "port", "to"],
+        )
+        for labels, found in counted.items():
+            family.add_metric(labels, getattr(found, name))
+        yield family
 
 
 class _Readings(Collector):
@@ -47,6 +73,8 @@ class _Readings(Collector):
         }
         probes = {fate: totals[f"probes_{fate}"] for fate in ("sent", "heard", "rejected")}
         refused = sum(len(fault.rules) for fault in seen.targets.faults)
+        yield from _health(seen)
+        yield from _traffic(seen)
         yield _family("converged", "Whether all switches hold their rules.", float(seen.converged))
         yield _family("active", "Whether this controller is the active one.", float(seen.active))
         yield _family("switches", "Switches in the network.", len(tables))

@@ -7,6 +7,7 @@ from stackweave.api.context import blueprint, context, snapshot
 from stackweave.api.guard import only_known
 from stackweave.control.intent.edits import ReplaceNetwork
 from stackweave.control.observe.discovery import State
+from stackweave.control.observe.traffic import traffic
 from stackweave.errors import InputError
 from stackweave.flows.program import Unprotected
 from stackweave.network.addressing import Plug
@@ -32,6 +33,24 @@ class Hosts(RootModel[list[Host]]):
     pass
 
 
+class Traffic(BaseModel):
+    """Rates between the last two polls, and the totals of the sending port."""
+
+    bits_per_second: float
+    packets_per_second: float
+    drops_per_second: float
+    bytes: int
+    packets: int
+    drops: int = Field(description="Dropped or damaged, at the sending port and at the receiving port.")
+
+
+class Directions(BaseModel):
+    """Null where the sending switch has given no counters."""
+
+    forward: Traffic | None = Field(description="From `from` to `to`.")
+    backward: Traffic | None
+
+
 class Link(BaseModel):
     source: str = Field(alias="from")
     target: str = Field(alias="to")
@@ -43,6 +62,7 @@ class Link(BaseModel):
     ports: list[int]
     cost: int | float
     directed: bool
+    traffic: Directions
 
 
 class Links(RootModel[list[Link]]):
@@ -146,6 +166,10 @@ def links() -> list[dict[str, Any]]:
         port = switch.ports.get(plug.port) if switch else None
         return port.name if port else None
 
+    def sent(near: Plug, far: Plug) -> dict[str, Any] | None:
+        found = traffic(seen.counters, near, far)
+        return found._asdict() if found else None
+
     return [
         {
             "from": live.link.source,
@@ -158,6 +182,7 @@ def links() -> list[dict[str, Any]]:
             "ports": [plug.port for plug in live.cable],
             "cost": live.link.cost,
             "directed": live.link.directed,
+            "traffic": {"forward": sent(*live.cable), "backward": sent(*live.cable[::-1])},
         }
         for live in seen.cabling
     ]

@@ -51,6 +51,9 @@ class Listing(Protocol):
 
     def tables(self) -> Tables: ...
 
+    def others(self) -> list[Rule]:
+        """The rules of other programs, which no other method shows."""
+
 
 @dataclass(frozen=True, slots=True)
 class Refusal:
@@ -89,13 +92,20 @@ class PacketsOut(Request[None]):
 
 
 @dataclass(frozen=True, slots=True)
+class PacketsThrough(Request[None]):
+    """Each frame goes through the switch's tables, as if it had arrived at its port."""
+
+    frames: Frames
+
+
+@dataclass(frozen=True, slots=True)
 class ReadFeatures(Request[Features]):
     pass
 
 
 @dataclass(frozen=True, slots=True)
 class ReadTables(Request[Listing]):
-    """The rules that carry our cookie, and the groups that have our numbers."""
+    """All of a switch's rules and groups."""
 
 
 @dataclass(frozen=True, slots=True)

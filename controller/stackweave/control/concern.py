@@ -96,9 +96,12 @@ class Concern:
     def __init__(self, out: Outbox) -> None:
         self.out = out
 
-    def report(self, problems: Iterable[Problem], topic: Hashable = None, after: float = 0.0) -> None:
+    def report(
+        self, problems: Iterable[Problem], topic: Hashable = None, after: float = 0.0, quiet: bool = False
+    ) -> None:
         """Replace all that this concern has reported on a topic, so a problem that is left out clears.
 
-        A new problem counts once it has been in every report for `after` seconds.
+        A new problem counts once it has been in every report for `after` seconds. A `quiet` one is expected,
+        and is logged as information and not as a warning.
         """
-        self.out.tell(Reported((self, topic), tuple(problems), after))
+        self.out.tell(Reported((self, topic), tuple(problems), after, quiet))

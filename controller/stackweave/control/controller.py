@@ -190,7 +190,7 @@ class Controller:
         while work := self._jobs[lane].get():
             self.post(
                 work.then(
-                    self.offload(partial(attempt, work.job)) if lane is Lane.COMPUTE else attempt(work.job)
+                    self.offload(partial(attempt, work.job)) if lane is not Lane.STORE else attempt(work.job)
                 )
             )
             del work  # A job holds its inputs, which can be large.

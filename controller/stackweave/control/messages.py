@@ -27,6 +27,7 @@ class Lane(Enum):
     """Each lane has one thread, which does its jobs in order. So a slow disk holds up no computation."""
 
     COMPUTE = "compute"
+    CHECK = "check"
     STORE = "store"
 
 

@@ -28,4 +28,5 @@ class Reported(Message):
 
     source: Hashable
     problems: tuple[Problem, ...]
-    after: float
+    after: float = 0.0
+    quiet: bool = False

@@ -8,6 +8,7 @@ from stackweave.control.intent.current import Intent
 from stackweave.control.observe.cabling import Cabling
 from stackweave.control.observe.missing_ports import missing_ports
 from stackweave.control.observe.switches import Roster
+from stackweave.control.observe.traffic import Reading
 from stackweave.control.problems import Problem
 from stackweave.control.state import State
 from stackweave.flows.program import Program
@@ -18,6 +19,8 @@ class Snapshot:
     intent: Intent
     cabling: Cabling
     switches: Roster
+    counters: Mapping[str, Reading]
+    """Of each connected switch's ports."""
     macs: Macs
     targets: Targets
     """For this intent. After a failed computation they are for the links as they were before."""
@@ -51,7 +54,7 @@ class Snapshot:
         return [*filter(None, [self.failure]), *map(str, self.targets.faults), *self.switches.errors]
 
     def missing_ports(self) -> list[str]:
-        return list(missing_ports(self.program, self.switches.named))
+        return [port.message for port in missing_ports(self.program, self.switches.named)]
 
     def in_sync(self, name: str) -> bool:
         switch = self.switches.named.get(name)
@@ -66,6 +69,7 @@ def take_snapshot(state: State) -> Snapshot | None:
         intent=state.current.intent,
         cabling=state.links.cabling,
         switches=state.switches.roster,
+        counters=state.counters.readings,
         macs=state.hosts.macs,
         targets=computed.targets,
         unfit=computed.unfit,

@@ -8,7 +8,12 @@ from stackweave.control.compute.computation import Computation
 from stackweave.control.compute.retries import Retries
 from stackweave.control.compute.stages import Stages
 from stackweave.control.concern import Concern, Outbox
+from stackweave.control.health.drops import Drops
+from stackweave.control.health.links import LinkHealth
+from stackweave.control.health.other_programs import OtherPrograms
 from stackweave.control.health.register import Health
+from stackweave.control.health.separation import Separation
+from stackweave.control.health.switches import SwitchHealth
 from stackweave.control.install.convergence import Convergence
 from stackweave.control.install.rollout import Installer
 from stackweave.control.intent.current import CurrentIntent, Intent
@@ -25,6 +30,7 @@ from stackweave.control.observe.mastership import Mastership
 from stackweave.control.observe.missing_ports import MissingPorts
 from stackweave.control.observe.startup import Startup
 from stackweave.control.observe.switches import Switches
+from stackweave.control.observe.traffic import PortCounters
 from stackweave.control.role import Role
 
 
@@ -42,8 +48,9 @@ class State:
         self.audits = Audits(out, switches)
         self.hosts = Hosts(out, current, switches)
         self.startup = Startup(out, role, switches)
+        self.counters = PortCounters(out, switches)
         self.links = Links(
-            out, role, self.memory, current, switches, self.heartbeats, self.hosts, self.startup, half_life
+            out, role, self.memory, current, switches, self.heartbeats, self.hosts, self.startup, self.counters, half_life
         )
         self.computation = Computation(out, stages, current, switches, self.hosts, self.links)
         self.retries = Retries(out, switches, self.audits, self.computation)
@@ -51,6 +58,11 @@ class State:
         self.installer = Installer(out, role, switches, self.startup, self.computation)
         self.convergence = Convergence(out, switches, self.links, self.computation, self.installer)
         self.editor = Editor(out, store, current, self.links, self.computation, self.installer)
+        self.switch_health = SwitchHealth(out, switches, self.startup, self.computation, self.installer)
+        self.link_health = LinkHealth(out, current, self.startup, self.links)
+        self.separation = Separation(out, self.computation)
+        self.other_programs = OtherPrograms(out, switches, self.audits)
+        self.drops = Drops(out, switches, self.counters, self.computation)
         self.health = Health(out)
 
         self.handlers: dict[type[Message], list[Callable[[Any], None]]] = defaultdict(list)

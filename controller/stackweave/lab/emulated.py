@@ -12,7 +12,7 @@ from stackweave.network.addressing import Plug, Wiring
 
 HELLO, ERROR, ECHO, EXPERIMENTER, FEATURES, PACKET_IN, PORT_STATUS = 0, 1, 2, 4, 5, 10, 12
 PACKET_OUT, FLOW_MOD, GROUP_MOD, MULTIPART, BARRIER = 13, 14, 15, 18, 20
-_FLOWS, _GROUPS, _GROUP_FEATURES, _TABLE_FEATURES, _PORTS = 1, 7, 8, 12, 13
+_FLOWS, _COUNTERS, _GROUPS, _GROUP_FEATURES, _TABLE_FEATURES, _PORTS = 1, 4, 7, 8, 12, 13
 _TABLE_FULL, _OUT_OF_GROUPS, _BAD_MULTIPART = (5, 1), (6, 3), (1, 2)
 _BUNDLE_ADD, _COMMIT = (2301).to_bytes(4), 4
 _HEADER = struct.Struct("!BBHI")
@@ -32,6 +32,8 @@ class EmulatedSwitch:
         self.groups: dict[bytes, bytes] = {}
         self.room: dict[int, int] = {}
         self.takes_groups = True
+        self.received: Counter[int] = Counter()
+        """The packets that each port has received."""
         self.write: Callable[[bytes], object] = lambda data: None
         self._unread = b""
         self._bundle: list[bytes] = []
@@ -80,6 +82,7 @@ class EmulatedSwitch:
     def _carry(self, port: int, frame: bytes) -> None:
         if (far := self._network.peers.get(Plug(self.name, port))) and self.ports[port]:
             peer = self._network.switches[far.switch]
+            peer.received[far.port] += 1
             if peer._probe_rules and frame[12:14] == _MATCHES_LLDP[-2:]:
                 peer.packet_in(far.port, frame)
 
@@ -132,6 +135,8 @@ class EmulatedSwitch:
             entries = [struct.pack("!II4I16x", 15, 0, *[_ROOMY] * 4)]
         elif kind == _TABLE_FEATURES:
             entries = [struct.pack("!HB57xI", 64, table, _ROOMY) for table in range(8)]
+        elif kind == _COUNTERS:
+            entries = [struct.pack("!I4xQ96x", port, self.received[port]) for port in self.ports]
         elif kind == _PORTS:
             entries = map(self._port, self.ports)
         else:

@@ -18,7 +18,7 @@ from stackweave.control.channel import (
     Request,
 )
 from stackweave.control.messages import Message
-from stackweave.openflow import decoding, encoding, roles
+from stackweave.openflow import counters, decoding, encoding, roles  # noqa: F401 (`counters` registers its exchange.)
 from stackweave.openflow.exchanges import Exchange, RawReply, Spellings, Unusable, exchange
 from stackweave.openflow.framework import ofproto
 

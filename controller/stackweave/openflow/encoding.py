@@ -82,11 +82,11 @@ def _written(action: Action) -> bytes:
 
 _BUNDLE = 0x5357
 _BUNDLE_ADD = struct.pack("!III2xH", _ONF, ofproto.ONF_ET_BUNDLE_ADD_MESSAGE, _BUNDLE, _BUNDLE_FLAGS)
-_OURS = ofproto.OFPTT_ALL, ofproto.OFPP_ANY, ofproto.OFPG_ANY, COOKIE, COOKIE_MASK
+_EVERY_RULE = ofproto.OFPTT_ALL, ofproto.OFPP_ANY, ofproto.OFPG_ANY, 0, 0
 BARRIER = RawMessage(ofproto.OFPT_BARRIER_REQUEST)
 OPEN, COMMIT = _bundle(ofproto.ONF_BCT_OPEN_REQUEST), _bundle(ofproto.ONF_BCT_COMMIT_REQUEST)
 DISCARD = _bundle(ofproto.ONF_BCT_DISCARD_REQUEST)
-LIST_RULES = multipart(ofproto.OFPMP_FLOW, struct.pack("!B3xII4xQQ", *_OURS) + match_bytes(()))
+LIST_RULES = multipart(ofproto.OFPMP_FLOW, struct.pack("!B3xII4xQQ", *_EVERY_RULE) + match_bytes(()))
 LIST_GROUPS = multipart(ofproto.OFPMP_GROUP_DESC)
 TABLE_FEATURES = multipart(ofproto.OFPMP_TABLE_FEATURES)
 GROUP_FEATURES = multipart(ofproto.OFPMP_GROUP_FEATURES)
@@ -131,9 +131,9 @@ def group_removal(group: Group) -> RawMessage:
     return RawMessage(ofproto.OFPT_GROUP_MOD, struct.pack("!HBxI", ofproto.OFPGC_DELETE, 0, group.number))
 
 
-def frame_out(port: int, frame: bytes) -> RawMessage:
+def frame_out(port: int, frame: bytes, in_port: int = ofproto.OFPP_CONTROLLER) -> RawMessage:
     output = struct.pack("!HHIH6x", ofproto.OFPAT_OUTPUT, 16, port, 0)
-    head = struct.pack("!IIH6x", ofproto.OFP_NO_BUFFER, ofproto.OFPP_CONTROLLER, len(output))
+    head = struct.pack("!IIH6x", ofproto.OFP_NO_BUFFER, in_port, len(output))
     return RawMessage(ofproto.OFPT_PACKET_OUT, head + output + frame)
 
 

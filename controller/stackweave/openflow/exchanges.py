@@ -16,6 +16,7 @@ from stackweave.control.channel import (
     Features,
     Outcome,
     PacketsOut,
+    PacketsThrough,
     ReadFeatures,
     ReadTables,
     Refusal,
@@ -77,6 +78,12 @@ def _barrier(request: Barrier, spellings: Spellings) -> Exchange[None]:
 @exchange.register
 def _packets_out(request: PacketsOut, spellings: Spellings) -> Exchange[None]:
     yield [Batch([encoding.frame_out(port, frame) for port, frame in request.frames], barrier=False)]
+
+
+@exchange.register
+def _packets_through(request: PacketsThrough, spellings: Spellings) -> Exchange[None]:
+    messages = [encoding.frame_out(ofproto.OFPP_TABLE, frame, port) for port, frame in request.frames]
+    yield [Batch(messages, barrier=False)]
 
 
 @exchange.register

@@ -1,15 +1,19 @@
-"""A switch's list of our rules and groups, read only as far as each question needs."""
+"""A switch's list of its rules and groups, read only as far as each question needs."""
 
 from collections.abc import Collection, MutableMapping
+from functools import cached_property
 
 from stackweave.control.channel import Count
-from stackweave.flows.rules import FIELD_BITS, GROUP_IDS, Key, Match
+from stackweave.flows.rules import COOKIE, FIELD_BITS, GROUP_IDS, Key, Match, Rule
 from stackweave.flows.tables import Tables
 from stackweave.openflow import decoding, encoding, templates
 
 _STATS_MATCH, _MOD_MATCH = decoding.FLOW_STATS.size, 40
 """Where the match starts, in a listed rule and in the body of a flow-mod."""
 _NO_TIMEOUTS = bytes(4)
+_OURS = COOKIE.to_bytes(8)[:2]
+_OWNER = slice(24, 26)
+"""The bytes of a listed rule's cookie that say whose it is."""
 
 
 class RawListing:
@@ -34,7 +38,7 @@ class RawListing:
 
     def counts(self, keys: Collection[Key] | None = None) -> dict[Key, Count]:
         places = {(key[0], key[1].to_bytes(2)) for key in keys or ()}
-        entries = decoding.records(self._rules) if keys is None or keys else ()
+        entries = self._ours if keys is None or keys else ()
         found = {
             decoding.rule(entry).key: decoding.count(entry)
             for entry in entries
@@ -44,15 +48,26 @@ class RawListing:
 
     def tables(self) -> Tables:
         rules = []
-        for entry in decoding.records(self._rules):
+        for entry in self._ours:
             rules.append(rule := decoding.rule(entry))
             if rule.match and rule.match[-1].field not in FIELD_BITS:
                 self._spellings[rule.match] = entry[_STATS_MATCH : decoding.match_end(entry, _STATS_MATCH)]
         return Tables.of(rules, map(decoding.group, self._group_entries()))
 
+    def others(self) -> list[Rule]:
+        return [decoding.rule(entry) for entry in self._entries if entry[_OWNER] != _OURS]
+
+    @cached_property
+    def _entries(self) -> list[bytes]:
+        return list(decoding.records(self._rules))
+
+    @cached_property
+    def _ours(self) -> list[bytes]:
+        return [entry for entry in self._entries if entry[_OWNER] == _OURS]
+
     def _rule_texts(self) -> list[bytes]:
         """Each rule's table, priority and timeouts, in 7 bytes, and then its match and instructions."""
-        return [entry[2:3] + entry[12:18] + entry[_STATS_MATCH:] for entry in decoding.records(self._rules)]
+        return [entry[2:3] + entry[12:18] + entry[_STATS_MATCH:] for entry in self._ours]
 
     def _group_entries(self) -> list[bytes]:
         return [entry for entry in decoding.records(self._groups) if int.from_bytes(entry[4:8]) in GROUP_IDS]

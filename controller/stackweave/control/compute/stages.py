@@ -30,6 +30,7 @@ class Stages:
     """Keeps each stage's last result, so it belongs to one thread. Its results do not depend on earlier calls."""
 
     def __init__(self, choices: Choices) -> None:
+        self.choices = choices
         self._protected = Compiler(choices), Fitting()
         self._bare = Compiler(replace(choices, protect=False)), Fitting()
 
@@ -40,11 +41,13 @@ class Stages:
         compiler, fitting = self._protected
         program, notes = compiler.compile(*wanted), list[str]()
         tables, refused = fitting.fit(program, limits, macs, held)
+        crowded: tuple[str, ...] = ()
         if refused and any(own.groups for own in program.tables.values()):
             compiler, fitting = self._bare
             bare_tables, bare_refused = fitting.fit(bare := compiler.compile(*wanted), limits, macs, held)
             if _count(bare_refused) < _count(refused):
                 notes.append(f"no link has a backup, for want of room on {some(list(refused), 5)}")
+                crowded = tuple(refused)
                 program, tables, refused = bare, bare_tables, bare_refused
         groupless = tuple(n for n, own in program.tables.items() if own.groups and not tables[n].groups)
         if groupless:
@@ -57,7 +60,7 @@ class Stages:
             tables, faults = withhold(program, inputs.policies, whole, held, refused)
             if not all(limits[name].fits(own) for name, own in tables.items() if name in limits):
                 tables, faults = withhold(program, inputs.policies, whole, {}, refused)
-        return Targets(program, tables, faults, groupless, (*program.notes, *notes), macs)
+        return Targets(program, tables, faults, groupless, (*program.notes, *notes), macs, crowded)
 
 
 def _count(refused: Refused) -> int:

@@ -29,6 +29,8 @@ class Targets:
     groupless: tuple[str, ...] = ()
     notes: tuple[str, ...] = ()
     macs: Macs = field(default_factory=dict)
+    crowded: tuple[str, ...] = ()
+    """The switches for whose sake the whole network goes without backups."""
 
     def adapt(self, switch: str, tables: Tables) -> Tables:
         """Another version of a switch's tables in the program, changed as its target was."""

@@ -12,6 +12,7 @@ from stackweave.control.problems import Problem, Reported
 class _Entry:
     problem: Problem
     counts_from: float
+    quiet: bool
     logged: bool = False
 
 
@@ -40,15 +41,15 @@ class Health(Concern):
         before, entries = self._entries.pop(message.source, {}), {}
         for problem in message.problems:
             known = before.get(key := (problem.kind, problem.place))
-            new = _Entry(problem, self.out.now + message.after)
+            new = _Entry(problem, self.out.now + message.after, message.quiet)
             entries[key] = replace(known, problem=problem) if known else new
         for key, entry in before.items():
             if entry.logged and key not in entries:
-                self._log(entry.problem, present=False)
+                self._log(entry, present=False)
         if entries:
             self._entries[message.source] = entries
             self._lasted(_Lasted(message.source))
-        if before:
+        if entries != before:
             self._problems = None
 
     @handles(_Lasted)
@@ -59,11 +60,14 @@ class Health(Concern):
                 self.out.at(entry.counts_from, message)
             elif not entry.logged:
                 entries[key], self._problems = replace(entry, logged=True), None
-                self._log(entry.problem, present=True)
+                self._log(entry, present=True)
 
-    def _log(self, problem: Problem, present: bool) -> None:
+    def _log(self, entry: _Entry, present: bool) -> None:
+        problem = entry.problem
         details = {"problem": problem.kind, "place": problem.place, "present": present}
-        if present:
+        if present and entry.quiet:
+            self.out.info("problem", problem.message, remedy=problem.remedy, **details)
+        elif present:
             text = f"{problem.message}. {problem.remedy}"
             self.out.warn("problem", text, repeats=False, remedy=problem.remedy, **details)
         else:

@@ -21,6 +21,15 @@ _SOON = 0.1
 
 
 @dataclass(frozen=True, slots=True)
+class Audited(Message):
+    """A switch has been read, and someone else had made so many `changes` to our rules and groups."""
+
+    name: str
+    listing: Listing
+    changes: int
+
+
+@dataclass(frozen=True, slots=True)
 class _Finding:
     """`tables` is None if the switch holds what we expected. Otherwise `drift` counts the differences."""
 
@@ -44,6 +53,7 @@ class _Listed(Message):
 @dataclass(frozen=True, slots=True)
 class _Checked(Message):
     channel: Channel
+    listing: Listing
     expected: Tables | None
     finding: _Finding | Exception
 
@@ -112,7 +122,7 @@ class Audits(Concern):
             job = partial(
                 _check, message.listing, switch.held, known, self._counted.get(switch.name or "", ())
             )
-            self.out.work(job, partial(_Checked, switch.channel, switch.held))
+            self.out.work(job, partial(_Checked, switch.channel, message.listing, switch.held))
 
     @handles(_Checked)
     def _checked(self, message: _Checked) -> None:
@@ -130,6 +140,7 @@ class Audits(Concern):
         else:
             self.out.about(self._pause(), _Due(channel))
             self._record(name, channel, finding)
+            self.out.tell(Audited(name, message.listing, finding.drift if switch.writable else 0))
 
     def _record(self, name: str, channel: Channel, finding: _Finding) -> None:
         switch = self._switches.connected[channel]

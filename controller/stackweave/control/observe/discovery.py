@@ -2,6 +2,7 @@
 
 A cable is judged by counting probes, never by a timer. A probe counts as lost only once the switch that should
 have returned it has answered a later barrier, so neither a slow switch nor a busy controller takes a link down.
+A full queue loses probes too, so those that were sent while the far port still received other packets do not count.
 """
 
 from collections import defaultdict, deque
@@ -10,6 +11,7 @@ from enum import StrEnum
 from typing import Any
 
 from stackweave.control.observe.damping import HALF_LIFE, Penalty
+from stackweave.control.observe.shared_ports import SharedPorts
 from stackweave.network.addressing import Plug
 
 Cable = tuple[Plug, Plug]
@@ -22,6 +24,8 @@ BURST, BURST_GAP = MISSES + 1, 0.12
 
 _FLIGHT = 0.1
 _OLDEST = 30.0
+_CHATTER = 4
+"""Packets between two readings of a port's counter that prove nothing: probes, or a neighbour's own messages."""
 
 
 class State(StrEnum):
@@ -43,6 +47,9 @@ class Discovery:
     def __init__(self, half_life: float = HALF_LIFE) -> None:
         self.listening: dict[str, float] = {}
         """The switches that are connected and return probes, each with the time since when."""
+        self.busy: dict[Cable, float] = {}
+        """The directions that lose probes but carry other packets, each with the time since when."""
+        self.shared = SharedPorts()
         self._no_penalty = Penalty(half_life)
         self._ports: dict[str, Mapping[int, bool]] = {}
         self._answered: dict[str, float] = {}
@@ -55,6 +62,9 @@ class Discovery:
         self._suspects: dict[str, set[Cable]] = defaultdict(set)
         """The cables with enough unanswered probes to be judged, under each of their switches."""
         self._penalties: dict[Plug, Penalty] = {}
+        self._doubted: dict[str, dict[Cable, tuple[float, float] | None]] = defaultdict(dict)
+        """Under the receiving switch: each direction that has missed a probe, with its last count and its time."""
+        self._to_count: set[str] = set()
 
     def expect(self, cables: Iterable[Cable]) -> None:
         """The cables to judge even if no probe has ever crossed them."""
@@ -77,6 +87,7 @@ class Discovery:
             elif not ports.get(port) and ports.get(port) != before.get(port):
                 self._bursts[switch].pop(port, None)
                 self._unplug(plug, now, forget=port not in ports)
+                self.shared.forget(plug)
         self._check_expected(switch)
         return True
 
@@ -93,7 +104,7 @@ class Discovery:
     def forget(self, switch: str, now: float) -> None:
         self.set_ports(switch, {}, now)
         self.stop_probing(switch)
-        for known in (self._ports, self._answered, self._bursts, self._suspects):
+        for known in (self._ports, self._answered, self._bursts, self._suspects, self._doubted):
             known.pop(switch, None)
 
     def in_burst(self, switch: str) -> bool:
@@ -111,12 +122,37 @@ class Discovery:
         self._bursts[switch] = {port: left - 1 for port, left in bursts.items() if left > 1}
         for port in ports:
             (sent := self._unanswered[near := Plug(switch, port)]).append(now)
-            if len(sent) >= MISSES:
-                for far in (self._peers.get(near), self._expected[switch].get(near)):
-                    if far and self._crosses.get((near, far)) is not False:
+            self.shared.probed(near)
+            for far in (
+                (self._peers.get(near), self._expected[switch].get(near)) if self._overdue(near) else ()
+            ):
+                if far and self._crosses.get((near, far)) is not False:
+                    self._doubted[far.switch].setdefault((near, far), None)
+                    self._to_count.add(far.switch)
+                    if len(sent) >= MISSES:
                         self._suspects[switch].add((near, far))
                         self._suspects[far.switch].add((near, far))
         return ports
+
+    def to_count(self) -> set[str]:
+        """The switches whose counters to read now, since a probe for one of their ports is overdue."""
+        switches, self._to_count = self._to_count, set()
+        return switches
+
+    def counted(self, switch: str, received: Mapping[int, float], asked: float) -> bool:
+        """The packets that each port had received by the time `asked`. Returns whether a cable has become busy."""
+        doubted, known = self._doubted.get(switch, {}), len(self.busy)
+        for direction, last in list(doubted.items()):
+            (near, far), sent = direction, self._unanswered.get(direction[0])
+            if not sent or self._crosses.get(direction) is False:
+                del doubted[direction]
+            elif far.port in received and asked >= sent[0]:
+                doubted[direction] = received[far.port], asked
+                if last and received[far.port] > last[0] + _CHATTER:
+                    # The cable worked at some time after the last count. It may have been cut since.
+                    self._unanswered[near] = deque((time for time in sent if time >= last[1]), sent.maxlen)
+                    self.busy.setdefault(direction, asked)
+        return len(self.busy) > known
 
     def answered(self, switch: str, asked: float, now: float) -> bool:
         """The switch has answered a barrier that was sent at the time `asked`. Returns whether a cable is lost."""
@@ -139,14 +175,19 @@ class Discovery:
 
     def heard(self, near: Plug, far: Plug, sent: float, now: float) -> bool:
         """A genuine probe from `near` has arrived at `far`. Returns whether anything changed."""
-        fresh = max(now - _OLDEST, self._newest.get(near, 0.0)) < sent <= now
-        if not (fresh and near != far and self._is_up(near) and self._is_up(far)):
+        if not (now - _OLDEST < sent <= now and near != far and self._is_up(near) and self._is_up(far)):
             return False
+        if flooded := self.shared.heard(near, far, sent) and len(self.shared) > 0:
+            self._unplug_shared()
+        if sent <= self._newest.get(near, 0.0) or not self._may_join(near, far):
+            return flooded
         self._newest[near] = sent
         self._unanswered.pop(near, None)
+        self._doubted[far.switch].pop((near, far), None)
+        was_busy = self.busy.pop((near, far), None) is not None
         in_burst = self._bursts[near.switch].pop(near.port, None) is not None
         if self._crosses.get((near, far)):
-            return in_burst
+            return in_burst or was_busy or flooded
         for plug, other in ((near, far), (far, near)):
             if self._peers.get(plug, other) != other:
                 self._unplug(plug, now, forget=True)
@@ -196,7 +237,7 @@ class Discovery:
 
     def adopt(self, verdicts: Mapping[str, Any], now: float) -> None:
         """Take another controller's `verdicts` in place of our own, and await no probe."""
-        for known in (self._peers, self._crosses, self._penalties, self._bursts, self._unanswered):
+        for known in (self._peers, self._crosses, self._penalties, self._bursts, self._unanswered, self.busy):
             known.clear()
         for name, entry in verdicts.items():
             switch, _, port = name.rpartition(":")
@@ -210,11 +251,42 @@ class Discovery:
         # The other controller stores its entries in batches, so half of a cable may be all that has come.
         self._peers = {near: far for near, far in self._peers.items() if self._peers.get(far) == near}
 
+    def awaits_verdict(self, cable: Cable) -> bool:
+        """Whether probes will soon say more of an unverified cable."""
+        listening = all(plug.switch in self.listening for plug in cable)
+        return listening and not any(direction in self.busy for direction in _both(cable))
+
+    def _may_join(self, near: Plug, far: Plug) -> bool:
+        """On a shared segment only the expected cable is believed."""
+        if near in self.shared or far in self.shared:
+            return self._expected[near.switch].get(near) == far
+        # The first sign of a hub is a probe between other ports. It must not displace a cable that works.
+        return not any(
+            peer != other and self.proven((plug, peer)) and not (self._overdue(plug) or self._overdue(peer))
+            for plug, other in _both((near, far))
+            if (peer := self._peers.get(plug))
+        )
+
+    def _overdue(self, near: Plug) -> bool:
+        """Whether a probe was still unanswered when the next was sent."""
+        return len(self._unanswered.get(near, ())) > 1
+
+    def _unplug_shared(self) -> None:
+        """Forget the cables that were taken for real before their ports were known to be shared."""
+        for plug in (plug for segment in self.shared.segments() for plug in segment):
+            if (other := self._peers.get(plug)) and self._expected[plug.switch].get(plug) != other:
+                for direction in _both((plug, other)):
+                    self._crosses.pop(direction, None)
+                    self.busy.pop(direction, None)
+                    del self._peers[direction[0]]
+
     def _check_expected(self, switch: str) -> None:
         """An expected cable with a port that is down or absent must be proved by a probe before it is used."""
         for near, far in self._expected[switch].items():
             if not self._is_up(near) and self._peers.get(near) != far:
-                self._crosses[near, far] = self._crosses[far, near] = False
+                for direction in _both((near, far)):
+                    self._crosses[direction] = False
+                    self.busy.pop(direction, None)
 
     def _is_up(self, plug: Plug) -> bool:
         return self._ports.get(plug.switch, {}).get(plug.port, False)
@@ -234,6 +306,7 @@ class Discovery:
             # A probe that is still in flight must not bring the cable back.
             self._newest[direction[0]] = now
         self._crosses[direction] = False
+        self.busy.pop(direction, None)
 
     def _unplug(self, plug: Plug, now: float, forget: bool) -> None:
         if other := self._peers.get(plug):

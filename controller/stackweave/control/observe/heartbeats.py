@@ -17,6 +17,11 @@ PROBES_A_SECOND = 400
 """Each round probes every link's two ends. Above this rate the rounds grow longer, so the load stays the same."""
 
 
+def round_length(links: int) -> float:
+    """The most seconds between two rounds of one switch."""
+    return max(1.0, 2 * links / PROBES_A_SECOND)
+
+
 @dataclass(frozen=True, slots=True)
 class Round(Message):
     """A switch's turn for routine work. It comes about once a second, except while the switch is not answering."""
@@ -111,7 +116,7 @@ class Heartbeats(Concern):
             self._set_stalled(channel, True)
 
     def _schedule(self, channel: Channel) -> None:
-        interval = max(1.0, 2 * len(self._current.assignment.wiring.cables) / PROBES_A_SECOND)
+        interval = round_length(len(self._current.assignment.wiring.cables))
         # Switches that connected together drift apart, which spreads the load.
         self.out.about(interval * self._chance.uniform(0.75, 0.95), _Due(channel))
 

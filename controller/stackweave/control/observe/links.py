@@ -2,6 +2,7 @@
 
 import secrets
 from collections import Counter
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 from stackweave.control.channel import PacketIn, PacketsOut
@@ -13,12 +14,13 @@ from stackweave.control.intent.memory import Memory, Recalled
 from stackweave.control.messages import Message
 from stackweave.control.observe import probes
 from stackweave.control.observe.cabling import Cabling, Topology, mismatches, remember, survey
-from stackweave.control.observe.discovery import BURST_GAP, Discovery, State
+from stackweave.control.observe.discovery import BURST_GAP, Cable, Discovery, State
 from stackweave.control.observe.heartbeats import Answered, Heartbeats, Round
 from stackweave.control.observe.hosts import Hosts
 from stackweave.control.observe.startup import Startup, StartupEnded
 from stackweave.control.observe.switches import Confirmed, Joined, Left, PortsChanged, Switches, TablesRead
 from stackweave.control.role import Role, RoleChanged
+from stackweave.control.observe.traffic import CountersRead, PortCounters
 from stackweave.network.addressing import Plug
 
 AWAY_AFTER = 3.0
@@ -38,6 +40,22 @@ class Surveyed(Message):
 @dataclass(frozen=True, slots=True)
 class TopologyChanged(Message):
     """Other links are in use, or other switches are away."""
+
+
+@dataclass(frozen=True, slots=True)
+class ProbeAtHost(Message):
+    """A probe from `near` has arrived at `far`, which is the port of `host`."""
+
+    near: Plug
+    far: Plug
+    host: str
+
+
+@dataclass(frozen=True, slots=True)
+class RivalProbe(Message):
+    """A probe with another controller's signature has crossed a cable, where no host can have forged it."""
+
+    cable: Cable
 
 
 @dataclass(frozen=True, slots=True)
@@ -71,11 +89,13 @@ class Links(Concern):
         heartbeats: Heartbeats,
         hosts: Hosts,
         startup: Startup,
+        counters: PortCounters,
         half_life: float,
     ) -> None:
         super().__init__(out)
         self._current, self._switches, self._heartbeats = current, switches, heartbeats
         self._role, self._memory, self._hosts, self._startup = role, memory, hosts, startup
+        self._counters = counters
         self._discovery = Discovery(half_life)
         self._key = secrets.token_bytes(32)
         self._dpids: dict[str, int] = {}
@@ -98,6 +118,15 @@ class Links(Concern):
     def settled(self) -> bool:
         """Whether the wait after the start is over, and no probe is out that could change `cabling`."""
         return self._surveyed and self._verdicts_in and not self._startup.waiting
+
+    @property
+    def busy(self) -> Mapping[Cable, float]:
+        """The directions that lose probes but carry other packets, each with the time since when."""
+        return self._discovery.busy
+
+    def shared_segments(self) -> list[tuple[Plug, ...]]:
+        """The sets of ports that a hub or an unmanaged switch joins."""
+        return self._discovery.shared.segments()
 
     def foresee(self, assignment: Assignment) -> tuple[Cabling, Topology]:
         """The links of a network, which need not be the present one, by what is known now."""
@@ -202,21 +231,32 @@ class Links(Concern):
         if name and self._discovery.answered(name, message.asked, self.out.now):
             self._survey_soon()
 
+    @handles(CountersRead)
+    def _counters_read(self, message: CountersRead) -> None:
+        name = self._switches.name_of(message.channel)
+        received = {port: own.packets_in for port, own in message.totals.items()}
+        if name and self._discovery.counted(name, received, message.asked):
+            self._survey_soon()
+
     @handles(PacketIn)
     def _packet_in(self, message: PacketIn) -> None:
         if not probes.looks_like_probe(message.frame):
             return
         probe, name = probes.unseal(message.frame, self._key), self._switches.name_of(message.channel)
         self.totals["probes_heard" if probe else "probes_rejected"] += 1
-        if not (probe and name and (sender := self._switches.names.get(probe.dpid))):
+        claim = probe or probes.claimed(message.frame)
+        if not (claim and name and (sender := self._switches.names.get(claim.dpid))):
             return
-        if host := self._hosts.at(name).get(message.port):
+        near, far = Plug(sender, claim.port), Plug(name, message.port)
+        if not probe:
+            if self._discovery.proven((near, far)):
+                self.out.tell(RivalProbe((near, far)))
+        elif host := self._hosts.at(name).get(message.port):
             where = f"{name}:{message.port}, the port of host {host.host.name}"
             text = f"a probe from {sender}:{probe.port} arrived at {where}; it is ignored"
             self.out.warn("cabling", text, repeats=True)
-        elif self._discovery.heard(
-            Plug(sender, probe.port), Plug(name, message.port), probe.sent, self.out.now
-        ):
+            self.out.tell(ProbeAtHost(near, far, host.host.name))
+        elif self._discovery.heard(near, far, probe.sent, self.out.now):
             self._burst_soon(name)
             self._survey_soon()
 
@@ -234,11 +274,16 @@ class Links(Concern):
 
     def _probe(self, name: str, routine: bool) -> None:
         now, in_burst = self.out.now, self._discovery.in_burst(name)
+        shared = len(self._discovery.shared)
         if ports := self._discovery.to_probe(name, routine, now):
             channel = self._switches.named[name].channel
             frames = [(port, probes.seal(probes.Probe(channel.dpid, port, now), self._key)) for port in ports]
             self.out.send(channel, PacketsOut(frames))
             self.totals["probes_sent"] += len(ports)
+        for receiver in self._discovery.to_count():
+            self._counters.poll(receiver)
+        if len(self._discovery.shared) != shared:
+            self._survey_soon()
         if in_burst:
             self._last_burst[name] = now
             self._burst_soon(name)
@@ -289,8 +334,7 @@ class Links(Concern):
             if live.state is State.DAMPED:
                 self.out.about(max(0, discovery.damped_until(live.cable) - now), _DampingOver())
         self._verdicts_in = not discovery.any_burst() and not any(
-            live.state is State.UNVERIFIED and all(plug.switch in discovery.listening for plug in live.cable)
-            for live in self.cabling
+            live.state is State.UNVERIFIED and discovery.awaits_verdict(live.cable) for live in self.cabling
         )
         if self._verdicts_in:
             self._startup.surveyed(self.cabling)

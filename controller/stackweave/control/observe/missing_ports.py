@@ -7,22 +7,26 @@ from stackweave.control.compute.results import TargetsChanged
 from stackweave.control.concern import Concern, Outbox, handles
 from stackweave.control.messages import Message
 from stackweave.control.observe.switches import Joined, PortsChanged, Switch, Switches
+from stackweave.control.problems import Problem
 from stackweave.flows.program import Program
 
 _PAUSE = 1.5
 
 
-def missing_ports(program: Program, switches: Mapping[str, Switch]) -> Iterator[str]:
-    """A sentence for each host, tunnel or translator whose port is not on its connected switch."""
+def missing_ports(program: Program, switches: Mapping[str, Switch]) -> Iterator[Problem]:
+    """Each host, tunnel or translator whose port is not on its connected switch."""
     for name, host in program.wiring.hosts.items():
         if (at := host.host.at) in switches and host.port not in switches[at].ports:
-            yield f"host {name} is expected on port {host.port} of {at}, which has no such port"
+            text = f"host {name} is expected on port {host.port} of {at}, which has no such port"
+            remedy = f"Give {name} its real port in the file, or add the port to the switch."
+            yield Problem("port-missing", f"{name} at {at}", text, remedy, hosts=(name,))
     for name, switch in switches.items():
         if program.services and (
             lacking := [n for n in program.services.ports(name) if n not in switch.ports]
         ):
             numbers = ", ".join(map(str, lacking))
-            yield f"{name} lacks ports of the native wire ({numbers}); `stackweave setup` makes them"
+            text = f"{name} lacks ports of the native wire ({numbers}); `stackweave setup` makes them"
+            yield Problem("port-missing", name, text, "Run the script that it prints on the switch.", (name,))
 
 
 @dataclass(frozen=True, slots=True)
@@ -51,7 +55,7 @@ class MissingPorts(Concern):
             return
         known = {n: s for n, s in self._switches.named.items() if n in self._program.wiring.dpids}
         before = self._logged
-        self._logged = {text: text in before for text in missing_ports(self._program, known)}
+        self._logged = {port.message: port.message in before for port in missing_ports(self._program, known)}
         for text, twice in self._logged.items():
             if not twice:
                 self.out.about(_PAUSE, message)

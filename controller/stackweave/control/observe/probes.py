@@ -46,12 +46,17 @@ def looks_like_probe(frame: bytes) -> bool:
     return frame.startswith(_START)
 
 
-def unseal(frame: bytes, key: bytes) -> Probe | None:
-    """The probe, if the frame is exactly the one that `seal` makes of it with this key."""
+def claimed(frame: bytes) -> Probe | None:
+    """What a frame says of itself. Anyone can have made it."""
     if len(frame) < _LENGTH:
         return None
-    probe = Probe(*_CLAIM.unpack_from(frame, _LENGTH - 2 - _SIGNATURE - _CLAIM.size))
-    return probe if hmac.compare_digest(frame[:_LENGTH], seal(probe, key)) else None
+    return Probe(*_CLAIM.unpack_from(frame, _LENGTH - 2 - _SIGNATURE - _CLAIM.size))
+
+
+def unseal(frame: bytes, key: bytes) -> Probe | None:
+    """The probe, if the frame is exactly the one that `seal` makes of it with this key."""
+    probe = claimed(frame)
+    return probe if probe and hmac.compare_digest(frame[:_LENGTH], seal(probe, key)) else None
 
 
 def returns_probes(tables: Tables) -> bool:
