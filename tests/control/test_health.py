@@ -321,7 +321,7 @@ def test_cables_that_are_swapped_under_load_are_followed(sim):
         Plug("a", 3): Plug("b", 1),
         Plug("b", 1): Plug("a", 3),
     }
-    for switch, port in product(sim.network.switches.values(), list(range(1, 4)) * 3):
+    for switch, port in product(sim.network.switches.values(), list(range(1, 4)) * 5):
         switch.received[port] += 100
         sim.run(0.05)
     assert [live.name for live in sim.snapshot.cabling if live.in_use][::4] == ["a:3 - b:1", "e:2 - a:2"]
