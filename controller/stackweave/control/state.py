@@ -50,7 +50,16 @@ class State:
         self.startup = Startup(out, role, switches)
         self.counters = PortCounters(out, switches)
         self.links = Links(
-            out, role, self.memory, current, switches, self.heartbeats, self.hosts, self.startup, self.counters, half_life
+            out,
+            role,
+            self.memory,
+            current,
+            switches,
+            self.heartbeats,
+            self.hosts,
+            self.startup,
+            self.counters,
+            half_life,
         )
         self.computation = Computation(out, stages, current, switches, self.hosts, self.links)
         self.retries = Retries(out, switches, self.audits, self.computation)

@@ -65,6 +65,7 @@ def emulating(network: Network, controller: RunningController) -> Iterator[Lab]:
     """Gives the lab once its switches are programmed. The end of the namespaces takes it down."""
     names = Names(network)
     with ovs.running(Path("/run/openvswitch")) as switch, ExitStack() as cleanup:
+        cleanup.callback(processes.stop, controller.process)  # Before it can warn that its switches are gone.
         os.environ.update(switch.environment, STACKWEAVE_API=controller.url)
         for variable in ("no_proxy", "NO_PROXY"):  # No proxy can be reached from in here.
             os.environ[variable] = ",".join(filter(None, (os.environ.get(variable), LOOPBACK)))

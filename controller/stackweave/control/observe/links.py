@@ -19,8 +19,8 @@ from stackweave.control.observe.heartbeats import Answered, Heartbeats, Round
 from stackweave.control.observe.hosts import Hosts
 from stackweave.control.observe.startup import Startup, StartupEnded
 from stackweave.control.observe.switches import Confirmed, Joined, Left, PortsChanged, Switches, TablesRead
-from stackweave.control.role import Role, RoleChanged
 from stackweave.control.observe.traffic import CountersRead, PortCounters
+from stackweave.control.role import Role, RoleChanged
 from stackweave.network.addressing import Plug
 
 AWAY_AFTER = 3.0
