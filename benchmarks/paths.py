@@ -1,4 +1,4 @@
-"""All pairs with `solve`, against SciPy's Dijkstra over the (node, stack) graph."""
+"""All pairs with `solve`, against SciPy's Dijkstra and igraph's distances over the (node, stack) graph."""
 
 import os
 import subprocess
@@ -16,9 +16,12 @@ import stackweave
 from measure import Targets, best_time, data_file, peak_megabytes
 from stackweave import Network
 from stackweave.network.functions import Stack
+from stackweave.paths.engines import tc
+from stackweave.paths.graph import build
 
 NETWORKS = {"T1": "n_1000_topo_0", "T2": "n_1000_topo_2", "random": "n_1000_m_3_p_0.10_topo_0"}
 SPEEDUPS = {5: {"tc": 50, "sv": 15, "fw": 2}, 8: {"tc": 400}}
+OVER_IGRAPH = 250
 
 
 class Baseline:
@@ -53,12 +56,29 @@ class Baseline:
         batches = np.array_split(self.starts, max(1, len(self.starts) // 64))
         self.costs = np.vstack([dijkstra(self.graph, indices=batch)[:, :count].copy() for batch in batches])
 
-    def check(self, routes: stackweave.Routes) -> None:
+    def prepare_igraph(self) -> Callable[[], None]:
+        """A run from every start. All costs are equal, so igraph can search breadth first, its fastest method."""
+        import igraph
+
+        edges = self.graph.tocoo()
+        if set(edges.data) != {1}:
+            sys.exit("igraph is a baseline only where every hop costs 1")
+        graph = igraph.Graph(edges.shape[0], np.column_stack([edges.row, edges.col]).tolist(), directed=True)
+
+        def run() -> None:
+            self.starts = np.arange(len(self.ends))
+            self.costs = graph.distances(self.starts.tolist(), self.starts.tolist())
+
+        return run
+
+    def check(self, routes: stackweave.Routes, peer: str = "SciPy") -> None:
         """A fast answer counts only if it is right."""
-        for row, column in np.random.default_rng(0).integers(self.costs.shape, size=(5000, 2)):
+        for row, column in np.random.default_rng(0).integers(
+            (len(self.starts), len(self.ends)), size=(5000, 2)
+        ):
             (source, protocol), (destination, deliver) = self.ends[self.starts[row]], self.ends[column]
-            if routes.cost(source, destination, protocol, deliver) != self.costs[row, column]:
-                sys.exit(f"the cost from {source} to {destination} differs from SciPy's")
+            if routes.cost(source, destination, protocol, deliver) != self.costs[row][column]:
+                sys.exit(f"the cost from {source} to {destination} differs from {peer}'s")
 
 
 def processor_time(work: Callable[[], object], runs: int) -> float:
@@ -81,6 +101,22 @@ def compare(targets: Targets, title: str, network: Network, height: int, engines
         ours = processor_time(solve, 10)
         print(f"{title}, height {height}: {engine} {ours * 1000:.1f} ms, SciPy {theirs:.2f} s")
         targets.at_least(f"{title}, {engine} at height {height}, times faster", theirs / ours, target)
+    if height == 5:
+        compare_with_igraph(targets, title, network, baseline)
+
+
+def compare_with_igraph(targets: Targets, title: str, network: Network, baseline: Baseline) -> None:
+    """The runs take turns, so that both meet the same load on the machine."""
+    graph = build(network)
+    solve, search = partial(stackweave.solve, network, "tc", 5), partial(tc.solve, graph, 5, graph.accepting)
+    runs = (baseline.prepare_igraph(), 1), (solve, 20), (search, 20)
+    theirs, ours, alone = np.min([[processor_time(*run) for run in runs] for _ in range(3)], axis=0)
+    baseline.check(solve(), "igraph")
+    print(
+        f"{title}, height 5: igraph {theirs:.2f} s, tc {ours * 1000:.1f} ms; "
+        f"given its graph as igraph is, {alone * 1000:.1f} ms ({theirs / alone:.0f} times faster)"
+    )
+    targets.at_least(f"{title}, tc at height 5, times faster than igraph", theirs / ours, OVER_IGRAPH)
 
 
 def main() -> None:

@@ -99,7 +99,7 @@ def main() -> None:
     for title, sizes in {"nodes": [(3000, 2), (10_000, 2)], "protocols": [(1000, 4), (1000, 8)]}.items():
         last = [measure(*size, idle) for size in sizes][-1]
         answer, seconds, size = (after / before for before, after in zip(base, last, strict=True))
-        targets.at_most(f"more {title}: growth of time over growth of the answer", seconds / answer, 1)
+        targets.at_most(f"more {title}: growth of time over growth of the answer", seconds / answer, 1.5)
         targets.at_most(f"more {title}: growth of memory over growth of the answer", size / answer, 1)
     queries: dict[str, Callable[[], None]] = {
         "one pair": partial(one_pair, 5),

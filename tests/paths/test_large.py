@@ -1,5 +1,6 @@
 """The ways in which `tc` treats large networks, forced on small ones."""
 
+import numpy as np
 import pytest
 
 from oracle import random_network
@@ -22,6 +23,16 @@ def test_unrolled_levels_give_the_same_tables(monkeypatch, costs, nodes, levels)
     unrolled = solve(network, max_stack=4).solution.levels
     assert dense.top == unrolled.top == 3
     assert (dense.tables == unrolled.tables).all()
+
+
+@pytest.mark.parametrize(("costs", "nodes"), [("unit", 150), ("small", 90), ("large", 50), ("extreme", 40)])
+def test_taking_the_light_tunnels_first_gives_the_distances_of_sv(monkeypatch, costs, nodes):
+    monkeypatch.setattr(tc, "MANY_NEW", 0)
+    for seed in range(4):
+        ours, theirs = (solve(random_network(seed, costs, nodes), name, 4) for name in ("tc", "sv"))
+        pairs = np.arange(ours.graph.size)[:, None], ours.graph.accepting[None, :]
+        assert ours.solution.scale == theirs.solution.scale
+        assert (ours.solution.weights(*pairs) == theirs.solution.weights(*pairs)).all()
 
 
 def test_unrolled_levels_widen_their_words(monkeypatch):

@@ -1,8 +1,10 @@
 """A network as arcs between states, in arrays. A state is a node and the packet's outermost protocol."""
 
-from collections.abc import Iterable
+import struct
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
@@ -42,7 +44,7 @@ class Graph:
     @cached_property
     def rise(self) -> Indices:
         """What each arc adds to the stack's height."""
-        rise: Indices = (self.kind == Kind.ENCAP).astype(np.int64) - (self.kind == Kind.DECAP)
+        rise: Indices = (self.kind == Kind.ENCAP.value).astype(np.int64) - (self.kind == Kind.DECAP.value)
         return rise
 
 
@@ -91,6 +93,15 @@ def group(keys: Indices, count: int) -> tuple[Indices, Indices]:
     return offsets, np.argsort(keys.astype(np.uint16) if count <= 1 << 16 else keys, kind="stable")
 
 
+def distinct(keys: Indices, count: int) -> tuple[Indices, Indices]:
+    """The keys, all below `count`, in order and without repeats; and each key's position among those."""
+    if count > 8 * len(keys):
+        return np.unique(keys, return_inverse=True)
+    present = np.zeros(count, bool)
+    present[keys] = True
+    return np.flatnonzero(present), np.cumsum(present)[keys] - 1
+
+
 def members(offsets: Indices, keys: Indices) -> tuple[Indices, Indices]:
     """One entry for each member of each of `keys`: the position in `keys`, and the member's among the groups."""
     counts = offsets[keys + 1] - offsets[keys]
@@ -115,29 +126,40 @@ class Arcs(NamedTuple):
 
 
 class _FunctionTable:
-    """The distinct lists of functions, end to end. Nodes and links that share a list share its rows."""
+    """The distinct lists of functions, end to end. Nodes and links that share a list share its rows.
+
+    `of_node` and `of_link` give the number of each one's list, or NONE for a link that has no list of its own.
+    """
 
     def __init__(self, network: Network) -> None:
-        owned = [node.functions for node in network.nodes]
-        owned += [link.functions for link in network.links if link.functions is not None]
-        lists = {id(functions): functions for functions in owned}
-        self.number = {key: number for number, key in enumerate(lists)}
-        self.functions = tuple(function for functions in lists.values() for function in functions)
-        self.offsets = np.cumsum([0, *map(len, lists.values())])
+        nodes, special = len(network.nodes), [link.functions for link in network.links]
+        owned = [None, *[node.functions for node in network.nodes]]
+        owned += special if any(special) or () in special else []
+        _, first, number = np.unique(_indices([*map(id, owned)]), return_index=True, return_inverse=True)
+        number = np.argsort(np.argsort(first))[number] - 1
+        self.of_node = number[1 : nodes + 1]
+        self.of_link = number[nodes + 1 :] if len(owned) > nodes + 1 else np.full(len(special), NONE)
+        lists = [owned[at] or () for at in np.sort(first)[1:].tolist()]
+        self.functions = functions = tuple(chain.from_iterable(lists))
+        self.offsets = np.cumsum(_indices([0, *map(len, lists)]))
         protocol = {name: index for index, name in enumerate(network.protocols)}
-        self.kind = _indices(function.kind for function in self.functions)
-        self.takes = _indices(protocol[function.takes] for function in self.functions)
-        self.gives = _indices(protocol[function.gives] for function in self.functions)
+        self.kind = _indices([function.kind for function in functions])
+        self.takes = _indices([protocol[function.takes] for function in functions])
+        self.gives = _indices([protocol[function.gives] for function in functions])
 
 
-def _indices(values: Iterable[int]) -> Indices:
-    return np.fromiter(values, np.int64)
+def _indices(values: Sequence[int]) -> Indices:
+    """Three times as fast as `np.array`. Making arrays is much of the time that `solve` takes on 1,000 nodes."""
+    indices = np.empty(len(values), np.int64)
+    struct.pack_into(f"{len(values)}q", indices.data, 0, *values)
+    return indices
 
 
-def _distinct(costs: Iterable[Cost]) -> tuple[list[Cost], Indices]:
-    numbers: dict[Cost, int] = {}
-    indices = _indices([numbers.setdefault(cost, len(numbers)) for cost in costs])
-    return list(numbers), indices
+def _distinct(costs: list[Cost]) -> tuple[list[Cost], Indices]:
+    if costs == costs[:1] * len(costs):
+        return costs[:1], np.zeros(len(costs), np.int64)
+    numbers = {cost: number for number, cost in enumerate(dict.fromkeys(costs))}
+    return list(numbers), _indices([numbers[cost] for cost in costs])
 
 
 def build(network: Network, *, dead_ends: bool = False, spare_sinks: bool = False) -> StateGraph:
@@ -146,18 +168,15 @@ def build(network: Network, *, dead_ends: bool = False, spare_sinks: bool = Fals
     With `spare_sinks`, every node has a sink for each protocol that any host speaks, so hosts can come and go.
     """
     table = _FunctionTable(network)
-    index, links = network.node_index, network.links
-    own = _indices([table.number[id(node.functions)] for node in network.nodes])
+    index, links, own = network.node_index, network.links, table.of_node
 
     # Both directions of every link: way 2i runs along link i, and way 2i + 1 against it.
     sender, receiver = np.empty((2, 2 * len(links)), np.int64)
-    sender[0::2] = receiver[1::2] = [index[link.source] for link in links]
-    sender[1::2] = receiver[0::2] = [index[link.target] for link in links]
-    special = _indices(
-        [NONE if k.functions is None else table.number[id(k.functions)] for k in links]
-    ).repeat(2)
+    sender[0::2] = receiver[1::2] = _indices([index[link.source] for link in links])
+    sender[1::2] = receiver[0::2] = _indices([index[link.target] for link in links])
+    special = table.of_link.repeat(2)
     usable = np.ones(2 * len(links), bool)
-    usable[1::2] = [not link.directed for link in links]
+    usable[1::2] = np.frombuffer(bytes([not link.directed for link in links]), bool)
     ways = np.flatnonzero(usable)
     owner, function = members(table.offsets, np.where(special == NONE, own[sender], special)[ways])
     way = ways[owner]
@@ -179,25 +198,27 @@ def build(network: Network, *, dead_ends: bool = False, spare_sinks: bool = Fals
     if spare_sinks:
         spoken = sorted({protocol for _, protocol in sites})
         sites = dict.fromkeys((name, protocol) for protocol in spoken for name in index)
-    site_node = _indices(index[at] for at, _ in sites)
-    site_protocol = _indices(network.protocols.index(protocol) for _, protocol in sites)
+    site_node = _indices([index[at] for at, _ in sites])
+    site_protocol = _indices([network.protocols.index(protocol) for _, protocol in sites])
     site, row = members(table.offsets, own[site_node])
     delivers = (table.gives[row] == site_protocol[site]) & (table.kind[row] != Kind.ENCAP)
     site, row = site[delivers], row[delivers]
 
     head = state[receiver[way], table.gives[function]]
-    way, function, head = (array[head != NONE] for array in (way, function, head))
+    kept = np.flatnonzero(head != NONE)
+    way, function, head = way[kept], function[kept], head[kept]
     tail = np.concatenate(
         [state[sender[way], table.takes[function]], state[site_node[site], table.takes[row]]]
     )
     way = np.concatenate([way, np.full(len(site), NONE)])
     function = np.concatenate([function, row])
 
+    link_costs, link_cost = _distinct([link.cost for link in links])
     # A host's link, numbered NONE, finds its cost of 0 at the end.
-    link_costs, link_cost = _distinct([*(link.cost for link in links), 0])
-    function_costs, function_cost = _distinct(each.cost for each in table.functions)
+    link_costs, link_cost = [*link_costs, 0], np.append(link_cost, len(link_costs))
+    function_costs, function_cost = _distinct([each.cost for each in table.functions])
     width = max(1, len(function_costs))
-    pairs, price = np.unique(link_cost[way >> 1] * width + function_cost[function], return_inverse=True)
+    pairs, price = distinct(link_cost[way >> 1] * width + function_cost[function], len(link_costs) * width)
     return StateGraph(
         network=network,
         protocols=len(network.protocols),

@@ -5,7 +5,7 @@ functions here can read. So one kernel serves every width, and a row of narrow w
 """
 
 import sys
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 import numpy as np
@@ -22,6 +22,7 @@ LANES = 64
 """The destinations in a block. A row holds one word for each."""
 
 _VECTOR_BITS = 512
+_HUGE_PAGE = 2 << 20
 
 
 def word_type(bits: int) -> np.dtype[Any]:
@@ -43,10 +44,15 @@ def unpack(words: Words) -> NDArray[Any]:
 
 
 def uninitialised(count: int, dtype: np.dtype[Any]) -> Words:
-    """Room for `count` words, starting on a cache line so that no row straddles two."""
-    raw = np.empty(count * dtype.itemsize + 64, np.uint8)
-    start = -raw.ctypes.data % 64
-    return raw[start : start + count * dtype.itemsize].view(dtype)
+    """Room for `count` words, starting on a cache line so that no row straddles two.
+
+    A large table lies on whole huge pages, since taking small ones from the system costs as much as filling them.
+    """
+    size = count * dtype.itemsize
+    unit = _HUGE_PAGE if size > _HUGE_PAGE // 2 else 64
+    raw = np.empty(size + 2 * unit, np.uint8)
+    start = -raw.ctypes.data % unit
+    return raw[start : start + size].view(dtype)
 
 
 def unreached(count: int, dtype: np.dtype[Any]) -> Words:
@@ -197,6 +203,75 @@ def relax(_: Any, near: Any, near_at: Any, far: Any, far_at: Any, weight: Any) -
 
 
 @intrinsic
+def relax_many(
+    _: Any, near: Any, rows: Any, weights: Any, start: Any, end: Any, far: Any, far_at: Any
+) -> Any:
+    """Lower each row `rows[i]` of `near` to the row at `far[far_at]` plus `weights[i]`, for `start` <= i < `end`.
+
+    The far row stays in registers. `rows` has 32-bit entries.
+    """
+
+    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        word, origin = ir.IntType(_word_of(near).bitwidth), cgutils.intp_t(0)
+        lanes = _lanes_at_once(word.width)
+        vector, parts = ir.VectorType(word, lanes), cgutils.intp_t(LANES // lanes)
+        target = _pointer(context, builder, near, (arguments[0], origin), vector)
+        numbers = _pointer(context, builder, rows, (arguments[1], origin), cgutils.int32_t)
+        steps = _pointer(context, builder, weights, (arguments[2], origin), word)
+        source = _pointer(context, builder, far, arguments[5:], vector)
+        with cgutils.for_range(builder, parts) as part:
+            piece = builder.load(builder.gep(source, [part.index]), align=1)
+            with cgutils.for_range(builder, arguments[4], start=arguments[3]) as loop:
+                row = builder.zext(builder.load(builder.gep(numbers, [loop.index])), cgutils.intp_t)
+                place = builder.gep(target, [builder.add(builder.mul(row, parts), part.index)])
+                step = _broadcast(builder, builder.load(builder.gep(steps, [loop.index]), align=1), lanes)
+                old, new = builder.load(place, align=1), _saturating_add(builder, piece, step)
+                builder.store(builder.select(builder.icmp_unsigned("<", new, old), new, old), place, align=1)
+
+    return types.void(near, rows, weights, types.intp, types.intp, far, types.intp), build
+
+
+@intrinsic
+def transpose(_: Any, near: Any, near_at: Any, near_rows: Any, far: Any, far_at: Any, far_rows: Any) -> Any:
+    """Copy lane j of row `far_rows[i]` to lane i of row `near_rows[j]`, for every i and j below LANES.
+
+    Rows are counted from `far[far_at]` and `near[near_at]`.
+    """
+
+    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        word = ir.IntType(_word_of(near).bitwidth)
+        side = max(1, 128 // word.width)
+        vector, tiles = ir.VectorType(word, side), cgutils.intp_t(LANES // side)
+        pairs = [lane for first in range(side) for lane in (first, side + first)]
+        masks = [
+            ir.Constant(ir.VectorType(cgutils.int32_t, side), half) for half in (pairs[:side], pairs[side:])
+        ]
+
+        def places(words: Any, rows: Any, given: Any, down: Any, across: Any) -> Iterator[Any]:
+            base = _pointer(context, builder, words, given[:2], vector)
+            numbers = _pointer(
+                context, builder, rows, (given[2], builder.mul(down, down.type(side))), down.type
+            )
+            for line in range(side):
+                row = builder.load(builder.gep(numbers, [down.type(line)]))
+                yield builder.gep(base, [builder.add(builder.mul(row, tiles), across)])
+
+        with cgutils.for_range(builder, tiles) as i, cgutils.for_range(builder, tiles) as j:
+            lines = [
+                builder.load(at, align=1) for at in places(far, far_rows, arguments[3:], i.index, j.index)
+            ]
+            for _ in range(
+                side.bit_length() - 1
+            ):  # Interleaving the two halves so often transposes a square.
+                halves = zip(lines[: side // 2], lines[side // 2 :], strict=True)
+                lines = [builder.shuffle_vector(a, b, mask) for a, b in halves for mask in masks]
+            for line, at in zip(lines, places(near, near_rows, arguments[:3], j.index, i.index), strict=True):
+                builder.store(line, at, align=1)
+
+    return types.void(near, types.intp, near_rows, far, types.intp, far_rows), build
+
+
+@intrinsic
 def finite_bits(_: Any, words: Any, start: Any, rows: Any) -> Any:
     """The union of the bits of every finite word in `rows` rows from `words[start]`."""
 
@@ -235,14 +310,29 @@ def stamp(_: Any, words: Any, start: Any, lanes: Any, value: Any) -> Any:
 
 @intrinsic
 def merge(_: Any, near: Any, near_at: Any, far: Any, far_at: Any) -> Any:
-    """Set in the cache line at `near[near_at]` the bits of that at `far[far_at]`."""
+    """Set in the cache line at `near[near_at]` the bits of that at `far[far_at]`. True if any was new."""
 
-    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         line = ir.VectorType(ir.IntType(64), _VECTOR_BITS // 64)
         target = _pointer(context, builder, near, arguments[:2], line)
         source = _pointer(context, builder, far, arguments[2:], line)
-        builder.store(
-            builder.or_(builder.load(target, align=1), builder.load(source, align=1)), target, align=1
-        )
+        old = builder.load(target, align=1)
+        new = builder.or_(old, builder.load(source, align=1))
+        builder.store(new, target, align=1)
+        changed = builder.icmp_unsigned("!=", old, new)
+        return cgutils.is_not_null(builder, builder.bitcast(changed, ir.IntType(line.count)))
 
-    return types.void(near, types.intp, far, types.intp), build
+    return types.boolean(near, types.intp, far, types.intp), build
+
+
+@intrinsic
+def prefetch(_: Any, words: Any, index: Any) -> Any:
+    """Start to bring `words[index]` into the cache."""
+
+    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        place, number = _pointer(context, builder, words, arguments, ir.IntType(8)), cgutils.int32_t
+        kind = ir.FunctionType(ir.VoidType(), [place.type, number, number, number])
+        fetch = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        builder.call(fetch, [place, number(0), number(3), number(1)])  # To read, to keep, and as data.
+
+    return types.void(words, types.intp), build

@@ -45,9 +45,7 @@ def solve(graph: Graph, height: int, targets: Indices) -> Closure:
     return widening(attempt, graph.scale)
 
 
-def _close(
-    shared: LevelGraph, scale: Scale, level: int, table: Words, lower: Words | None, entries: Sequence[Words]
-) -> None:
+def _close(shared: LevelGraph, scale: Scale, level: int, table: Words, entries: Sequence[Words]) -> None:
     states, rows, dtype = shared.column_state, shared.rows, table.dtype
     count = blocks(len(states))
     matrix = unreached(count * rows * LANES, dtype)

@@ -34,7 +34,6 @@ class LevelGraph(NamedTuple):
 
     rows: int
     first_exit: int
-    inward: Arcs
     outward: Arcs
     encaps: Arcs
     protocol: Indices

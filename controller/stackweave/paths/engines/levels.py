@@ -11,17 +11,16 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from stackweave.network.functions import Kind
 from stackweave.paths.engines import level_kernels as kernels
 from stackweave.paths.engines.level_kernels import LevelGraph, Levels
 from stackweave.paths.engines.stack_states import NO_LIMIT
-from stackweave.paths.graph import NONE, Arcs, Graph
+from stackweave.paths.graph import NONE, Arcs, Graph, distinct
 from stackweave.paths.memory import reserve
 from stackweave.paths.weights import Scale
 from stackweave.paths.wide_ints import LANES, Indices, Words, blocks, uninitialised, unreached
 
-Close = Callable[[int, Words, Words | None, Sequence[Words]], None]
-"""Fills a level's table, given its number, the table below it, and the entries of the levels below it."""
+Close = Callable[[int, Words, Sequence[Words]], None]
+"""Fills a level's table, given its number and the entries of the levels below it."""
 
 
 @dataclass(frozen=True)
@@ -57,14 +56,15 @@ class Closure:
 
 
 def most_tunnels(shared: LevelGraph) -> int:
-    return int(np.diff(shared.gates_by_protocol) @ np.diff(shared.exits_by_protocol))
+    gates, exits = shared.gates_by_protocol, shared.exits_by_protocol
+    return int((gates[1:] - gates[:-1]) @ (exits[1:] - exits[:-1]))
 
 
 def climb(
     graph: Graph, shared: LevelGraph, scale: Scale, height: int, close: Close, scratch: int = 0
 ) -> Closure:
     """Close level after level, up to `height` or until one changes nothing. `close` needs `scratch` bytes."""
-    dtype = shared.inward.weight.dtype
+    dtype = shared.outward.weight.dtype
     inner_blocks = blocks(int(shared.exit_column.max(initial=NONE)) + 1)
     table_size = inner_blocks * shared.rows * LANES
     entries_size = inner_blocks * len(shared.gate_state) * LANES
@@ -84,7 +84,7 @@ def climb(
             below, tables = tables, uninitialised(min(height - 1, 2 * level + 4) * stride + top_size, dtype)
             tables[: level * stride] = below[: level * stride]
         table = tables[level * stride :][:size]
-        close(level, table, tables[(level - 1) * stride :][:table_size] if level else None, entries)
+        close(level, table, entries)
         return table
 
     level, settled = 0, not most_tunnels(shared)
@@ -110,22 +110,18 @@ def climb(
 def level_graph(graph: Graph, targets: Indices, scale: Scale) -> LevelGraph:
     weight = scale.words()[graph.price]
     size, protocols = graph.size, np.arange(graph.protocols + 1)
-    encaps, decaps = np.flatnonzero(graph.kind == Kind.ENCAP), np.flatnonzero(graph.kind == Kind.DECAP)
-    others = np.flatnonzero(graph.kind != Kind.ENCAP)
+    encaps, decaps, others = map(np.flatnonzero, (graph.rise > 0, graph.rise < 0, graph.rise <= 0))
 
-    gates, gate = np.unique(
-        graph.protocol[graph.tail[encaps]] * size + graph.tail[encaps], return_inverse=True
-    )
-    exits, exit_ = np.unique(
-        graph.protocol[graph.head[decaps]] * size + graph.tail[decaps], return_inverse=True
-    )
+    keys = graph.protocols * size
+    gates, gate = distinct(graph.protocol[graph.tail[encaps]] * size + graph.tail[encaps], keys)
+    exits, exit_ = distinct(graph.protocol[graph.head[decaps]] * size + graph.tail[decaps], keys)
     gate_of = np.full(size, NONE)
     gate_of[gates % size] = np.arange(len(gates))
     tail = graph.tail.copy()
     tail[decaps] = size + exit_
     rows = size + len(exits)
 
-    inner, exit_column = np.unique(exits % size, return_inverse=True)
+    inner, exit_column = distinct(exits % size, size)
     wanted = np.zeros(size, bool)
     wanted[targets] = True
     wanted[inner] = False
@@ -133,7 +129,6 @@ def level_graph(graph: Graph, targets: Indices, scale: Scale) -> LevelGraph:
     return LevelGraph(
         rows=rows,
         first_exit=size,
-        inward=Arcs.of(others, graph.head[others], rows, tail, weight),
         outward=Arcs.of(others, tail[others], rows, graph.head, weight),
         encaps=Arcs.of(encaps, gate, len(gates), graph.head, weight),
         protocol=graph.protocol,

@@ -104,8 +104,9 @@ def solve(graph: Graph, height: int, targets: Indices, starts: Indices) -> Searc
 
 def _work_of_tc(graph: Graph, height: int, targets: int) -> int:
     gates, exits = (len(np.unique(graph.tail[graph.kind == kind])) for kind in (Kind.ENCAP, Kind.DECAP))
-    closed = blocks(exits) * min(height, 8) + blocks(targets)
-    return closed * (4 * len(graph.tail) + gates * exits * (height > 1))
+    levels, arcs = min(height, 8), 4 * len(graph.tail)
+    filled = blocks(exits) * levels + blocks(targets)
+    return filled * arcs + blocks(gates) * (levels - 1) * (arcs + gates * exits)
 
 
 def _search(graph: Graph, frames: Frames, targets: Indices, loose: int) -> Searches:

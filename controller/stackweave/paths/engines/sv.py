@@ -42,8 +42,12 @@ class Unrolled:
     """A graph with a row for each node and stack. The first rows are the states, with nothing beneath them."""
 
     outward: Arcs
-    inward: Arcs
     height: Indices
+
+    def inward(self) -> Arcs:
+        offsets, heads, weight, _ = self.outward
+        tails = np.arange(len(self.height), dtype=np.int64).repeat(np.diff(offsets))
+        return Arcs.of(np.arange(len(heads)), heads, len(self.height), tails, weight)
 
 
 @dataclass(frozen=True)
@@ -87,8 +91,9 @@ def solve(graph: Graph, height: int, targets: Indices) -> Vectors:
 
     def attempt(scale: Scale) -> Vectors:
         unrolled = unroll(graph, height, scale, columns)
-        table = uninitialised(columns * len(unrolled.height), unrolled.inward.weight.dtype)
-        fill(unrolled.inward, targets, table, scale)
+        table = uninitialised(columns * len(unrolled.height), unrolled.outward.weight.dtype)
+        if len(targets):
+            fill(unrolled.inward(), targets, table.reshape(blocks(len(targets)), -1), scale)
         return Vectors(scale, unrolled, table, column)
 
     return widening(attempt, graph.scale)
@@ -117,20 +122,19 @@ def unroll(graph: Graph, height: int, scale: Scale, columns: int) -> Unrolled:
     weight = scale.words()[graph.price[arc]]
     return Unrolled(
         outward=Arcs(np.searchsorted(tail, np.arange(len(kept) + 1)), head, weight, arc),
-        inward=Arcs.of(np.arange(len(arc)), head, len(kept), tail.astype(np.uint32), weight),
         height=1 + frames.depth[kept // max(1, graph.size)],
     )
 
 
-def fill(inward: Arcs, targets: Indices, table: Words, scale: Scale) -> None:
-    """Put the distances to `targets` in `table`. Where its blocks are short, they get only the first rows."""
-    if not len(targets):
-        return
-    panels, size = table.reshape(blocks(len(targets)), -1), (len(inward.offsets) - 1) * LANES
-    seen = uninitialised(len(panels), table.dtype)
+def fill(inward: Arcs, targets: Indices, panels: Words, scale: Scale) -> None:
+    """Put the distances to each block of `targets` in its panel. A short panel gets only the first rows.
+
+    Given the outward arcs instead, it finds the distances from `targets`.
+    """
+    size, seen = (len(inward.offsets) - 1) * LANES, uninitialised(len(panels), panels.dtype)
 
     def work(first: int, step: int) -> None:
-        spare = uninitialised(size, table.dtype) if panels.shape[1] < size else None
+        spare = uninitialised(size, panels.dtype) if panels.shape[1] < size else None
         for block in range(first, len(panels), step):
             panel = panels[block] if spare is None else spare
             panel.view(np.uint8).fill(0xFF)

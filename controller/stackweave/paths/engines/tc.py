@@ -1,108 +1,148 @@
 """`tc`: Stack-Vector with transitive closure (Mouhoub's thesis, 2.3.2), closed at every nesting level.
 
+Only gates can enter a tunnel. So each level first finds the distances from the gates, which is the costly part,
+and then gives every other state its distances over the forwards and conversions alone.
+
 Tunnels are edges from gates to exits, and so are quadratic in the nodes. A level that has many more of them
-than it has (node, stack) arcs is relaxed through those arcs instead. The table is the same either way.
+than it has (node, stack) arcs is searched through those arcs instead. The table is the same either way.
 """
 
 from collections.abc import Sequence
-from functools import partial
+from functools import cached_property
 
 import numpy as np
 
-from stackweave.network.functions import Kind
 from stackweave.paths.engines import bit_bfs, sv
 from stackweave.paths.engines import tc_kernels as kernels
 from stackweave.paths.engines.level_kernels import LevelGraph
 from stackweave.paths.engines.levels import Closure, climb, level_graph, most_tunnels
 from stackweave.paths.engines.stack_states import Nesting
-from stackweave.paths.engines.tc_kernels import Tunnels
+from stackweave.paths.engines.tc_kernels import Sweeps, Tunnels
 from stackweave.paths.graph import Graph
 from stackweave.paths.jit import cores, spread
 from stackweave.paths.memory import reserve
 from stackweave.paths.weights import Scale, widening
-from stackweave.paths.wide_ints import LANES, Indices, Words, finite, uninitialised, unreached
+from stackweave.paths.wide_ints import LANES, Indices, Words, blocks, finite, uninitialised, unpack, unreached
 
-TUNNELS_AN_ARC = 10.0
+TUNNELS_AN_ARC = 20.0
 """So many tunnels take as long to relax as one (node, stack) arc, which is met more often and out of order."""
 QUICK = 20_000_000
 """Relaxations of tunnels that take less time than a further kernel takes to load."""
-_WAVES_GAIN = 6
+MANY_NEW = 2_000_000
+"""Relaxations of new tunnels that are worth two rounds."""
+_WORDS_A_THREAD = 1_000_000
+"""A smaller table is filled in about the time that it takes to wake a thread."""
+_BIT_BFS_GAIN = 12
 _BLOCKS_TO_UNROLL = 2
 """Listing the (node, stack) arcs takes as long as relaxing them for so many blocks."""
 
 
 def solve(graph: Graph, height: int, targets: Indices) -> Closure:
     def attempt(scale: Scale) -> Closure:
-        shared = level_graph(graph, targets, scale)
-        return climb(graph, shared, scale, height, partial(_close, graph, shared, scale))
+        closer = _Closer(graph, level_graph(graph, targets, scale), scale)
+        scratch = len(closer.gates) * closer.shared.rows * scale.bits // 8
+        needed = height > 1 and most_tunnels(closer.shared) > 0
+        return climb(graph, closer.shared, scale, height, closer.close, scratch * needed)
 
     return widening(attempt, graph.scale)
 
 
-def _close(
-    graph: Graph,
-    shared: LevelGraph,
-    scale: Scale,
-    level: int,
-    table: Words,
-    lower: Words | None,
-    entries: Sequence[Words],
-) -> None:
-    block_size = max(1, shared.rows * LANES)
-    blocks, warm = len(table) // block_size, 0
-    if not blocks:
-        return
-    if level and _is_faster_unrolled(graph, shared, scale, level, blocks, entries[-1]):
-        unrolled = sv.unroll(_with_exits(graph, shared), level + 1, scale, 3 * LANES * cores())
-        fill = bit_bfs.fill if bit_bfs.applies(scale) else sv.fill
-        fill(unrolled.inward, shared.column_state[: blocks * LANES], table, scale)
-        return
-    if lower is not None:
-        table[: len(lower)] = lower
-        warm = len(lower) // block_size
-    tunnels = _tunnels(shared, entries)
-    seen = uninitialised(blocks, table.dtype)
+class _Closer:
+    """Closes one level after another. Each level starts from the distances and the tunnels of the one below."""
 
-    def work(first: int, step: int) -> None:
-        offers = uninitialised(len(shared.gate_state) * LANES, table.dtype)
-        kernels.close(shared, tunnels, table, warm, offers, seen, first, step)
+    def __init__(self, graph: Graph, shared: LevelGraph, scale: Scale) -> None:
+        self.graph, self.shared, self.scale = graph, shared, scale
+        self.dtype = shared.outward.weight.dtype
+        self.gates, self.columns = _whole_blocks(shared.gate_state), _whole_blocks(shared.column_state)
+        self.tunnels: Tunnels | None = None
+        """Those of the last level, if it relaxed any."""
+        self.sweeps = Sweeps.of(shared)
 
-    spread(work, blocks)
-    scale.check(seen)
+    @cached_property
+    def from_gates(self) -> Words:
+        """A table whose lanes are gates, and whose rows say how far a state or an exit is from each."""
+        return uninitialised(len(self.gates) * self.shared.rows, self.dtype)
+
+    def close(self, level: int, table: Words, entries: Sequence[Words]) -> None:
+        if not len(table):
+            return
+        if level and _is_faster_unrolled(self.graph, self.shared, self.scale, level, entries[-1]):
+            self._search_stacks(level, entries[-1])
+        elif level:
+            self._relax_tunnels(entries[-1])
+        known = self.from_gates if level else table[:0]
+        seen = uninitialised(len(table) // (self.shared.rows * LANES), self.dtype)
+
+        def work(first: int, step: int) -> None:
+            kernels.fill(self.sweeps, self.gates, known, self.columns, table, seen, first, step)
+
+        spread(work, min(len(seen), 1 + len(table) // _WORDS_A_THREAD))
+        self.scale.check(seen)
+
+    def _relax_tunnels(self, entries: Words) -> None:
+        """Where many tunnels are new, the lightest go first. Paths over those make most of the others needless."""
+        below, unlimited = self.tunnels, unreached(1, self.dtype)
+        if below is None:
+            self.gates, below = _whole_blocks(self.shared.gate_state), self._room_for(0)
+            self.from_gates.view(np.uint8).fill(0xFF)
+        tunnels = self._list(entries, unlimited, below)
+        count = int(tunnels.offsets[-1])
+        if count * blocks(len(self.gates)) > MANY_NEW and count > 2 * below.offsets[-1]:
+            sample = tunnels.weight[: count : count // 1000 + 1]
+            ceiling = sample[np.argsort(unpack(sample))[[len(sample) // 16]]]
+            self._close_over(light := self._list(entries, ceiling, below))
+            tunnels = self._list(entries, unlimited, light)
+        self._close_over(tunnels)
+        self.tunnels = tunnels
+
+    def _list(self, entries: Words, ceiling: Words, below: Tunnels) -> Tunnels:
+        tunnels = self._room_for(most_tunnels(self.shared) + 1)
+        kernels.list_tunnels(self.shared, entries, ceiling, self.from_gates, below, tunnels)
+        return tunnels
+
+    def _close_over(self, tunnels: Tunnels) -> None:
+        shared, table = self.shared, self.from_gates
+        seen = uninitialised(blocks(len(self.gates)), self.dtype)
+
+        def work(first: int, step: int) -> None:
+            offers = uninitialised(len(shared.exit_column) * LANES, self.dtype)
+            kernels.close(shared, tunnels, self.gates, table, offers, seen, first, step)
+
+        spread(work, min(len(seen), 1 + len(table) // _WORDS_A_THREAD))
+        self.scale.check(seen)
+
+    def _search_stacks(self, level: int, entries: Words) -> None:
+        """Gates that are about as far from the rest are searched from together, so their fronts move as one."""
+        gates = self.shared.gate_state
+        # The sum of the bytes is rough for wide words, but only speed depends on it.
+        remoteness = entries[: len(gates) * LANES].view(np.uint8).reshape(len(gates), -1).sum(axis=1)
+        self.gates = _whole_blocks(gates[np.argsort(remoteness, kind="stable")])
+        unrolled = sv.unroll(self.graph, level + 1, self.scale, 2 * LANES * cores())
+        panels = self.from_gates.reshape(blocks(len(gates)), -1)
+        if bit_bfs.applies(self.scale):
+            bit_bfs.fill(unrolled.outward, self.gates, panels, self.graph.size, self.scale)
+        else:
+            sv.fill(unrolled.outward, self.gates, panels[:, : self.graph.size * LANES], self.scale)
+        self.tunnels = None
+
+    def _room_for(self, tunnels: int) -> Tunnels:
+        size, gates = 3 * tunnels * (4 + self.dtype.itemsize), len(self.shared.gate_state)
+        reserve(size, f"{tunnels:,} tunnels", "lower the greatest stack height")
+        offsets, old = np.zeros(gates + 1, np.int64), np.zeros(gates, np.int64)
+        return Tunnels(offsets, old, np.empty(tunnels, np.uint32), uninitialised(tunnels, self.dtype))
 
 
-def _is_faster_unrolled(
-    graph: Graph, shared: LevelGraph, scale: Scale, level: int, blocks: int, entries: Words
-) -> bool:
-    passes = _BLOCKS_TO_UNROLL + blocks / (_WAVES_GAIN if bit_bfs.applies(scale) else 1)
-    affordable = blocks * most_tunnels(shared) / (TUNNELS_AN_ARC * passes * len(graph.tail))
-    if blocks * most_tunnels(shared) < QUICK or affordable <= level:  # There are more frames than levels.
+def _whole_blocks(states: Indices) -> Indices:
+    """The last state is repeated until its block is full."""
+    return np.concatenate([states, states[-1:].repeat(-len(states) % LANES)])
+
+
+def _is_faster_unrolled(graph: Graph, shared: LevelGraph, scale: Scale, level: int, entries: Words) -> bool:
+    count = blocks(len(shared.gate_state))
+    work = count * most_tunnels(shared)
+    passes = _BLOCKS_TO_UNROLL + count / (_BIT_BFS_GAIN if bit_bfs.applies(scale) else 1)
+    affordable = work / (TUNNELS_AN_ARC * passes * len(graph.tail))
+    if work < QUICK or affordable <= level:  # There are more frames than levels.
         return False
-    return bool(Nesting.of(graph).count(level + 1) < affordable * finite(entries).mean())
-
-
-def _with_exits(graph: Graph, shared: LevelGraph) -> Graph:
-    """The graph with a further state for each exit's row. Nothing leads to these."""
-    offsets, heads, _, arcs = shared.outward
-    exits, leaving = np.arange(shared.first_exit, shared.rows), slice(offsets[shared.first_exit], None)
-    return Graph(
-        graph.protocols,
-        np.concatenate([graph.protocol, graph.protocol[heads[offsets[exits]]]]),
-        graph.scale,
-        np.concatenate([graph.tail, exits.repeat(np.diff(offsets)[exits])]),
-        np.concatenate([graph.head, heads[leaving]]),
-        np.concatenate([graph.kind, np.full(len(arcs[leaving]), Kind.FORWARD)]),
-        np.concatenate([graph.price, graph.price[arcs[leaving]]]),
-    )
-
-
-def _tunnels(shared: LevelGraph, entries: Sequence[Words]) -> Tunnels:
-    exits, dtype = len(shared.exit_column), shared.inward.weight.dtype
-    room = most_tunnels(shared) + 1 if entries else 0
-    reserve(room * (4 + dtype.itemsize), f"{room:,} tunnels", "lower the greatest stack height")
-    offsets, old = np.zeros(exits + 1, np.int64), np.zeros(exits, np.int64)
-    tunnels = Tunnels(offsets, old, np.empty(room, np.uint32), uninitialised(room, dtype))
-    if entries:
-        before = entries[-2] if len(entries) > 1 else unreached(len(entries[-1]), dtype)
-        kernels.list_tunnels(shared, entries[-1], before, tunnels)
-    return tunnels
+    sample = entries[:: LANES + 1].copy()
+    return bool(Nesting.of(graph).count(level + 1) < affordable * finite(sample).mean())

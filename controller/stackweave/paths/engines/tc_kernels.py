@@ -12,114 +12,211 @@ from stackweave.paths.wide_ints import (
     Words,
     finite_bits,
     infinity,
+    less,
     load,
     relax,
+    relax_many,
     same,
     store,
+    transpose,
     zero,
 )
 
 
 class Tunnels(NamedTuple):
-    """One level's tunnels, grouped by exit. Those from `old[exit]` on were no heavier on the level below."""
+    """One level's tunnels, grouped by gate. Those from `old[gate]` on were the same on the level below."""
 
     offsets: Indices
     old: Indices
-    gate: Any
+    exit: Any
     weight: Words
 
 
+class Sweeps(NamedTuple):
+    """The arcs that open no tunnel, in three runs between `bounds`: away from the hubs, toward them, and exits.
+
+    Most paths go toward a hub and then away from it, so relaxing each run once, in order, settles most words.
+    `tail` and `head` are where those rows start in a block.
+    """
+
+    tail: Indices
+    head: Indices
+    weight: Words
+    bounds: Indices
+
+    @staticmethod
+    def of(shared: LevelGraph) -> "Sweeps":
+        offsets, heads, weights, _ = shared.outward
+        degrees = offsets[1:] - offsets[:-1]
+        busiest = np.argsort(-degrees[: shared.first_exit].astype(np.int16), kind="stable")
+        arcs, bounds = np.empty(len(heads), np.int64), np.zeros(4, np.int64)
+        _order(offsets, heads, busiest, arcs, bounds)
+        tails = np.arange(shared.rows).repeat(degrees)
+        return Sweeps(tails[arcs] * LANES, heads[arcs] * LANES, weights[arcs], bounds)
+
+
 @helper
-def _fill(words: Words, start: int, rows: int) -> None:
+def _clear(words: Words, start: int, rows: int) -> None:
     for at in range(start, start + rows * LANES):
         store(words, at, infinity(words))
+
+
+@kernel
+def _order(offsets: Indices, heads: Indices, busiest: Indices, arcs: Indices, bounds: Indices) -> None:
+    """Rank the states by breadth-first searches from the `busiest`, and list the arcs by their tails' ranks."""
+    rows, states, count = len(offsets) - 1, len(busiest), 0
+    rank, ranked = np.empty(rows, np.int64), np.empty(rows, np.int64)
+    for row in range(rows):
+        rank[row], ranked[row] = -1, row
+    for root in busiest:
+        if rank[root] < 0:
+            rank[root], ranked[count], front = count, root, count
+            count += 1
+            while front < count:
+                for arc in range(offsets[ranked[front]], offsets[ranked[front] + 1]):
+                    if rank[heads[arc]] < 0:
+                        rank[heads[arc]], ranked[count] = count, heads[arc]
+                        count += 1
+                front += 1
+    count = 0
+    for run in range(3):
+        for turn in range(states if run < 2 else rows - states):
+            tail = ranked[(states - 1 - turn, turn, states + turn)[run]]
+            for arc in range(offsets[tail], offsets[tail + 1]):
+                if run == 2 or (rank[heads[arc]] < rank[tail]) == run:
+                    arcs[count] = arc
+                    count += 1
+        bounds[run + 1] = count
+
+
+@helper
+def _sweep(sweeps: Sweeps, run: int, table: Words, base: int) -> bool:
+    tails, heads, weights, bounds = sweeps
+    fell = False
+    for arc in range(np.uint64(bounds[run]), np.uint64(bounds[run + 1])):
+        fell |= relax(table, base + tails[arc], table, base + heads[arc], load(weights, arc))
+    return fell
+
+
+@kernel
+def fill(
+    sweeps: Sweeps,
+    gates: Indices,
+    from_gates: Words,
+    columns: Indices,
+    table: Words,
+    seen: Words,
+    first: int,
+    step: int,
+) -> None:
+    """Fill every `step`th block of a level's table. On level 0, `from_gates` is empty."""
+    size = len(table) // len(seen)
+    for block in range(first, len(seen), step):
+        base, own = block * size, columns[block * LANES : (block + 1) * LANES]
+        _clear(table, base, size // LANES)
+        for part in range(len(from_gates) // size):
+            transpose(table, base, gates[part * LANES :], from_gates, part * size, own)
+        for lane in range(LANES):
+            store(table, base + own[lane] * LANES + lane, zero(table))
+        turn = 0
+        while _sweep(sweeps, turn & 1, table, base) or not turn:
+            turn += 1
+        _sweep(sweeps, 2, table, base)
+        store(seen, block, finite_bits(table, base, size // LANES))
 
 
 @kernel
 def close(
     shared: LevelGraph,
     tunnels: Tunnels,
+    sources: Indices,
     table: Words,
-    cold: int,
     offers: Words,
     seen: Words,
     first: int,
     step: int,
 ) -> None:
-    """Close every `step`th block. Those below `cold` hold a lower level's distances, to start from.
+    """Close every `step`th block of the distances from the gates, which hold those of the level below.
 
-    Sparse arcs are relaxed from a queue. Tunnels are many, so they wait until the queue is empty, and only
-    those that are new, or whose exit has come nearer, are relaxed.
+    Arcs are relaxed from a queue. Tunnels are many, so they wait until the queue is empty, and only those that
+    are new, or whose gate has come nearer, are relaxed.
     """
-    rows, first_exit = shared.rows, shared.first_exit
-    offsets, tails, weights, _ = shared.inward
-    gates, columns = shared.gate_state, shared.column_state
-    tunnel_offsets, old, tunnel_gate, tunnel_weight = tunnels
+    rows, first_exit, gates = shared.rows, shared.first_exit, shared.gate_state
+    offsets, heads, weights, _ = shared.outward
+    tunnel_offsets, old, tunnel_exit, tunnel_weight = tunnels
     mask = 1
     while mask <= rows:
         mask = 2 * mask + 1
     queue = np.empty(mask + 1, np.uint32)
-    waiting = np.zeros(rows, np.bool_)
-    for block in range(first, len(table) // (rows * LANES), step):
+    waiting, nearer = np.zeros(rows, np.bool_), np.zeros(rows, np.bool_)
+    for block in range(first, len(seen), step):
         base = block * rows * LANES
-        if block >= cold:
-            _fill(table, base, rows)
-        _fill(offers, 0, len(gates))
-        untried = block < cold
+        _clear(offers, 0, rows - first_exit)
         front = back = 0
-        for column in range(block * LANES, min(len(columns), (block + 1) * LANES)):
-            store(table, place(rows, columns[column], column), zero(table))
-            queue[back] = columns[column]
-            waiting[columns[column]] = True
-            back += 1
-        while front < back:
+        for lane in range(LANES):
+            source = sources[block * LANES + lane]
+            if not same(load(table, base + source * LANES + lane), zero(table)):
+                store(table, base + source * LANES + lane, zero(table))
+                queue[back] = source
+                back += not waiting[source]
+                waiting[source] = True
+        untried = not back
+        while untried or front < back:
             while front < back:
-                head = queue[front & mask]
+                tail = queue[np.uint64(front & mask)]
                 front += 1
-                if head < first_exit:
-                    waiting[head] = False
-                for arc in range(np.uint64(offsets[head]), np.uint64(offsets[head + np.uint32(1)])):
-                    tail = np.uint64(tails[arc])
+                waiting[tail], nearer[tail] = False, True
+                for arc in range(np.uint64(offsets[tail]), np.uint64(offsets[tail + np.uint32(1)])):
+                    head = np.uint64(heads[arc])
                     fell = relax(
-                        table, base + tails[arc] * LANES, table, base + head * LANES, load(weights, arc)
+                        table, base + heads[arc] * LANES, table, base + tail * LANES, load(weights, arc)
                     )
                     # Without a branch, which the processor could not predict.
-                    queue[np.uint64(back & mask)] = tail
-                    back += fell & (not waiting[tail])
-                    waiting[tail] |= fell
-            for row in range(first_exit, rows):
-                if waiting[row] or untried:
-                    exit_ = row - first_exit
-                    end = tunnel_offsets[exit_ + 1] if waiting[row] else old[exit_]
-                    waiting[row] = False
-                    for tunnel in range(np.uint64(tunnel_offsets[exit_]), np.uint64(end)):
-                        weight = load(tunnel_weight, tunnel)
-                        relax(offers, tunnel_gate[tunnel] * LANES, table, base + row * LANES, weight)
-            untried = False
+                    queue[np.uint64(back & mask)] = head
+                    back += fell & (not waiting[head])
+                    waiting[head] |= fell
             for gate in range(len(gates)):
-                if relax(table, base + gates[gate] * LANES, offers, gate * LANES, zero(table)):
-                    queue[back & mask] = gates[gate]
-                    waiting[gates[gate]] = True
-                    back += 1
+                row = np.uint64(gates[gate])
+                if nearer[row] or untried:
+                    start, end = tunnel_offsets[gate], tunnel_offsets[gate + 1] if nearer[row] else old[gate]
+                    nearer[row] = False
+                    relax_many(
+                        offers, tunnel_exit, tunnel_weight, start, end, table, base + gates[gate] * LANES
+                    )
+            untried = False
+            for exit_ in range(first_exit, rows):
+                queue[np.uint64(back & mask)] = exit_
+                back += relax(table, base + exit_ * LANES, offers, (exit_ - first_exit) * LANES, zero(table))
         store(seen, block, finite_bits(table, base, rows))
 
 
 @kernel
-def list_tunnels(shared: LevelGraph, entries: Words, before: Words, tunnels: Tunnels) -> None:
-    """Join each exit to the gates of its protocol that reach it. `before` is the entries of the level below."""
-    offsets, old, gate_of, weights = tunnels
-    gates = len(shared.gate_state)
-    count = 0
+def list_tunnels(
+    shared: LevelGraph, entries: Words, ceiling: Words, table: Words, below: Tunnels, tunnels: Tunnels
+) -> None:
+    """The tunnels that beat the distances of the level below, in `table`; then those of `below` that still count.
+
+    Any other tunnel is matched by a path over these, or is heavier than `ceiling[0]`.
+    """
+    offsets, old, exit_of, weights = tunnels
+    gates, count, heaviest = len(shared.gate_state), 0, load(ceiling, 0)
+    inside = np.empty(len(shared.exit_column), np.int64)
+    for exit_ in range(len(inside)):
+        inside[exit_] = place(gates, 0, shared.exit_column[exit_])
     for protocol in range(len(shared.exits_by_protocol) - 1):
-        low, high = shared.gates_by_protocol[protocol], shared.gates_by_protocol[protocol + 1]
-        for exit_ in range(shared.exits_by_protocol[protocol], shared.exits_by_protocol[protocol + 1]):
-            column = place(gates, 0, shared.exit_column[exit_])
-            for unchanged in range(2):
-                old[exit_] = count
-                for gate in range(low, high):
-                    weight = load(entries, column + gate * LANES)
-                    gate_of[np.uint64(count)] = gate
-                    store(weights, count, weight)
-                    wanted = same(weight, load(before, column + gate * LANES)) == unchanged
-                    count += wanted & (not same(weight, infinity(entries)))
-            offsets[exit_ + 1] = count
+        low, high = shared.exits_by_protocol[protocol], shared.exits_by_protocol[protocol + 1]
+        for gate in range(shared.gates_by_protocol[protocol], shared.gates_by_protocol[protocol + 1]):
+            known = place(shared.rows, shared.first_exit, gate)
+            for exit_ in range(low, high):
+                weight = load(entries, inside[np.uint64(exit_)] + gate * LANES)
+                exit_of[np.uint64(count)] = exit_
+                store(weights, count, weight)
+                count += less(weight, load(table, known + exit_ * LANES)) & (not less(heaviest, weight))
+            old[gate] = count
+            for tunnel in range(np.uint64(below.offsets[gate]), np.uint64(below.offsets[gate + 1])):
+                end, weight = below.exit[tunnel], load(below.weight, tunnel)
+                exit_of[np.uint64(count)] = end
+                store(weights, count, weight)
+                unchanged = same(weight, load(entries, inside[end] + gate * LANES))
+                count += unchanged & same(weight, load(table, known + end * LANES))
+            offsets[gate + 1] = count
