@@ -1,5 +1,6 @@
 """Unbounded nesting, and requests that cannot fit."""
 
+import re
 from dataclasses import replace
 
 import pytest
@@ -71,6 +72,15 @@ def test_sv_refuses_too_many_stacks(height):
         TooLarge, match=r"sv with 6 protocols .* would need about .* GB.*use the algorithm tc"
     ):
         solve(random_network(0, protocols="abcdef", density=0.5), "sv", height)
+
+
+def test_sv_refuses_a_needless_height_and_names_one_that_is_enough():
+    network = figure_2_3(3)
+    with pytest.raises(TooLarge, match=r"stack of 100,000 would need about .*B .* no stack above") as refusal:
+        solve(network, "sv", 100_000)
+    enough = int(re.findall(r"above (\d+)", str(refusal.value))[0])
+    assert list(solve(network, "sv", enough)) == list(solve(network, "tc", 100_000))
+    assert solve(load("nested"), "sv", 100_000).path("h1", "h2")  # Its tunnels cannot nest without end.
 
 
 def test_sv_refuses_endless_nesting():

@@ -45,12 +45,14 @@ def reserve(size: int, what: str, alternative: str) -> None:
     """Call before each costly step. Raises TooLarge if the step must not start."""
     most, seconds, deadline = _allowance.get()
     if size > min(most, 0.8 * capacity()):
-        limit = f"a request may use {_gigabytes(int(most))}" if size > most else ""
-        limit = limit or f"this machine has {_gigabytes(capacity())}"
-        raise TooLarge(f"{what} would need about {_gigabytes(size)}, and {limit}; {alternative}")
+        limit = f"a request may use {in_units(int(most))}" if size > most else ""
+        limit = limit or f"this machine has {in_units(capacity())}"
+        raise TooLarge(f"{what} would need about {in_units(size)}, and {limit}; {alternative}")
     if time.monotonic() > deadline:
         raise TooLarge(f"the search has used the {seconds:g} seconds that a request may take; {alternative}")
 
 
-def _gigabytes(size: int) -> str:
+def in_units(size: int) -> str:
+    if size < 10**8:
+        return f"{size / 10**6:.1f} MB"
     return f"{Decimal(size) / 10**9:{',.1f' if size < 10**18 else '.1e'}} GB"

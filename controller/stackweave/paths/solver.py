@@ -8,14 +8,34 @@ from stackweave.errors import InputError, unknown
 from stackweave.network.model import MaxStack, Network
 from stackweave.network.validation import check_max_stack, plain
 from stackweave.paths.engines import fw, search, sv, tc
-from stackweave.paths.engines.stack_states import height_of
+from stackweave.paths.engines.stack_states import NO_LIMIT, Nesting, height_of
 from stackweave.paths.graph import Graph, build
+from stackweave.paths.memory import TooLarge, in_units
 from stackweave.paths.routes import Routes, Solution, Tabled
-from stackweave.paths.wide_ints import Indices
+from stackweave.paths.wide_ints import LANES, Indices, blocks
+
+_TALL = 10_000
+"""Above this height, the time that `sv` takes for each layer of the stack adds up to seconds."""
+
+
+def _sv(graph: Graph, height: int, targets: Indices) -> sv.Vectors:
+    """`sv`, unless `tc` shows that its time would go on tall stacks that no cheapest path has."""
+    if _TALL < height < NO_LIMIT and (frames := Nesting.of(graph).count(height)) >= height // 2:
+        enough = tc.solve(graph, height, targets[:1]).levels.top + 1
+        if 2 * enough < height:
+            size = frames * graph.size * sv.bytes_a_row(graph, graph.scale, blocks(len(targets)) * LANES)
+            protocols = f"{graph.protocols} protocol{'s' * (graph.protocols > 1)}"
+            raise TooLarge(
+                f"sv with {protocols} and a stack of {height:,} would need about {in_units(size)} "
+                f"and a pass for each layer, but no stack above {enough:,} gives a cheaper path; "
+                "lower the greatest stack height to that, or use the algorithm tc"
+            )
+    return sv.solve(graph, height, targets)
+
 
 ENGINES: dict[str, Callable[[Graph, int, Indices], Tabled]] = {
     "tc": tc.solve,
-    "sv": sv.solve,
+    "sv": _sv,
     "fw": fw.solve,
 }
 

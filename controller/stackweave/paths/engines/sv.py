@@ -99,13 +99,15 @@ def solve(graph: Graph, height: int, targets: Indices) -> Vectors:
     return widening(attempt, graph.scale)
 
 
+def bytes_a_row(graph: Graph, scale: Scale, columns: int) -> int:
+    return columns * scale.bits // 8 + _BYTES_AN_ARC * (1 + len(graph.tail) // max(1, graph.size))
+
+
 def unroll(graph: Graph, height: int, scale: Scale, columns: int) -> Unrolled:
     """Refused if it would not fit in memory with a table of so many columns."""
 
     def make_room(rows: int) -> None:
-        size = rows * (
-            columns * scale.bits // 8 + _BYTES_AN_ARC * (1 + len(graph.tail) // max(1, graph.size))
-        )
+        size = rows * bytes_a_row(graph, scale, columns)
         reserve(size, f"sv with {graph.protocols} protocols and a stack of {height:,}", _ALTERNATIVE)
 
     nesting, states = Nesting.of(graph), np.arange(graph.size)
