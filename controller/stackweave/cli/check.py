@@ -20,7 +20,7 @@ def command(
     on_wire: Annotated[
         str | None,
         typer.Option(
-            "--wire", metavar="labels|native", help="Check for this wire.", show_default="MTUs for both"
+            "--wire", metavar="labels|native|mac", help="Check for this wire.", show_default="MTUs for all"
         ),
     ] = None,
     state: KeptState = None,

@@ -3,11 +3,12 @@
 from stackweave.errors import InputError, unknown
 from stackweave.flows.choices import Choices
 from stackweave.flows.wires.labels.wire import LabelsWire
+from stackweave.flows.wires.mac.wire import MacWire
 from stackweave.flows.wires.native.wire import NativeWire
 from stackweave.flows.wires.wire import Wire
 from stackweave.network.model import Network
 
-WIRES: dict[str, Wire] = {wire.name: wire for wire in (LabelsWire(), NativeWire())}
+WIRES: dict[str, Wire] = {wire.name: wire for wire in (LabelsWire(), NativeWire(), MacWire())}
 
 
 def wire_named(name: str) -> Wire:
