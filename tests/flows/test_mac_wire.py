@@ -4,9 +4,9 @@ from dataclasses import replace
 from itertools import permutations
 
 import pytest
-from test_backups import meshed, routed_pairs
-from test_policies import random_policies, walk
 
+from flows.test_backups import meshed, routed_pairs
+from flows.test_policies import random_policies, walk
 from oracle import random_network
 from stackweave import load
 from stackweave.flows.checking.walker import Fate, Walker
