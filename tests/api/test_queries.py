@@ -27,6 +27,9 @@ def get():
         ("avoid=spur", False),
         ("avoid_link=core,hub", False),
         ("max_stack=1", False),
+        ("paths=3", True),
+        ("paths=3&max_stack=1", False),
+        ("disjoint=links", False),
         ("max_stack=unbounded&metric=widest&mtu=1400&overhead=ipv6=40", True),
     ],
 )
@@ -35,6 +38,12 @@ def test_a_query_is_answered_as_on_the_command_line(get, cli, options, feasible)
     assert (response.status_code, response.json["feasible"]) == (200, feasible)
     flags = [f"--{option.replace('_', '-')}" for option in options.split("&")]
     assert response.json == cli("path", "loop", "h1", "h2", *flags, "--json").json
+
+
+def test_a_disjoint_pair(cli):
+    pair = getter(load("geant"))("paths?source=dublin&destination=ankara&disjoint=links").json
+    assert [path.cost for path in paths.Paths.model_validate(pair).paths] == [8, 9]
+    assert pair == cli("path", "geant", "dublin", "ankara", "--disjoint", "links", "--json").json
 
 
 def test_a_packet_that_starts_encapsulated(get):
@@ -64,6 +73,9 @@ def test_the_routes_to_one_node(get, cli):
         ("max_stack=0", "max_stack: "),
         ("bandwidth=nan", "bandwidth: "),
         ("budget=1000000", "budget"),
+        ("paths=0", "paths"),
+        ("disjoint=edges", "disjoint"),
+        ("disjoint=nodes&paths=3", "come as a pair"),
         ("&".join(["via=hub"] * 33), "via"),
     ],
 )

@@ -18,14 +18,23 @@ from stackweave.network.schema import stack_height
 from stackweave.paths.memory import TooLarge, limited
 from stackweave.paths.metrics import METRICS
 from stackweave.paths.queries.explanation import describe, report
-from stackweave.paths.queries.query import DEFAULT_BUDGET, Constraints, Query, read_links, read_overheads
+from stackweave.paths.queries.query import (
+    DEFAULT_BUDGET,
+    Constraints,
+    Query,
+    Several,
+    read_links,
+    read_overheads,
+)
 from stackweave.paths.routes import Routes
+from stackweave.paths.several import report as report_several
 from stackweave.paths.solver import solve
 
 MOST_BYTES = 1_000_000_000
 MOST_SECONDS = 20
 MOST_BUDGET = 10_000
 MOST_WAYPOINTS = 32
+MOST_PATHS = 1000
 
 Result = TypeVar("Result")
 
@@ -53,9 +62,18 @@ class Question(Target):
         None, description="Mbit/s, needed on a link each time that it is crossed."
     )
     duplex: bool = Field(False, description="Count each direction of a link apart.")
-    budget: int = Field(DEFAULT_BUDGET, ge=1, le=MOST_BUDGET, description="Further searches for a bandwidth.")
+    budget: int = Field(
+        DEFAULT_BUDGET,
+        ge=1,
+        le=MOST_BUDGET,
+        description="Further searches for a bandwidth or for several paths.",
+    )
     mtu: int | None = Field(None, description="Bytes that every link must have left after outer headers.")
     overhead: list[str] = Field([], description="Header sizes for the MTU, each as PROTOCOL=BYTES.")
+    paths: int | None = Field(None, ge=1, le=MOST_PATHS, description="Give so many of the best paths.")
+    disjoint: Literal["links", "nodes"] | None = Field(
+        None, description="Give the best two paths that share none of these."
+    )
 
 
 class Piece(BaseModel):
@@ -130,7 +148,18 @@ class NoPath(BaseModel):
     complete: bool = Field(True, description="False if not every remedy was tried.")
 
 
-class Answer(RootModel[Path | NoPath]):
+class Paths(BaseModel):
+    """The answer to `paths` or `disjoint`. If not even one path exists, it also has the fields of NoPath."""
+
+    feasible: bool
+    paths: list[Path] = Field(description="Best first.")
+    optimal: bool = Field(description="False if the budget ran out: more paths or a better pair may exist.")
+    disjoint: str | None = None
+    cost: int | float | None = Field(None, description="Of the two disjoint paths together.")
+    reason: str | None = Field(None, description="Why there are none.")
+
+
+class Answer(RootModel[Path | NoPath | Paths]):
     pass
 
 
@@ -172,6 +201,9 @@ def _answer(program: Program, query: Question) -> dict[str, Any]:
     )
     ends = query.source, query.destination, query.protocol, query.deliver
     wanted = Query(*ends, query.metric, constraints, budget=query.budget)
+    if several := Several(query.paths, query.disjoint):
+        add = router.describe if isinstance(router, WireRoutes) else None
+        return _bounded(partial(report_several, network, wanted, several, add))
     search = (
         partial(router.describe.report, wanted)
         if isinstance(router, WireRoutes)

@@ -88,7 +88,7 @@ def find_disjoint(network: Network, query: Query, disjoint: str = "links") -> An
 
 
 def report(
-    network: Network, query: Query, several: Several, add: Callable[[Path, Json], Json] = lambda _, path: path
+    network: Network, query: Query, several: Several, add: Callable[[Path, Json], Json] | None = None
 ) -> Json:
     """The paths as the command line and the REST API give them in JSON. `add` may extend each path's JSON."""
     if several.disjoint:
@@ -96,10 +96,10 @@ def report(
     else:
         found = find_paths(network, query, several.count or 1)
     paths = [
-        add(each.path, explanation.describe(each.path, query.metric, each.value, each.optimal))
-        for each in found.answers
-        if each.path
+        explanation.describe(path, query.metric, each.value, each.optimal)
+        for path, each in zip(found.paths, found.answers, strict=True)
     ]
+    paths = list(map(add, found.paths, paths)) if add else paths
     result: Json = {"feasible": bool(paths), "optimal": found.optimal, "paths": paths}
     if several.disjoint:
         result["disjoint"] = several.disjoint
