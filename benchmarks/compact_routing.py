@@ -14,6 +14,7 @@ import numpy as np
 
 import stackweave
 from measure import Targets, best_time, data_file, peak_megabytes
+from stackweave.compact.encoding import encode
 from stackweave.compact.options import SCHEMES, Options
 from stackweave.compact.report import report
 from stackweave.compact.routing import build
@@ -49,7 +50,7 @@ def measured(network: Network, options: Options, sample: int | None = SAMPLE) ->
     built = time.perf_counter()
     outcome = survey(routing, sample)
     times = {"build": built - began, "forward": time.perf_counter() - built}
-    found: dict[str, Any] = report(routing, outcome, fixed_rules(network)) | times
+    found: dict[str, Any] = report(encode(routing), outcome, fixed_rules(network)) | times
     sizes = "  ".join(f"{key} {found[key]['mean']:.2f} / {found[key]['max']}" for key in ("entries", "flows"))
     print(
         f"  {options}: {found['switches']} nodes  {sizes}  stretch {outcome.mean_stretch:.3f} / "

@@ -10,6 +10,7 @@ import networkx as nx
 from stackweave import Function, Host, Link, Network, Node
 from stackweave.compact.options import COLOURINGS, LANDMARK_CHOICES, Options
 from stackweave.flows.choices import Choices
+from stackweave.network.addressing import assign_wiring
 
 COSTS = ([1], [1, 2, 3], [0, 1], [0], [0.1, 0.2, 0.3, 2.5], [1, 10, 100, 1000], [0, 0.25, 7])
 
@@ -74,6 +75,39 @@ def random_choices(scheme, seed):
 
 def scale_free(size, seed=1, **node_settings):
     return plain(nx.barabasi_albert_graph(size, 2, seed), ("ipv4", "ipv6"), **node_settings)
+
+
+def islands(core, count, size, seed=0, border="forward ipv4, forward ipv6, tunnel ipv4 in ipv6"):
+    """`count` IPv4 islands of `size` switches, each with a border on two switches of a scale-free IPv6 core."""
+    rng = random.Random(seed)
+
+    def node(name, role):
+        return Node(name, tuple(f for text in role.split(",") for f in Function.parse(text)))
+
+    nodes = [node(f"c{n}", "forward ipv6") for n in range(core)]
+    links = [Link(f"c{u}", f"c{v}") for u, v in nx.barabasi_albert_graph(core, 2, seed).edges]
+    for island in range(count):
+        own = [f"i{island}-{n}" for n in range(size)]
+        nodes += [node(name, "forward ipv4" if n else border) for n, name in enumerate(own)]
+        links += [Link(own[0], f"c{n}") for n in rng.sample(range(core), 2)]
+        links += [Link(own[n], other) for n in range(1, size) for other in rng.sample(own[:n], min(n, 2))]
+    return Network(nodes, links)
+
+
+def with_hosts_on_islands(network, count, seed=0):
+    edge = replace(network, nodes=[node for node in network.nodes if node.name[0] == "i"], links=())
+    return replace(network, hosts=with_hosts(edge, count, seed).hosts)
+
+
+def numbered(network):
+    """With every port and address written down, as the controller keeps a network, so that an edit moves none."""
+    wiring = assign_wiring(network)
+    cables = zip(network.links, wiring.cables, strict=True)
+    return replace(
+        network,
+        links=[replace(link, ports=(near.port, far.port)) for link, (near, far) in cables],
+        hosts=[replace(a.host, port=a.port, address=a.address, mac=a.mac) for a in wiring.hosts.values()],
+    )
 
 
 def distances(network):

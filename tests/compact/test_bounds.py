@@ -36,6 +36,7 @@ BOUNDS = {
     "hdlbr": (2, 2),
     "cluster": (3, 4),
     "shortest": (1, 0),
+    "budget": (3, 2),
 }
 SLACK = 1e-7
 
@@ -57,7 +58,10 @@ def assert_routes_hold(network, options):
         links = [(hop, network.links[hop.link]) for hop in hops if hop.link is not None]
         assert all({hop.source, hop.target} == {link.source, link.target} for hop, link in links)
         cost = sum(link.cost for _, link in links)
-        assert cost <= times * least + plus * spread[routing.places[destination][0]] + SLACK
+        assert (
+            cost
+            <= times * least + plus * spread[routing.addresses[destination, hops[-1].stack[0]][0]] + SLACK
+        )
         assert abs(route.cost - cost) + abs(route.least - least) < SLACK
         load.update(hop.link for hop, _ in links)
         if least or not cost:

@@ -25,23 +25,28 @@ def held(routing):
     return rule_counts(routing) + fixed_rules(routing.network)
 
 
-def test_full_tables_are_chosen_exactly_when_they_fit():
+@pytest.mark.parametrize("protect", [False, True])
+def test_full_tables_are_chosen_exactly_when_they_fit(protect):
     assert chosen(limited(None)).why == "auto chose shortest: no switch has a max_flows"
-    need = int(held(build(limited(None), Options("shortest"))).max())
-    assert chosen(limited(need)).routing.options.scheme == "shortest"
-    choice = chosen(limited(need - 1))
+    need = int(held(build(limited(None), Options("shortest", protect=protect))).max())
+    assert chosen(limited(need), protect=protect).routing.options.scheme == "shortest"
+    choice = chosen(limited(need - 1), protect=protect)
     assert choice.routing.options.scheme != "shortest"
-    assert f"shortest needs {need} rules" in choice.why
+    assert ("too little room for bypasses" if protect else f"shortest needs {need} rules") in choice.why
 
 
-@pytest.mark.parametrize("limit", [280, 170])
-def test_the_choice_fits_and_no_scheme_that_fits_does_better(limit):
+@pytest.mark.parametrize(("limit", "protect"), [(280, True), (170, False)])
+def test_the_choice_fits_and_no_scheme_that_fits_does_better(limit, protect):
     network = limited(limit)
-    choice = chosen(network)
+    choice = chosen(network, protect=protect)
     assert held(choice.routing).max() <= limit
     stretch = survey(choice.routing).mean_stretch
     assert choice.why.startswith(f"auto chose {choice.routing.options}:") and f"{stretch:.3f}" in choice.why
-    rivals = [routing for name in SCHEMES if held(routing := build(network, Options(name))).max() <= limit]
+    rivals = [
+        routing
+        for name in SCHEMES
+        if held(routing := build(network, Options(name, protect=protect))).max() <= limit
+    ]
     assert rivals and all(stretch <= survey(rival).mean_stretch for rival in rivals)
 
 

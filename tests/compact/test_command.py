@@ -42,7 +42,7 @@ def test_schemes_are_compared_in_one_table_and_one_plot(cli, saved, tmp_path):
     outcome = cli("compact", net, "--scheme", "all", "--scheme", "auto", "--plot", tmp_path / "plot.svg")
     assert outcome.status == 0
     rows = [line.split()[0] for line in outcome.out.splitlines()[2:]]
-    assert rows[:7] == list(SCHEMES) and rows[7].startswith("auto:") and "auto chose" in outcome.out
+    assert rows[:8] == list(SCHEMES) and rows[8].startswith("auto:") and "auto chose" in outcome.out
     assert "shortest exceeds max_flows at 100 switches" in outcome.err
     assert {*SCHEMES, str(net)} <= set(ElementTree.parse(tmp_path / "plot.svg").getroot().itertext())
     both = cli("compact", net, "--scheme", "lo,dcr", "--json").json
@@ -71,6 +71,14 @@ def test_bad_flags(cli, saved, flags, message):
     assert (outcome.status, outcome.out) == (2, "") and message in outcome.err
 
 
-def test_a_one_way_link_is_refused(cli, saved):
-    outcome = cli("compact", saved(Network.from_networkx(nx.cycle_graph(3, nx.DiGraph))))
-    assert outcome.status == 2 and "net.json: links[0]: the link from 0 to 1 is one-way" in outcome.err
+def test_a_one_way_ring_joins_every_pair(cli, saved):
+    report = cli("compact", saved(Network.from_networkx(nx.cycle_graph(3, nx.DiGraph))), "--json").json
+    assert (report["delivered"], report["hops"]["mean"]) == (6, 1.5)
+
+
+def test_max_flows_sets_the_room_of_every_switch(cli, saved):
+    net, flags = saved(scale_free(300, max_flows=20)), ("--scheme", "budget", "--json", "--max-flows")
+    tight, loose = (cli("compact", net, *flags, limit).json for limit in (220, 600))
+    assert tight["flows"]["max"] <= 220 < loose["flows"]["max"] <= 600
+    assert tight["stretch"]["mean"] > loose["stretch"]["mean"]
+    assert tight["delivered"] == loose["delivered"] == 300 * 299 and not tight["overfull"]

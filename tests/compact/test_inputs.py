@@ -39,9 +39,12 @@ def test_each_protocol_keeps_to_the_switches_that_forward_it(scheme):
     assert survey(routing).delivered == 4
 
 
-def test_a_one_way_link_is_refused_by_name():
-    with pytest.raises(InputError, match=r"links\[1\]: the link from b to c is one-way"):
-        routed(["a", "b", "c"], [["a", "b"], link("b", "c", directed=True), ["c", "a"]])
+def test_pairs_that_work_only_one_way_are_named():
+    routing = routed(["a", "b", "c"], [["a", "b"], link("b", "c", directed=True)])
+    assert routing.notes == ("pairs with a feasible path only one way get no route: a -> c, b -> c",)
+    assert (survey(routing).delivered, survey(routing).unreachable) == (2, 4)
+    assert "but none back" in answer(routing, "a", "c")["reason"]
+    assert answer(routing, "c", "a")["reason"] == "no feasible path leads from c to a"
 
 
 def test_a_one_way_link_that_does_not_carry_the_protocol_is_no_obstacle():
@@ -82,7 +85,7 @@ def test_what_is_left_out_is_said_and_counted():
 
 
 def test_a_protocol_that_no_switch_forwards_does_not_stop_the_others():
-    nodes = {"a": V4, "b": {"functions": ["forward ipv4", "convert ipv6 to ipv4"]}}
+    nodes = {"a": V4, "b": {"functions": ["forward ipv4", "decap ipv4 from ipv6"]}}
     routing = routed(
         nodes, [["a", "b"]], {"x": {"at": "a"}, "y": {"at": "b"}, "z": {"at": "b", "protocol": "ipv6"}}
     )

@@ -64,7 +64,7 @@ def test_opposite_one_way_links_have_their_own_ports():
 
 
 def test_packets_are_lost_without_the_rules_that_turn_them_back():
-    program = compiled(with_hosts(scale_free(40), 30), "dcr")
+    program = compile_network(with_hosts(scale_free(40), 30), Choices("dcr", protect=False))
     rules = {
         name: tuple(r for r in own if Output(IN_PORT) not in r.actions) for name, own in program.rules.items()
     }

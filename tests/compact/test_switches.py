@@ -44,7 +44,7 @@ def test_every_scheme_on_the_dummy_datapath(dummy, scheme):
     dummy.ovs.call("ovs-appctl", "revalidator/purge")
     paths = assert_carries_its_paths(dummy, program)
     assert len(paths) == len(joined_pairs(NETWORK))
-    if scheme != "shortest":
+    if scheme not in ("shortest", "budget"):
         assert {"ball", "manager", "landmark tree"} <= {why.reason for path in paths for why in path.why}
         assert any(map(turns_back, paths))
 

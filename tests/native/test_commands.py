@@ -145,7 +145,7 @@ assert "numba" not in sys.modules
         (["setup", "4in6", "paris", "--bridge", "-x"], "--bridge: an interface's name"),
         (["setup", "4in6", "paris", "--controller", "192.0.2.1"], "tcp:ADDRESS:PORT"),
         (["check", "4in6", "--wire", "nativ"], "did you mean 'native'?"),
-        (["path", "4in6", "h1", "h2", "--wire", "native", "--mode", "auto"], "build no tunnels"),
+        (["path", "4in6", "h1", "h2", "--wire", "native", "--mode", "auto"], "have a header of their own"),
     ],
 )
 def test_bad_arguments(cli, arguments, message):

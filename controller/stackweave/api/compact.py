@@ -5,7 +5,7 @@ from pydantic import BaseModel, Field
 
 from stackweave.api.context import blueprint, context, snapshot
 from stackweave.api.switches import Named, check_switch
-from stackweave.compact.report import switch_view
+from stackweave.compact.report import switch_tunnels, switch_view
 from stackweave.compact.router import CompactRouter
 
 routes = blueprint("compact")
@@ -29,18 +29,31 @@ class CompactTable(BaseModel):
     entries: int = Field(description="As the papers count them.")
 
 
+class CompactTunnel(BaseModel):
+    protocol: str = Field(description="What the tunnel carries.")
+    to: str = Field(description="The switch that looks the packet up next.")
+    through: list[str] = Field(description="The switches on the way.")
+    stacks: list[list[str]] = Field(description="The stack on each link, outermost last.")
+
+
 class CompactSwitch(BaseModel):
     name: str
     scheme: str = Field(description="In the auto mode, the one that was chosen.")
     tables: list[CompactTable] = Field(description="One for each protocol that the switch routes.")
+    tunnels: list[CompactTunnel] = Field(description="The installed tunnels that start here.")
 
 
 @routes.get("/switches/<path:name>/compact", responses={200: CompactSwitch})
 def compact(path: Named) -> dict[str, Any]:
-    """A switch's ball, landmarks and managed destinations, in a compact mode"""
+    """A switch's ball, landmarks, managed destinations and tunnels, in a compact mode"""
     check_switch(path.name)
     router = snapshot().program.router
     if not isinstance(router, CompactRouter):
         abort(409, f"the mode is {context().choices.mode}; only compact modes have balls and landmarks")
     routing = router.routing
-    return {"name": path.name, "scheme": routing.options.scheme, "tables": switch_view(routing, path.name)}
+    return {
+        "name": path.name,
+        "scheme": routing.options.scheme,
+        "tables": switch_view(routing, path.name),
+        "tunnels": switch_tunnels(routing, path.name),
+    }

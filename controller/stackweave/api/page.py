@@ -19,7 +19,6 @@ from stackweave.flows.modes import MULTILAYER, router_for
 from stackweave.flows.packet import Packet
 from stackweave.network.addressing import Attachment
 from stackweave.network.document import settings
-from stackweave.network.functions import Function, Kind
 from stackweave.network.model import Network
 from stackweave.paths.finder import find_path
 from stackweave.paths.queries.query import Constraints, Query, read_links
@@ -105,7 +104,7 @@ class CompactQuestion(BaseModel):
 
 class Comparison(BaseModel):
     route: Path | NoPath = Field(description="As the scheme's tables give it.")
-    shortest: Path | None = Field(description="The cheapest that only forwards the same protocol.")
+    shortest: Path | None = Field(description="The cheapest feasible path, which stretch is measured by.")
 
 
 @routes.get("/page/map", responses={200: Map})
@@ -169,8 +168,9 @@ def page_compact_route(query: CompactQuestion) -> dict[str, Any]:
         route = router.answer(*ends)
         if not route.get("hops"):
             return {"route": route, "shortest": None}
-        protocol = route["hops"][0]["stack"][0]
-        path = find_path(_forwarding(rest, protocol), Query(*ends[:2], protocol, protocol)).path
+        (delivered,) = route["hops"][-1]["stack"]
+        open_ended = replace(rest, nodes=tuple(replace(node, accepts=None) for node in rest.nodes))
+        path = find_path(open_ended, Query(*ends[:2], route["protocol"], delivered)).path
         return {"route": route, "shortest": path and path.to_json()}
 
     return _bounded(compare)
@@ -209,14 +209,3 @@ def _map(network: Network, hosts: Mapping[str, Attachment], places: Mapping[str,
     drawn = {"colours": colours(network), "nodes": nodes, "links": links}
     version = hashlib.sha256(json.dumps(drawn).encode()).hexdigest()[:16]
     return version, json.dumps({"version": version} | drawn)
-
-
-def _forwarding(network: Network, protocol: str) -> Network:
-    """The network as a compact scheme sees it, with no tunnels or conversions."""
-
-    def only(functions: tuple[Function, ...]) -> tuple[Function, ...]:
-        return tuple(f for f in functions if f.kind is Kind.FORWARD and f.takes == protocol)
-
-    nodes = (replace(node, functions=only(node.functions), accepts=(protocol,)) for node in network.nodes)
-    links = (replace(link, functions=link.functions and only(link.functions)) for link in network.links)
-    return replace(network, nodes=tuple(nodes), links=tuple(links))

@@ -71,6 +71,8 @@ def _tell(report: "Report", native: bool) -> None:
         f"{report.no_path:,} without a path, {counted(len(report.problems), 'problem')}; "
         f"at most {counted(report.most_labels, 'label')}{limits if native else ''}"
     )
+    if report.tunnelled and not (native or report.most_labels):
+        print(f"{counted(report.tunnelled, 'pair')} through tunnels")
     if report.not_carried:
         print(f"{counted(report.not_carried, 'pair')} with a path need a translation; see --wire native")
 

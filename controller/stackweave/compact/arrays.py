@@ -13,6 +13,7 @@ from stackweave.paths.jit import cores, kernel
 Ints = NDArray[np.int32]
 Longs = NDArray[np.int64]
 Flags = NDArray[np.bool_]
+Floats = NDArray[np.float64]
 F = TypeVar("F", bound=Callable[..., Any])
 T = TypeVar("T")
 
@@ -26,6 +27,14 @@ _CHUNK = 256
 def inlined(function: F) -> F:
     """A helper for inner loops, where passing tuples of arrays would cost more than the work itself."""
     return cast(F, register_jitable(_nrt=False, forceinline=True)(function))
+
+
+@inlined
+def scramble(key: Any) -> float:
+    """A number in [0, 1) that looks random and depends only on the 64 bits of `key` (SplitMix64's mixing)."""
+    key = (key ^ key >> np.uint64(30)) * np.uint64(0xBF58476D1CE4E5B9)
+    key = (key ^ key >> np.uint64(27)) * np.uint64(0x94D049BB133111EB)
+    return float(key >> np.uint64(11)) / 2**53
 
 
 def ints(values: Any) -> Ints:
@@ -86,6 +95,12 @@ def rows_of(keys: Ints, nodes: Ints, arcs: Ints, count: int) -> Rows:
     start, by_key = group(keys[by_node], count)
     order = by_node[by_key]
     return Rows(start, nodes[order], arcs[order])
+
+
+def look_up(ascending: Longs, wanted: Longs) -> Longs:
+    """Where each of `wanted` is among the `ascending` values, or NONE."""
+    at = np.searchsorted(ascending, wanted)
+    return np.where(np.append(ascending, FAR)[at] == wanted, at, NONE)
 
 
 def no_rows(count: int) -> Rows:

@@ -6,17 +6,21 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from stackweave.compact.anchors import Anchors
 from stackweave.compact.arrays import FAR, Longs
-from stackweave.compact.encoding import rule_counts
+from stackweave.compact.encoding import Encoding, encode
 from stackweave.compact.options import Options
-from stackweave.compact.routing import CompactRouting, build, rebuild
+from stackweave.compact.routing import CompactRouting, limits_of, rebuild, unrouted
 from stackweave.compact.schemes import default_colours
 from stackweave.compact.survey import survey
 from stackweave.errors import StackweaveError
 from stackweave.network.model import Network
+from stackweave.paths.memory import TooLarge
 
 _SAMPLE = 200_000
-_SEEDS = 4
+_SEEDS, _REFITS = 4, 3
+_LARGE = 2_000_000
+"""From this product of switches and addresses on, the other schemes are tried only if `budget` does not fit."""
 
 
 class NoFit(StackweaveError):
@@ -25,78 +29,155 @@ class NoFit(StackweaveError):
 
 @dataclass(frozen=True, slots=True)
 class Trial:
-    """One candidate. `switch` is its fullest, for its limit. Only those that fit have their stretch."""
+    """One candidate. `switch` is its fullest, for its limit. Only those that fit have their stretch.
+
+    `unprotected` counts the links, by direction, whose bypasses found no room.
+    """
 
     options: Options
     switch: str
     flows: int
     limit: int
     stretch: tuple[float, float] | None
+    unprotected: int
 
     @property
     def fill(self) -> float:
         return self.flows / self.limit
 
+    @property
+    def rank(self) -> tuple[bool, bool, tuple[float, float], float]:
+        """The least is the best."""
+        return (
+            self.stretch is None,
+            bool(self.stretch and self.unprotected),
+            self.stretch or (0, 0),
+            self.fill,
+        )
+
 
 @dataclass(frozen=True, eq=False)
 class Choice:
-    routing: CompactRouting
+    encoding: Encoding
     why: str
     trials: tuple[Trial, ...]
 
+    @property
+    def routing(self) -> CompactRouting:
+        return self.encoding.routing
 
-def choose(network: Network, base: Options, fixed: Longs) -> Choice:
+
+def fitted(blank: CompactRouting, options: Options, earlier: Encoding | None = None) -> Encoding:
+    """A scheme's rules. `budget` learns only from them what its tunnels and pins take, and then tries again."""
+    encoding, held_back = encode(rebuild(blank, options), earlier), np.zeros_like(blank.room)
+    for _ in range(_REFITS if options.scheme == "budget" else 0):
+        routing = encoding.routing
+        extras = routing.by_switch(np.bincount(p.extras.node, minlength=p.domain.size) for p in routing.parts)
+        excess = np.maximum(encoding.rules - blank.room, 0)
+        if not excess.any() or (excess > extras).any():
+            break
+        held_back += excess + np.where(excess > 0, np.maximum(blank.room, 0) // 16 + 1, 0)
+        encoding = encode(rebuild(blank, options, held_back), earlier)
+    return encoding
+
+
+def choose(network: Network, base: Options, fixed: Longs, anchors: tuple[Anchors, ...] = ()) -> Choice:
     """Try each scheme over a range of parameters. Those that `base` sets are kept as they are.
 
-    `fixed` is how many rules each switch holds whatever the scheme. Raises NoFit.
+    `fixed` is how many rules each switch holds whatever the scheme. `anchors` are those that the switches hold
+    now, whose versions are avoided. Raises NoFit.
     """
-    limits = np.array([min(node.max_flows or FAR, FAR) for node in network.nodes], np.int64)
-    full = build(network, replace(base, scheme="shortest"))
-
-    def attempt(routing: CompactRouting) -> Trial:
-        flows = rule_counts(routing) + fixed
-        fullest = int(np.argmax(flows / limits))
-        measured = survey(routing, _SAMPLE) if (flows <= limits).all() else None
-        stretch = (measured.mean_stretch, measured.max_stretch) if measured else None
-        return Trial(
-            routing.options, network.nodes[fullest].name, int(flows[fullest]), int(limits[fullest]), stretch
-        )
-
+    limits, full = limits_of(network), replace(base, scheme="shortest")
+    blank, search = unrouted(network, base, fixed, anchors, keep=False), _Search(network, limits, fixed)
     if (limits == FAR).all():
-        return Choice(full, "auto chose shortest: no switch has a max_flows", ())
-    trials = [attempt(full)]
-    if trials[0].stretch:
-        return Choice(full, f"auto chose shortest, as full tables fit; {_fullest(trials[0])}", tuple(trials))
-    trials += (attempt(rebuild(full, options)) for options in _candidates(full, base, limits))
-    if not any(trial.stretch for trial in trials):
+        return Choice(fitted(blank, full), "auto chose shortest: no switch has a max_flows", ())
+    domains = blank.terrain.domains
+    large = sum(domain.size * len(domain.home) for domain in domains) >= _LARGE
+    need = fixed.copy()
+    for domain in domains:
+        need[domain.switch] += len(domain.home)
+    if large and (need > limits).any():
+        search.record(full, need, None)
+    else:
+        search.attempt(blank, full)
+    shortest = search.trials[0]
+    if shortest.stretch and not shortest.unprotected:
+        return search.choice(f"auto chose shortest, as full tables fit; {_fullest(shortest)}")
+    for options in _candidates(blank, base, limits):
+        if large and options.scheme != "budget" and any(trial.stretch for trial in search.trials):
+            break
+        search.attempt(blank, options)
+    if not any(trial.stretch for trial in search.trials):
         # A near miss often depends on how ties fell.
-        close = [trial.options for trial in sorted(trials[1:], key=lambda trial: trial.fill)[:_SEEDS]]
-        seeded = (replace(options, seed=base.seed + step) for options in close for step in range(1, _SEEDS))
-        trials += (attempt(build(network, options)) for options in seeded)
-    fitting = [(trial.stretch, trial.fill, index) for index, trial in enumerate(trials) if trial.stretch]
-    if not fitting:
-        nearest = min(trials, key=lambda trial: trial.fill)
+        close = [trial.options for trial in sorted(search.trials[1:], key=lambda trial: trial.fill)[:_SEEDS]]
+        for seed in range(base.seed + 1, base.seed + _SEEDS):
+            blank = unrouted(network, replace(base, seed=seed), fixed, anchors, keep=False)
+            for options in close:
+                search.attempt(blank, replace(options, seed=seed))
+    trials = search.trials
+    best = min(trials, key=lambda trial: trial.rank)
+    if best.stretch is None:
         raise NoFit(
-            f"no scheme fits: the nearest of {len(trials)} candidates is {nearest.options}, which needs "
-            f"{nearest.flows:,} rules at {nearest.switch}, whose max_flows is {nearest.limit:,}"
+            f"no scheme fits: the nearest of {len(trials)} candidates is {best.options}, which needs "
+            f"{best.flows:,} rules at {best.switch}, whose max_flows is {best.limit:,}"
         )
-    (mean, worst), _, index = min(fitting)
-    best, shortest = trials[index], trials[0]
-    why = (
-        f"auto chose {best.options}: shortest needs {shortest.flows:,} rules at {shortest.switch}, whose "
-        f"max_flows is {shortest.limit:,}; of the {len(fitting)} of {len(trials)} candidates that fit, this has "
-        f"the least mean stretch, {mean:.3f} (at most {worst:.2f}); {_fullest(best)}"
+    refused = (
+        f"shortest needs {shortest.flows:,} rules at {shortest.switch}, whose max_flows is {shortest.limit:,}"
     )
-    return Choice(build(network, best.options), why, tuple(trials))
+    if shortest.stretch:
+        refused = "full tables leave too little room for bypasses"
+    rivals = sum(trial.rank[:2] == best.rank[:2] for trial in trials)
+    fit = "fit" if best.unprotected or not base.protect else "fit with all their bypasses"
+    return search.choice(
+        f"auto chose {best.options}: {refused}; of the {rivals} of {len(trials)} candidates that {fit}, this has "
+        f"the least mean stretch, {best.stretch[0]:.3f} (at most {best.stretch[1]:.2f}); {_fullest(best)}"
+    )
+
+
+class _Search:
+    """The trials so far, and the rules of the best."""
+
+    def __init__(self, network: Network, limits: Longs, fixed: Longs) -> None:
+        self._network, self._limits, self._fixed = network, limits, fixed
+        self.trials: list[Trial] = []
+        self._best: Encoding | None = None
+
+    def attempt(self, blank: CompactRouting, options: Options) -> None:
+        try:
+            encoding = fitted(blank, options)
+        except TooLarge:
+            if not self.trials:
+                raise
+        else:
+            self.record(options, encoding.rules + self._fixed, encoding)
+
+    def record(self, options: Options, flows: Longs, encoding: Encoding | None) -> None:
+        fullest = int(np.argmax(flows / self._limits))
+        measured = survey(encoding.routing, _SAMPLE) if encoding and (flows <= self._limits).all() else None
+        trial = Trial(
+            options,
+            self._network.nodes[fullest].name,
+            int(flows[fullest]),
+            int(self._limits[fullest]),
+            (measured.mean_stretch, measured.max_stretch) if measured else None,
+            encoding.exits.crowded_out if encoding else 0,
+        )
+        if all(trial.rank < other.rank for other in self.trials):
+            self._best = encoding
+        self.trials.append(trial)
+
+    def choice(self, why: str) -> Choice:
+        assert self._best is not None
+        return Choice(self._best, why, tuple(self.trials))
 
 
 def _fullest(trial: Trial) -> str:
     return f"the fullest switch, {trial.switch}, holds {trial.flows:,} of {trial.limit:,} rules"
 
 
-def _candidates(full: CompactRouting, base: Options, limits: Longs) -> Iterator[Options]:
-    size = max((part.domain.size for part in full.parts), default=1)
-    addresses = max((len(part.domain.home) for part in full.parts), default=0)
+def _candidates(blank: CompactRouting, base: Options, limits: Longs) -> Iterator[Options]:
+    size = max((domain.size for domain in blank.terrain.domains), default=1)
+    addresses = max((len(domain.home) for domain in blank.terrain.domains), default=0)
     root, middle = math.ceil(math.sqrt(size)), default_colours(size)
     colours = _counts(
         base.colours, size, middle / 4, middle / 2, middle, 1.5 * middle, 2 * middle, 4 * middle
@@ -106,6 +187,7 @@ def _candidates(full: CompactRouting, base: Options, limits: Longs) -> Iterator[
     choices = [base.landmark_choice]
     if base.landmark_choice == "degree" and len(set(limits.tolist())) > 1:
         choices.append("capacity")
+    yield from (replace(base, scheme="budget", landmark_choice=choice) for choice in choices)
     for choice in choices:
         tried = replace(base, landmark_choice=choice)
         for count in colours:

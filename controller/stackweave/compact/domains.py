@@ -1,20 +1,34 @@
 """A network as the schemes see it: one graph, with its addresses, for each protocol and component."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from ipaddress import IPv4Address, IPv6Address
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from stackweave.compact.arrays import FAR, Ints, Longs, ints
-from stackweave.compact.fabric import Edge, Fabric, fabric_of, forward_cost, routed_protocols
+from stackweave.compact.anchors import Anchors
+from stackweave.compact.arrays import FAR, Floats, Ints, Longs, ints
+from stackweave.compact.fabric import (
+    Edge,
+    Fabric,
+    OneWayLink,
+    fabric_of,
+    forward_cost,
+    forwarders,
+    routed_protocols,
+    sending_cost,
+)
 from stackweave.compact.options import Options
+from stackweave.compact.overlay import Leg, Overlay, Site, changes_protocol
 from stackweave.errors import InputError
 from stackweave.network.addressing import assign_wiring
+from stackweave.network.functions import Function, Kind
+from stackweave.network.lint import some
 from stackweave.network.model import Network
+from stackweave.paths.path import Hop
 
 IP = IPv4Address | IPv6Address
 
@@ -36,7 +50,7 @@ class Graph(NamedTuple):
 
 @dataclass(frozen=True, slots=True)
 class Destination:
-    """A host, or a node of a network that has no hosts. `switch` is a position in the network's nodes."""
+    """An address of a host, or of a node if there are no hosts. `switch` is a position in the network's nodes."""
 
     name: str
     address: IP
@@ -45,18 +59,23 @@ class Destination:
 
 @dataclass(frozen=True, eq=False)
 class Domain:
-    """One component of the switches that forward one protocol.
+    """One component of the switches that forward one protocol, or with an `overlay`, of its relays.
 
-    Nodes are numbered by falling degree, and that one order breaks every tie. `switch` maps nodes, and
-    `link` arcs, to positions in the network's lists. `destinations` are in order of `home`, their node.
+    Nodes are numbered by falling degree, or as the `anchors` have them, and that one order breaks every tie.
+    `switch` maps nodes, and `link` arcs, to positions in the network's lists. `number` is each node's place in
+    the anchors. `destinations` are in order of `home`, their node.
     """
 
+    network: Network
     protocol: str
     graph: Graph
     switch: Ints
+    number: Ints
     link: Ints
     destinations: tuple[Destination, ...]
     home: Ints
+    overlay: Overlay | None
+    anchors: Anchors | None
 
     @property
     def size(self) -> int:
@@ -77,45 +96,121 @@ class Domain:
         """How many destinations each node has."""
         return np.diff(self.first_address)
 
+    @cached_property
+    def least(self) -> Floats:
+        """With an overlay: at [t, u], the cheapest feasible path from node u to the destinations of node t."""
+        if self.overlay is None:
+            return np.zeros((0, 0))
+        homes, least = np.flatnonzero(self.addresses), np.full((self.size, self.size), np.inf)
+        sites = [self.overlay.place[self.site(node)] for node in homes.tolist()]
+        least[np.ix_(homes, homes)] = self.overlay.least[np.ix_(sites, sites)].T
+        return least
 
-def split(network: Network, options: Options) -> tuple[tuple[Domain, ...], tuple[str, ...]]:
-    """The domains that hold a destination, the largest of each protocol first, and warnings."""
+    def site(self, node: int) -> Site:
+        return Site(int(self.switch[node]), self.protocol)
+
+    def name(self, node: int) -> str:
+        return self.network.nodes[int(self.switch[node])].name
+
+    def leg(self, arc: int) -> Leg:
+        """The links that an arc crosses."""
+        tail, head, protocol = self.tail[arc], self.graph.head[arc], self.protocol
+        if self.overlay:
+            leg = self.overlay.leg(self.site(tail), self.site(head))
+            assert leg is not None
+            return leg
+        source, link = self.name(tail), self.network.links[self.link[arc]]
+        cost = sending_cost(self.network, link, source, protocol) or 0
+        function = Function(Kind.FORWARD, protocol, protocol, cost)
+        hop = Hop(source, self.name(head), function, (protocol,), int(self.link[arc]), link.source != source)
+        return Leg((hop,), None)
+
+
+class Terrain(NamedTuple):
+    """The domains that hold a destination, the largest of each protocol first, and warnings.
+
+    `served` has the destinations of each site, even of those that are in no domain.
+    """
+
+    domains: tuple[Domain, ...]
+    served: dict[Site, list[Destination]]
+    overlay: Overlay | None
+    notes: tuple[str, ...]
+
+
+def split(network: Network, options: Options, anchors: Sequence[Anchors] = ()) -> Terrain:
     lots = np.random.default_rng(options.seed).random(len(network.nodes))
-    domains: list[Domain] = []
+    plain = {name: _plain_fabric(network, name) for name in routed_protocols(network, options.protocol)}
+    tunnelled = tuple(name for name, fabric in plain.items() if fabric is None)
+    if not (tunnelled and network.hosts) and not any(forwarders(network, name) for name in plain):
+        wanted = " or ".join(f"`forward {name}`" for name in plain)
+        raise InputError(f"no node has {wanted}, so there is nothing to route")
     notes: list[str] = []
-    fabrics = [fabric_of(network, protocol) for protocol in routed_protocols(network, options.protocol)]
-    if not any(fabric.nodes for fabric in fabrics):
-        wanted = " or ".join(f"`forward {fabric.protocol}`" for fabric in fabrics)
-        raise InputError(f"no node has {wanted}, and compact routing uses no other function")
-    for fabric in fabrics:
+    served = {site: own for name in plain for site, own in _destinations(network, name, notes).items()}
+    overlay = Overlay(network, tunnelled, tuple(served)) if tunnelled else None
+    domains: list[Domain] = []
+    for protocol, fabric in plain.items():
+        own = {site.switch: found for site, found in served.items() if site.protocol == protocol}
+        if fabric is None:
+            assert overlay is not None
+            fabric = overlay.fabric(protocol)
+        elif network.hosts:
+            own = _without_stranded(network, protocol, own, notes)
         notes += fabric.notes
-        served = _destinations(network, fabric, notes)
         for nodes, edges in _components(fabric):
-            if any(node in served for node in nodes):
-                domains.append(_domain(fabric.protocol, nodes, edges, served, lots, notes))
-    return tuple(domains), tuple(dict.fromkeys(notes))
+            if count := sum(len(own.get(node, ())) for node in nodes):
+                names = [network.nodes[node].name for node in nodes]
+                kept = next((a for a in anchors if a.suit(protocol, names, count, 2 * len(edges))), None)
+                graph, switch, number, link = _graph(
+                    nodes, edges, lots, [kept.number[n] for n in names] if kept else None, notes
+                )
+                homed = [
+                    (node, found) for node, at in enumerate(switch.tolist()) for found in own.get(at, ())
+                ]
+                ends = tuple(found for _, found in homed), ints([node for node, _ in homed])
+                legs = overlay if protocol in tunnelled else None
+                domains.append(Domain(network, protocol, graph, switch, number, link, *ends, legs, kept))
+    return Terrain(tuple(domains), served, overlay, tuple(dict.fromkeys(notes)))
 
 
-def _destinations(network: Network, fabric: Fabric, notes: list[str]) -> dict[int, list[Destination]]:
-    protocol = fabric.protocol
+def _plain_fabric(network: Network, protocol: str) -> Fabric | None:
+    """None if the protocol needs an overlay."""
+    try:
+        return None if changes_protocol(network, protocol) else fabric_of(network, protocol)
+    except OneWayLink:
+        return None
+
+
+def _destinations(network: Network, protocol: str, notes: list[str]) -> dict[Site, list[Destination]]:
     if not network.hosts:
-        if idle := len(network.nodes) - len(fabric.nodes):
-            notes.append(f"{idle} of {len(network.nodes)} nodes do not forward {protocol}, and are left out")
+        nodes = sorted(forwarders(network, protocol))
+        if idle := len(network.nodes) - len(nodes):
+            notes.append(
+                f"{idle} of {len(network.nodes)} nodes do not forward {protocol}, and get no address"
+            )
         base: IP = IPv6Address("fd00::1") if protocol == "ipv6" else IPv4Address("10.0.0.1")
-        return {n: [Destination(network.nodes[n].name, base + i, n)] for i, n in enumerate(fabric.nodes)}
-    served: dict[int, list[Destination]] = {}
-    stranded = []
-    for name, attachment in assign_wiring(network).hosts.items():
+        return {
+            Site(n, protocol): [Destination(network.nodes[n].name, base + i, n)] for i, n in enumerate(nodes)
+        }
+    served: dict[Site, list[Destination]] = {}
+    for attachment in assign_wiring(network).attachments:
         if attachment.host.protocol == protocol:
-            switch = network.node_index[attachment.host.at]
-            if forward_cost(network.nodes[switch].functions, protocol) is None:
-                stranded.append(name)
-            else:
-                served.setdefault(switch, []).append(Destination(name, attachment.address.ip, switch))
-    if stranded:
-        names = ", ".join(stranded[:5]) + (f" and {len(stranded) - 5} more" if len(stranded) > 5 else "")
-        notes.append(f"hosts on a switch that does not forward {protocol} are left out: {names}")
+            name, switch = attachment.host.name, network.node_index[attachment.host.at]
+            served.setdefault(Site(switch, protocol), []).append(
+                Destination(name, attachment.address.ip, switch)
+            )
     return served
+
+
+def _without_stranded(
+    network: Network, protocol: str, served: dict[int, list[Destination]], notes: list[str]
+) -> dict[int, list[Destination]]:
+    kept = {
+        n: own for n, own in served.items() if forward_cost(network.nodes[n].functions, protocol) is not None
+    }
+    if stranded := [found.name for n, own in served.items() if n not in kept for found in own]:
+        notes.append(f"hosts on a switch that does not forward {protocol} are left out: {some(stranded)}")
+    return kept
 
 
 def _components(fabric: Fabric) -> list[tuple[list[int], list[Edge]]]:
@@ -137,19 +232,15 @@ def _components(fabric: Fabric) -> list[tuple[list[int], list[Edge]]]:
     return sorted(parts.values(), key=lambda part: -len(part[0]))
 
 
-def _domain(
-    protocol: str,
-    nodes: list[int],
-    edges: list[Edge],
-    served: dict[int, list[Destination]],
-    lots: NDArray[np.float64],
-    notes: list[str],
-) -> Domain:
+def _graph(
+    nodes: list[int], edges: list[Edge], lots: Floats, numbers: list[int] | None, notes: list[str]
+) -> tuple[Graph, Ints, Ints, Ints]:
+    """The graph, with each node's switch and number and each arc's link. Nodes keep the order of `numbers`."""
     # Arcs 2i and 2i + 1 are the two directions of edge i, until they are sorted.
     tail = np.searchsorted(nodes, [end for edge in edges for end in edge.ends])
     degree = np.bincount(tail, minlength=len(nodes))
     # Equal degrees are ordered by lot: file order would put a grid's landmarks all in one corner.
-    ranked = np.lexsort((lots[nodes], -degree))
+    ranked = np.argsort(numbers) if numbers else np.lexsort((lots[nodes], -degree))
     tail = np.argsort(ranked)[tail]
     opposite = np.arange(len(tail)) ^ 1
     shift = (8 * len(nodes)).bit_length()
@@ -163,10 +254,8 @@ def _domain(
         shift=shift,
         uniform=bool((weight == weight[:1]).all()),
     )
-    switch = ints(nodes)[ranked]
-    homed = [(node, found) for node, at in enumerate(switch.tolist()) for found in served.get(at, ())]
     link = ints([link for edge in edges for link in edge.links])[order]
-    return Domain(protocol, graph, switch, link, tuple(d for _, d in homed), ints([n for n, _ in homed]))
+    return graph, ints(nodes)[ranked], ints(sorted(numbers or range(len(nodes)))), link
 
 
 def _weights(costs: list[float], size: int, shift: int, notes: list[str]) -> Longs:

@@ -8,9 +8,16 @@ from stackweave.network.functions import Cost, Function, Kind
 from stackweave.network.model import Link, Network
 
 
+class OneWayLink(InputError):
+    pass
+
+
 @dataclass(frozen=True, slots=True)
 class Edge:
-    """The cheapest way there and back between two nodes. `links` differ if they are one-way links."""
+    """The cheapest way there and back between two nodes. `links` differ if they are one-way links.
+
+    They are -1 in an overlay, whose edges may cross many.
+    """
 
     ends: tuple[int, int]
     links: tuple[int, int]
@@ -43,16 +50,16 @@ def routed_protocols(network: Network, wanted: str | None) -> list[str]:
     if wanted is not None and wanted not in network.protocols:
         raise InputError(unknown("protocol", wanted, network.protocols))
     if network.hosts:
-        used = {host.protocol for host in network.hosts}
+        used = {name for host in network.hosts for name in host.protocols}
         if wanted is not None and wanted not in used:
             raise InputError(f"no host speaks {wanted}; the hosts speak {', '.join(sorted(used))}")
         return [wanted] if wanted else sorted(used)
     return [
-        wanted or max(network.protocols, key=lambda name: (len(_forwarders(network, name)), name == "ipv4"))
+        wanted or max(network.protocols, key=lambda name: (len(forwarders(network, name)), name == "ipv4"))
     ]
 
 
-def _forwarders(network: Network, protocol: str) -> set[int]:
+def forwarders(network: Network, protocol: str) -> set[int]:
     found = {i for i, node in enumerate(network.nodes) if forward_cost(node.functions, protocol) is not None}
     for link in network.links:
         if link.functions and forward_cost(link.functions, protocol) is not None:
@@ -64,18 +71,18 @@ def _forwarders(network: Network, protocol: str) -> set[int]:
 def fabric_of(network: Network, protocol: str) -> Fabric:
     """The schemes' proofs need d(u, v) = d(v, u), so an edge costs the mean of its two directions.
 
-    Two opposite one-way links make an edge. Raises InputError for a one-way link that has no opposite.
+    Two opposite one-way links make an edge. Raises OneWayLink for a one-way link that has no opposite.
     """
-    nodes = _forwarders(network, protocol)
+    nodes = forwarders(network, protocol)
     best = _cheapest_hops(network, protocol, nodes)
     edges, uneven = [], []
     for (u, v), (cost, index) in best.items():
         link = network.links[index]
         if (v, u) not in best:
             if link.directed:
-                raise InputError(
-                    f"the link from {link.source} to {link.target} is one-way, and compact routing needs links "
-                    f"that carry {protocol} both ways; drop its `directed`, or add the opposite link",
+                raise OneWayLink(
+                    f"the link from {link.source} to {link.target} is one-way, and links must "
+                    f"carry {protocol} both ways; drop its `directed`, or add the opposite link",
                     ("links", index),
                 )
         elif u < v:

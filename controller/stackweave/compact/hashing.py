@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from stackweave.compact.arrays import Ints
+from stackweave.compact.arrays import Ints, ints
 from stackweave.compact.domains import IP
 
 
@@ -19,6 +19,17 @@ class Hash:
 
     patterns: tuple[tuple[int, int], ...]
     colour: Ints
+
+
+def with_patterns(addresses: Sequence[IP], patterns: tuple[tuple[int, int], ...]) -> Hash:
+    """The colours of addresses under patterns that were chosen earlier."""
+    colours = {pattern: colour for colour, pattern in enumerate(patterns)}
+    masks = {mask for _, mask in patterns}
+    found = (
+        next(colours[number & mask, mask] for mask in masks if (number & mask, mask) in colours)
+        for number in map(int, addresses)
+    )
+    return Hash(patterns, ints(list(found)))
 
 
 def split_addresses(addresses: Sequence[IP], colours: int) -> Hash:

@@ -4,16 +4,22 @@ from dataclasses import dataclass
 
 from stackweave.errors import InputError, unknown
 
-GUARANTEES = {
-    "dcr": "5d",
-    "dcr7": "7d",
-    "agmant": "3d",
-    "lo": "3d",
-    "hdlbr": "2d+2D",
-    "cluster": "3d+4D",
-    "shortest": "d",
+BOUNDS = {
+    "dcr": (5, 0),
+    "dcr7": (7, 0),
+    "agmant": (3, 0),
+    "lo": (3, 0),
+    "hdlbr": (2, 2),
+    "cluster": (3, 4),
+    "shortest": (1, 0),
+    "budget": (3, 2),
 }
-"""Each scheme's longest route, for ends at distance d and landmarks at most D apart."""
+"""Each scheme's longest route, in multiples of d, its ends' distance, and of D, the greatest between landmarks."""
+
+GUARANTEES = {
+    name: (f"{times}d" if times > 1 else "d") + (f"+{plus}D" if plus else "")
+    for name, (times, plus) in BOUNDS.items()
+}
 
 SCHEMES = tuple(GUARANTEES)
 AUTO = "auto"
@@ -26,6 +32,7 @@ class Options:
     """A scheme and its parameters. Counts apply to each component, and are capped by its size.
 
     A count that is None follows from the component's size. `protocol` is for networks without hosts.
+    With `protect`, links get a bypass where the switches have room.
     """
 
     scheme: str = "dcr"
@@ -35,6 +42,7 @@ class Options:
     colouring: str = "degree"
     landmark_choice: str = "degree"
     protocol: str | None = None
+    protect: bool = True
 
     def __post_init__(self) -> None:
         for what, name, known in (

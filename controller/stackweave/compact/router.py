@@ -1,14 +1,15 @@
 """Answers to path queries, from a scheme's tables."""
 
 from dataclasses import replace
+from itertools import product
 from typing import Any
 
-from stackweave.compact.fabric import fabric_of
+from stackweave.compact.fabric import forwarders
 from stackweave.compact.routing import CompactRouting, build
-from stackweave.compact.trace import NoRoute, Route, trace
+from stackweave.compact.trace import NoRoute, Route, cannot_convert, trace
 from stackweave.errors import InputError, unknown
 from stackweave.network.functions import protocol_name
-from stackweave.network.model import Host
+from stackweave.network.model import Host, Node
 
 
 class CompactRouter:
@@ -52,26 +53,39 @@ class CompactRouter:
         for name in asked:
             if name not in network.protocols:
                 raise InputError(unknown("protocol", name, network.protocols))
-        needed = list(dict.fromkeys([*asked, *(end.protocol for end in ends if isinstance(end, Host))]))
-        if len(needed) > 1:
-            raise NoRoute(
-                f"the route would join {needed[0]} to {needed[1]}, and compact routing converts nothing"
-            )
-        if isinstance(ends[1], Host):
-            return trace(self.routing, source, destination)
-        routed = (part.domain.protocol for part in self.routing.parts)
+        choices = self._protocols(ends, *(name and protocol_name(name) for name in (protocol, deliver)))
         refusals = []
-        for name in needed or dict.fromkeys([*routed, *network.protocols]):
+        for sent, delivered in choices:
             try:
-                return trace(self._switch_tables(name), source, destination)
+                tables = self.routing if isinstance(ends[1], Host) else self._switch_tables(delivered)
+                return trace(tables, source, destination, sent, delivered)
             except NoRoute as error:
                 refusals.append(error)
         raise refusals[0]
 
+    def _protocols(
+        self, ends: tuple[Host | Node, Host | Node], sent: str | None, delivered: str | None
+    ) -> list[tuple[str, str]]:
+        """The protocols to try at the two ends. They differ only between hosts. Raises NoRoute."""
+        routed = (part.domain.protocol for part in self.routing.parts)
+        every = tuple(dict.fromkeys([*routed, *self.routing.network.protocols]))
+        choices = []
+        for end, asked in zip(ends, (sent, delivered), strict=True):
+            own = end.protocols if isinstance(end, Host) else every
+            if asked and asked not in own:
+                raise NoRoute(cannot_convert(asked, own[0]))
+            choices.append([asked] if asked else own)
+        pairs = sorted(product(choices[0], choices[1]), key=lambda pair: pair[0] != pair[1])
+        if all(isinstance(end, Host) for end in ends):
+            return pairs
+        if pairs[0][0] != pairs[0][1]:
+            raise NoRoute(cannot_convert(*pairs[0]))
+        return [pair for pair in pairs if pair[0] == pair[1]]
+
     def _switch_tables(self, protocol: str) -> CompactRouting:
         if protocol not in self._to_switches:
             network = self.routing.network
-            if not fabric_of(network, protocol).nodes:
+            if not forwarders(network, protocol):
                 raise NoRoute(f"no node forwards {protocol}")
             bare = build(replace(network, hosts=()), replace(self.routing.options, protocol=protocol))
             self._to_switches[protocol] = replace(bare, network=network)

@@ -1,18 +1,20 @@
 """The schemes. Each picks landmarks, balls and colours, and says which route a manager stores."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from stackweave.compact.agmant import plan_agmant
-from stackweave.compact.arrays import NONE, Ints, Rows, ints, no_rows, rows_of
+from stackweave.compact.anchors import Anchors
+from stackweave.compact.arrays import NONE, Floats, Ints, Rows, ints, no_rows, rows_of
 from stackweave.compact.balls import by_member, colourful_balls, cover, nearest_managers, open_balls
+from stackweave.compact.budget import buy, market_of, prices
 from stackweave.compact.dcr import plan_dcr
 from stackweave.compact.directory import Waypoints, blank_directory, lay_routes
 from stackweave.compact.domains import Domain
-from stackweave.compact.hashing import Hash, split_addresses
+from stackweave.compact.hashing import Hash, split_addresses, with_patterns
 from stackweave.compact.options import Options
 from stackweave.compact.tables import Tables, known
 from stackweave.compact.trees import Trees, grow_trees, nearest_roots, parents, preorder
@@ -21,37 +23,72 @@ from stackweave.network.model import Network
 from stackweave.paths.memory import reserve
 
 _BYTES_AN_ENTRY = 40
+_SHARE = 4
 
 
 @dataclass(frozen=True)
 class _Setting:
-    """`preference` has the nodes in the order in which they become landmarks."""
+    """`preference` has the nodes in the order in which they become landmarks, and `room` their free rules.
+
+    Where the domain has anchors, these decide the landmarks and the colours. `earlier` are all that it has had.
+    """
 
     domain: Domain
     options: Options
     preference: Ints
     random: np.random.Generator
+    room: Floats
+    earlier: Sequence[Anchors]
 
     def landmark_count(self, default: float | None = None) -> int:
         size = self.domain.size
         return min(self.options.landmarks or math.ceil(default or math.sqrt(size)), size)
 
-    def landmarks(self) -> Ints:
-        return ints(np.sort(self.preference[: self.landmark_count()]))
+    def landmarks(self, preference: Ints | None = None, default: float | None = None) -> Ints:
+        if kept := self.domain.anchors:
+            return ints(np.flatnonzero(kept.is_landmark[self.domain.number]))
+        order = self.preference if preference is None else preference
+        return ints(np.sort(order[: self.landmark_count(default)]))
 
     def hash(self, colours: int, most: int) -> Hash:
         addresses = [destination.address for destination in self.domain.destinations]
+        if kept := self.domain.anchors:
+            return with_patterns(addresses, kept.patterns)
         return split_addresses(addresses, min(colours, most, len(addresses)))
 
     def deal(self, nodes: Ints, colours: int) -> Ints:
         """A colour for each of `nodes` in turn, so that every colour is used, and NONE for the others."""
+        if kept := self.domain.anchors:
+            return kept.colour[self.domain.number]
         colour = np.full(self.domain.size, NONE, np.int32)
         dealt = self.random.permutation(nodes) if self.options.colouring == "random" else nodes
         colour[dealt] = np.arange(len(nodes)) % colours
         return colour
 
+    def anchors(self, outline: "_Outline", price: Floats | None = None) -> Anchors:
+        domain = self.domain
+        if domain.anchors:
+            return domain.anchors
+        # Nodes with no address get the last labels, so that they do not break up a subtree's run of labels.
+        order = preorder(domain.graph, outline.forest)
+        label = ints(np.argsort(order[np.argsort(domain.addresses[order] == 0, kind="stable")]))
+        return Anchors(
+            self.options,
+            domain.protocol,
+            {domain.name(node): node for node in range(domain.size)},
+            outline.colour,
+            np.isin(np.arange(domain.size), outline.landmarks),
+            label,
+            np.zeros(domain.size) if price is None else price,
+            outline.hash.patterns,
+            len(domain.home),
+            len(domain.link),
+        ).versioned(self.earlier)
 
-def build_tables(network: Network, domain: Domain, options: Options) -> Tables:
+
+def build_tables(
+    network: Network, domain: Domain, options: Options, room: Floats, earlier: Sequence[Anchors]
+) -> Tables:
     random = np.random.default_rng([options.seed, domain.size])
     nodes = [network.nodes[switch] for switch in domain.switch.tolist()]
     preference = list(range(domain.size))
@@ -62,7 +99,7 @@ def build_tables(network: Network, domain: Domain, options: Options) -> Tables:
     elif options.landmark_choice == "name":
         # Shorter names first, so that numbers are in their own order.
         preference.sort(key=lambda u: (len(nodes[u].name), nodes[u].name))
-    return _BUILDERS[options.scheme](_Setting(domain, options, ints(preference), random))
+    return _BUILDERS[options.scheme](_Setting(domain, options, ints(preference), random, room, earlier))
 
 
 def default_colours(size: int) -> int:
@@ -82,7 +119,7 @@ def _coloured(setting: _Setting) -> Tables:
         f"try about {default_colours(size):,} colours and as many landmarks",
     )
     colour = setting.deal(ints(np.arange(size)), colours)
-    if setting.options.landmarks:
+    if setting.options.landmarks or domain.anchors:
         landmarks = setting.landmarks()
         balls = colourful_balls(graph, colour, np.isin(np.arange(size), landmarks))
     else:
@@ -113,7 +150,7 @@ def _coloured(setting: _Setting) -> Tables:
         "agmant": lambda directory: plan_agmant(around, directory),
     }
     outline = _Outline(landmarks, colour, hash_, near, near, trees, managers.arc, forest)
-    tables = _finish(domain, outline, trees, plans[scheme])
+    tables = _finish(setting, outline, trees, plans[scheme])
     if scheme != "agmant":
         return tables
     # AGMaNT keeps balls and landmarks in separate tables, so a landmark in the ball counts twice.
@@ -135,7 +172,7 @@ def _lo(setting: _Setting) -> Tables:
         forest[None],
         forest,
     )
-    tables = _finish(domain, outline, grow_trees(domain.graph, landmarks), lambda rows: _through(rows.node))
+    tables = _finish(setting, outline, grow_trees(domain.graph, landmarks), lambda rows: _through(rows.node))
     # A landmark on the way looks the address up again, and needs no signpost.
     return replace(tables, signposts=tables.signposts.only(tables.colour[tables.signposts.node] == NONE))
 
@@ -150,7 +187,7 @@ def _hdlbr(setting: _Setting) -> Tables:
     outline = _Outline(
         landmarks, colour, hash_, balls, direct, trees, trees.toward[trees.row[managers]], forest
     )
-    return _finish(domain, outline, trees, lambda rows: _through(nearest[domain.home[rows.keys()]]))
+    return _finish(setting, outline, trees, lambda rows: _through(nearest[domain.home[rows.keys()]]))
 
 
 def _cluster(setting: _Setting) -> Tables:
@@ -161,7 +198,7 @@ def _cluster(setting: _Setting) -> Tables:
     depth = np.empty((domain.size, 1), np.int64)
     tree = grow_trees(graph, centre, depth)
     by_depth = setting.preference[np.argsort(depth[setting.preference, 0], kind="stable")]
-    landmarks = ints(np.sort(by_depth[: setting.landmark_count()]))
+    landmarks = setting.landmarks(by_depth)
     balls, forest, _ = _landmark_balls(domain, landmarks)
     hash_, colour, managers = _landmark_managers(setting, landmarks)
     up = tree.toward[0]
@@ -173,7 +210,7 @@ def _cluster(setting: _Setting) -> Tables:
             to_manager[c, parent[node]] = graph.back[up[node]]
             node = parent[node]
     outline = _Outline(landmarks, colour, hash_, balls, balls, _no_trees(domain), to_manager, up)
-    tables = _finish(domain, outline, tree, lambda rows: _through(np.full_like(rows.node, centre[0])))
+    tables = _finish(setting, outline, tree, lambda rows: _through(np.full_like(rows.node, centre[0])))
     # The thesis counts an entry for the parent in the tree and, at a landmark, one for every landmark.
     return replace(tables, entries=tables.entries + 1 + len(landmarks) * (forest == NONE))
 
@@ -183,22 +220,49 @@ def _shortest(setting: _Setting) -> Tables:
     trees = grow_trees(domain.graph, ints(np.unique(domain.home)))
     itself, nowhere = ints(np.arange(size)), np.full(size, NONE, np.int32)
     balls = rows_of(itself, itself, nowhere, size)
-    return Tables(
-        domain=domain,
-        landmarks=ints([]),
-        colour=nowhere,
-        hash=setting.hash(1, 1),
-        balls=balls,
-        trees=trees,
-        direct=balls,
-        signposts=no_rows(size),
-        approaches=no_rows(size),
-        directory=no_rows(len(domain.home)),
-        waypoint=ints([]),
-        to_manager=nowhere[None],
-        label_order=itself,
-        entries=known(trees, balls, domain.addresses),
+    outline = _Outline(ints([]), nowhere, setting.hash(1, 1), balls, balls, trees, nowhere[None], nowhere)
+    return replace(_without_directory(setting, outline), entries=known(trees, balls, domain.addresses))
+
+
+def _budget(setting: _Setting) -> Tables:
+    """A few landmarks share the addresses, and every node spends its room on the addresses that gain most."""
+    domain, room = setting.domain, setting.room
+    count = setting.options.colours or _managers_needed(len(domain.home), room[setting.preference])
+    landmarks = setting.landmarks(default=max(count, math.sqrt(domain.size) / 2))
+    balls, forest, _ = _landmark_balls(domain, landmarks)
+    hash_, colour, managers = _landmark_managers(
+        replace(setting, options=replace(setting.options, colours=count)), landmarks
     )
+    to_manager = grow_trees(domain.graph, managers).toward
+    outline = _Outline(landmarks, colour, hash_, balls, balls, _no_trees(domain), to_manager, forest)
+    spare = (
+        room
+        - known(outline.trees, balls, domain.addresses)
+        - np.minimum(len(managers), 1 + _detours(to_manager))
+    )
+    market = market_of(domain, hash_.colour, balls, to_manager)
+    price = domain.anchors.price[domain.number] if domain.anchors else prices(market, spare, setting.random)
+    tables, extras = _without_directory(setting, outline, price), buy(market, price, spare)
+    return replace(
+        tables, extras=extras, entries=tables.entries + np.bincount(extras.node, minlength=domain.size)
+    )
+
+
+def _managers_needed(addresses: int, room: Floats) -> int:
+    """The least power of two whose managers, the first nodes of `room`, need only a small part of it."""
+    count = 1
+    while (
+        2 * count <= len(room)
+        and 2 * count * count <= addresses
+        and addresses / count > room[:count].min() / _SHARE
+    ):
+        count *= 2
+    return count
+
+
+def _detours(to_manager: Ints) -> Ints:
+    """For each node, how many colours do not take its median arc. It needs no more rules beside its default."""
+    return ints((to_manager != np.sort(to_manager, axis=0)[len(to_manager) // 2]).sum(axis=0))
 
 
 _BUILDERS = {
@@ -209,6 +273,7 @@ _BUILDERS = {
     "hdlbr": _hdlbr,
     "cluster": _cluster,
     "shortest": _shortest,
+    "budget": _budget,
 }
 
 
@@ -227,14 +292,26 @@ class _Outline:
 
 
 def _finish(
-    domain: Domain, outline: _Outline, branches: Trees, planner: Callable[[Rows], Waypoints]
+    setting: _Setting, outline: _Outline, branches: Trees, planner: Callable[[Rows], Waypoints]
 ) -> Tables:
     """Fill the directory with `planner`'s routes, which come down the trees in `branches`."""
+    domain = setting.domain
     blank = blank_directory(domain, outline.colour, outline.hash.colour, outline.trees, outline.direct)
     plan = planner(blank)
     directory, signposts, approaches = lay_routes(domain, blank, plan, branches, outline.direct)
-    # A node with no address is still an entry to the papers, whose destinations are nodes.
-    entries = known(outline.trees, outline.direct, np.maximum(domain.addresses, 1))
+    tables = _without_directory(setting, outline)
+    return replace(
+        tables,
+        signposts=signposts,
+        approaches=approaches,
+        directory=directory,
+        waypoint=plan.waypoint,
+        entries=tables.entries + np.bincount(directory.node, minlength=domain.size),
+    )
+
+
+def _without_directory(setting: _Setting, outline: _Outline, price: Floats | None = None) -> Tables:
+    domain = setting.domain
     return Tables(
         domain=domain,
         landmarks=outline.landmarks,
@@ -243,13 +320,15 @@ def _finish(
         balls=outline.balls,
         trees=outline.trees,
         direct=outline.direct,
-        signposts=signposts,
-        approaches=approaches,
-        directory=directory,
-        waypoint=plan.waypoint,
+        extras=no_rows(len(domain.home)),
+        signposts=no_rows(domain.size),
+        approaches=no_rows(domain.size),
+        directory=no_rows(len(domain.home)),
+        waypoint=ints([]),
         to_manager=outline.to_manager,
-        label_order=preorder(domain.graph, outline.forest),
-        entries=entries + np.bincount(directory.node, minlength=domain.size),
+        # A node with no address is still an entry to the papers, whose destinations are nodes.
+        entries=known(outline.trees, outline.direct, np.maximum(domain.addresses, 1)),
+        anchors=setting.anchors(outline, price),
     )
 
 
@@ -274,8 +353,8 @@ def _landmark_balls(domain: Domain, landmarks: Ints) -> tuple[Rows, Ints, Ints]:
 def _landmark_managers(setting: _Setting, landmarks: Ints) -> tuple[Hash, Ints, Ints]:
     """A colour of its own for each landmark, as far as colours go. Also gives the manager of each."""
     hash_ = setting.hash(setting.options.colours or len(landmarks), len(landmarks))
-    managers = landmarks[: len(hash_.patterns)]
-    colour = setting.deal(managers, len(managers))
+    colour = setting.deal(landmarks[: len(hash_.patterns)], len(hash_.patterns))
+    managers = ints(np.flatnonzero(colour != NONE))
     return hash_, colour, managers[np.argsort(colour[managers])]
 
 

@@ -1,10 +1,12 @@
 """The tables that every scheme fills, and that one forwarding function reads."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
-from stackweave.compact.arrays import NONE, Ints, Longs, Rows
+from stackweave.compact.anchors import Anchors
+from stackweave.compact.arrays import NONE, Ints, Longs, Rows, ints
 from stackweave.compact.domains import Domain
 from stackweave.compact.hashing import Hash
 from stackweave.compact.trees import Trees
@@ -17,15 +19,15 @@ class Tables:
     A packet has its destination's address and, once a manager has written it, a header: the destination's
     label and a waypoint. A node uses the first of these that has an entry for the packet:
 
-    1. `trees`, then `direct`, by the node that has the address: a shortest path.
+    1. `trees`, then `direct`, by the node that has the address, or `extras`, by the address: a shortest path.
     2. `signposts`, by the node that the label names: down the branch that leads to it.
     3. `approaches`, by the waypoint: toward the start of that branch.
     4. `directory`, by the address. This is a manager's table: entry i writes the header, with `waypoint[i]`.
     5. `to_manager[c, u]`, by the address's colour c: toward a manager.
 
-    `balls` are part of `direct`. `colour` is the colour that each node manages, or NONE. `label_order` has
-    the nodes in the order of their labels. `entries` is each node's table size as the papers count it: their
-    headers hold a whole tree label, so they have neither signposts nor approaches.
+    `balls` are part of `direct`. `colour` is the colour that each node manages, or NONE. `entries` is each node's
+    table size as the papers count it: their headers hold a whole tree label, so they have neither signposts nor
+    approaches.
     """
 
     domain: Domain
@@ -35,13 +37,31 @@ class Tables:
     balls: Rows
     trees: Trees
     direct: Rows
+    extras: Rows
     signposts: Rows
     approaches: Rows
     directory: Rows
     waypoint: Ints
     to_manager: Ints
-    label_order: Ints
     entries: Longs
+    anchors: Anchors
+
+    @cached_property
+    def label(self) -> Ints:
+        """What a header calls each node as a destination."""
+        return self.anchors.label[self.domain.number]
+
+    @cached_property
+    def used_arcs(self) -> Ints:
+        """The arcs that some entry sends packets over."""
+        used = np.zeros(len(self.domain.link) + 1, np.bool_)
+        for arcs in (*self.trees.toward[self.domain.addresses[self.trees.roots] > 0], *self.to_manager):
+            used[arcs] = True
+        for rows in (self.extras, self.signposts, self.approaches, self.directory):
+            used[rows.arc] = True
+        wanted = (self.domain.addresses > 0) & (self.trees.row == NONE)
+        used[self.direct.arc[np.repeat(wanted, np.diff(self.direct.start))]] = True
+        return ints(np.flatnonzero(used[:-1]))
 
 
 def known(trees: Trees, direct: Rows, worth: Longs) -> Longs:

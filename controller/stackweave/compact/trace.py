@@ -6,19 +6,20 @@ from typing import Any
 import numpy as np
 
 from stackweave.compact.arrays import NONE, ints
-from stackweave.compact.fabric import forward_cost, sending_cost
+from stackweave.compact.fabric import forward_cost
+from stackweave.compact.overlay import Leg, Site
 from stackweave.compact.routing import CompactRouting
 from stackweave.compact.tables import Tables
 from stackweave.compact.trees import search
 from stackweave.errors import StackweaveError
 from stackweave.network.functions import Cost, Function, Kind
-from stackweave.network.model import Host, Network
+from stackweave.network.model import Host, Network, Node
 from stackweave.paths.path import Hop, Path
 
 
 @dataclass(frozen=True, slots=True)
 class Why:
-    """`reason` is one of host, ball, manager, landmark tree, shortcut and full table."""
+    """`reason` is one of host, ball, manager, landmark tree, shortcut, full table, own entry, pinned and tunnel."""
 
     reason: str
     detail: str
@@ -26,7 +27,7 @@ class Why:
 
 @dataclass(frozen=True)
 class Route(Path):
-    """`why` has an item for each hop. `least` is the cost of a shortest path."""
+    """`why` has an item for each hop. `least` is the cost of the cheapest feasible path."""
 
     why: tuple[Why, ...]
     least: Cost
@@ -36,67 +37,112 @@ class Route(Path):
         for hop, why in zip(answer["hops"], self.why, strict=True):
             hop.update(reason=why.reason, why=why.detail)
         stretch = self.cost / self.least if self.least else None if self.cost else 1.0
-        return answer | {"shortest_cost": self.least, "stretch": stretch}
+        sent = self.hops[0].function.takes if self.hops else None
+        return answer | {"protocol": sent, "shortest_cost": self.least, "stretch": stretch}
 
 
 class NoRoute(StackweaveError):
     """The tables hold no route between two ends. The message says why."""
 
 
-def trace(routing: CompactRouting, source: str, destination: str) -> Route:
-    """Follow the tables from a host or a switch to a destination of its protocol. Raises NoRoute."""
-    network = routing.network
+def trace(
+    routing: CompactRouting,
+    source: str,
+    destination: str,
+    sent: str | None = None,
+    delivered: str | None = None,
+) -> Route:
+    """Follow the tables from a host or a switch to a destination. Raises NoRoute.
+
+    `sent` and `delivered` choose among the protocols of dual-stack hosts.
+    """
+    network, overlay = routing.network, routing.terrain.overlay
     start, end = network.endpoint(source), network.endpoint(destination)
-    tables, address, node = _ends(routing, source, destination)
-    if source == destination:
-        return Route(0, (), (), 0)
-    protocol, home = tables.domain.protocol, int(tables.domain.home[address])
-    walker = _Walker(network, tables, address)
-    steps = walker.walk(node)
-    hops, why = [_hop(network, tables, arc) for arc, _ in steps], [why for _, why in steps]
-
-    _, toward, _ = search(tables.domain.graph, ints([home]), np.arange(tables.domain.size) == node)
-    best = []
-    while node != home:
-        best.append(_hop(network, tables, toward[node]))
-        node = int(tables.domain.graph.head[toward[node]])
-
-    if isinstance(start, Host):
-        hops.insert(0, Hop(source, start.at, Function(Kind.FORWARD, protocol, protocol), (protocol,)))
-        why.insert(0, Why("host", f"{source} sends to its switch"))
-    if isinstance(end, Host):
-        cost = forward_cost(network.node(end.at).functions, protocol) or 0
-        hops.append(Hop(end.at, destination, Function(Kind.FORWARD, protocol, protocol, cost), (protocol,)))
-        why.append(Why("host", f"{destination} is attached here"))
-        best.append(hops[-1])
-    return Route(_cost(network, hops), tuple(hops), tuple(why), _cost(network, best))
-
-
-def _ends(routing: CompactRouting, source: str, destination: str) -> tuple[Tables, int, int]:
-    """The tables that serve the destination, its address there, and the node where the packet enters."""
-    network = routing.network
-    start, end = network.endpoint(source), network.endpoint(destination)
-    if destination not in routing.places:
-        if isinstance(end, Host):
-            raise NoRoute(f"{destination} is on {end.at}, which does not forward {end.protocol}")
-        raise NoRoute(f"{destination} does not forward {routing.parts[0].domain.protocol}")
-    tables, address = routing.places[destination]
-    protocol = tables.domain.protocol
-    entry = start.at if isinstance(start, Host) else source
-    nodes = np.flatnonzero(tables.domain.switch == network.node_index[entry])
-    if not len(nodes):
-        raise NoRoute(f"no chain of switches that forward {protocol} joins {entry} to {destination}")
-    return tables, address, int(nodes[0])
-
-
-def _hop(network: Network, tables: Tables, arc: int) -> Hop:
-    domain, protocol = tables.domain, tables.domain.protocol
-    source, target = (
-        network.nodes[domain.switch[ends[arc]]].name for ends in (domain.tail, domain.graph.head)
+    protocol = delivered or (end.protocol if isinstance(end, Host) else routing.parts[0].domain.protocol)
+    first = Site(
+        network.node_index[_switch(start)], sent or (start.protocol if isinstance(start, Host) else protocol)
     )
-    link = network.links[domain.link[arc]]
-    function = Function(Kind.FORWARD, protocol, protocol, sending_cost(network, link, source, protocol) or 0)
-    return Hop(source, target, function, (protocol,), int(domain.link[arc]), link.source != source)
+    last = Site(network.node_index[_switch(end)], protocol)
+    if source == destination and any(each.name == source for each in routing.terrain.served.get(last, ())):
+        return Route(0, (), (), 0)
+    if pinned := routing.pins.paths.get((first, last)):
+        steps = [(pinned, Why("pinned", f"{_switch(start)} has the cheapest path to {destination}"))]
+        best = [pinned]
+    else:
+        tables, address, node = _ends(routing, first, last, source, destination)
+        domain = tables.domain
+        steps = [(domain.leg(arc), why) for arc, why in _Walker(network, tables, address).walk(node)]
+        cheapest = domain.overlay and domain.overlay.leg(first, last, to_host=True)
+        best = [cheapest] if cheapest else _shortest(tables, node, int(domain.home[address]))
+
+    def whole(legs: list[Leg]) -> list[Hop]:
+        hops, arrival = overlay.join(first, legs) if overlay else ([leg.hops[0] for leg in legs], None)
+        if isinstance(start, Host):
+            own = first.protocol
+            hops.insert(0, Hop(source, start.at, Function(Kind.FORWARD, own, own), (own,)))
+        if isinstance(end, Host):
+            cost = forward_cost(network.node(end.at).functions, protocol) or 0
+            function = arrival or Function(Kind.FORWARD, protocol, protocol, cost)
+            hops.append(Hop(end.at, destination, function, (protocol,)))
+        return hops
+
+    why = [Why("host", f"{source} sends to its switch")] * isinstance(start, Host)
+    for leg, reason in steps:
+        inside = [Why("tunnel", f"by its label, as far as {hop.target}") for hop in leg.hops[-1:]]
+        why += [reason, *inside * len(leg.hops)][: len(leg.hops)]
+    why += [Why("host", f"{destination} is attached here")] * isinstance(end, Host)
+    hops = whole([leg for leg, _ in steps])
+    return Route(_cost(network, hops), tuple(hops), tuple(why), _cost(network, whole(best)))
+
+
+def _switch(end: Host | Node) -> str:
+    return end.at if isinstance(end, Host) else end.name
+
+
+def _ends(
+    routing: CompactRouting, first: Site, last: Site, source: str, destination: str
+) -> tuple[Tables, int, int]:
+    """The tables that serve the destination, its address there, and the node where the packet enters."""
+    network, overlay = routing.network, routing.terrain.overlay
+    if (
+        (destination, last.protocol) in routing.addresses
+        and first.protocol == last.protocol
+        and (first, last) not in routing.pins.paths
+    ):
+        tables, address = routing.addresses[destination, last.protocol]
+        if len(nodes := np.flatnonzero(tables.domain.switch == first.switch)):
+            return tables, address, int(nodes[0])
+    entry, home = (network.nodes[site.switch].name for site in (first, last))
+    if overlay and first in overlay.place and last in overlay.place:
+        there, back = (overlay.leg(*sites, to_host=True) for sites in ((first, last), (last, first)))
+        if not there:
+            raise NoRoute(f"no feasible path leads from {source} to {destination}")
+        if not back:
+            raise NoRoute(
+                f"a feasible path leads from {source} to {destination}, but none back, so there is no route"
+            )
+    if first.protocol != last.protocol:
+        raise NoRoute(cannot_convert(first.protocol, last.protocol))
+    if (destination, last.protocol) not in routing.addresses:
+        where = destination if destination == home else f"{destination} is on {home}, which"
+        raise NoRoute(f"{where} does not forward {last.protocol}")
+    raise NoRoute(f"no chain of switches that forward {last.protocol} joins {entry} to {destination}")
+
+
+def cannot_convert(sent: str, delivered: str) -> str:
+    return (
+        f"the route would join {sent} to {delivered}, and compact routing converts nothing on delivery, "
+        "except between hosts of one IP version"
+    )
+
+
+def _shortest(tables: Tables, node: int, home: int) -> list[Leg]:
+    domain, legs = tables.domain, []
+    _, toward, _ = search(domain.graph, ints([home]), np.arange(domain.size) == node)
+    while node != home:
+        legs.append(domain.leg(toward[node]))
+        node = int(domain.graph.head[toward[node]])
+    return legs
 
 
 def _cost(network: Network, hops: list[Hop]) -> Cost:
@@ -125,6 +171,11 @@ class _Walker:
 
     def _by_address(self, node: int) -> tuple[int, Why] | None:
         tables, home, here = self.tables, self._name(self.home), self._name(node)
+        if (at := tables.extras.entry(self.address, node)) is not None:
+            name = tables.domain.destinations[self.address].name
+            managed = tables.colour[node] == tables.hash.colour[self.address]
+            detail = f"{here} manages {name}" if managed else f"{here} has an entry for {name}"
+            return int(tables.extras.arc[at]), Why("own entry", f"{detail}: by a shortest path")
         if tables.balls.entry(self.home, node) is not None:
             why = Why("ball", f"{home} is in the ball of {here}")
         elif tables.trees.row[self.home] == NONE:

@@ -21,16 +21,23 @@ Mode = Callable[[Network, Sequence[Policy], Collection[str]], Program]
 """Compiles a network with its policies, which keep off the given switches where they can."""
 
 
-def _compact(choices: Choices) -> Mode:
-    refused = Placement(None, f"policies need the {MULTILAYER} mode")
-    return lambda network, policies, away: replace(
-        compile_compact(network, choices), placements={policy.name: refused for policy in policies}
-    )
+class _Compact:
+    """Keeps its last program, so that the next has the same colours and landmarks."""
+
+    def __init__(self, choices: Choices) -> None:
+        self._choices = choices
+        self._last: Program | None = None
+
+    def __call__(self, network: Network, policies: Sequence[Policy], away: Collection[str]) -> Program:
+        program = compile_compact(network, self._choices, self._last)
+        refused = Placement(None, f"policies need the {MULTILAYER} mode")
+        self._last = replace(program, placements={policy.name: refused for policy in policies})
+        return self._last
 
 
 MODES: dict[str, Callable[[Choices], Mode]] = {
     MULTILAYER: Multilayer,
-    **dict.fromkeys((*SCHEMES, AUTO), _compact),
+    **dict.fromkeys((*SCHEMES, AUTO), _Compact),
 }
 
 
@@ -54,7 +61,10 @@ class Compiler:
     def compile(
         self, network: Network, policies: Sequence[Policy] = (), away: frozenset[str] = frozenset()
     ) -> Program:
-        """What `compile_network` gives. Policies keep off the switches that are `away`, where they can."""
+        """What `compile_network` gives, except that a compact mode keeps its colours and landmarks.
+
+        Policies keep off the switches that are `away`, where they can.
+        """
         asked = network, tuple(policies), away
         if not self._last or self._last[0] != asked:
             self._last = asked, self._mode(self._limited(network), asked[1], away)

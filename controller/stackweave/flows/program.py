@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from stackweave.flows.pipelines import STANDARD
 from stackweave.flows.policy import Placement
+from stackweave.flows.rows import Rows
 from stackweave.flows.rules import Group, Rule
 from stackweave.flows.tables import Tables
 from stackweave.flows.wires.native.services import Services
@@ -93,6 +94,10 @@ class Program:
     """The tunnel ports and translators that the rules rely on. Only the native wire has any."""
     transitions: Transitions | None = field(default=None, compare=False, repr=False)
     """Without it, a rollout goes by each rule's `stage`."""
+    retirement: Callable[[str, Rows[Rule]], NDArray[np.int64]] | None = field(
+        default=None, compare=False, repr=False
+    )
+    """For a mode whose old rules go on taking packets: the order in which a switch's go, the greatest first."""
 
     @cached_property
     def tables(self) -> Mapping[str, Tables]:

@@ -42,6 +42,8 @@ class Report:
     most_recirculations: int = 0
     problems: list[Problem] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    tunnelled: int = 0
+    """The delivered pairs whose path has a tunnel."""
 
 
 def exits(wiring: Wiring, path: Path) -> list[Plug]:
@@ -84,6 +86,7 @@ def verify(program: Program) -> Report:
             report.problems.append(Problem(fault[0], *names, fault[1]))
         else:
             report.delivered += path is not None
+            report.tunnelled += bool(path and path.tunnels)
             report.no_path += path is None
     report.warnings = [
         w for link, size in sorted(needed.items()) if (w := too_narrow(program.network, link, size))

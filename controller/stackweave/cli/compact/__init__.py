@@ -18,7 +18,7 @@ def command(
         list[str] | None,
         typer.Option(
             metavar="NAME",
-            help="dcr, dcr7, agmant, lo, hdlbr, cluster, shortest, auto or all. "
+            help="dcr, dcr7, agmant, lo, hdlbr, cluster, shortest, budget, auto or all. "
             "Repeat it, or list several with commas, to compare them.",
             show_default="dcr",
         ),
@@ -31,6 +31,16 @@ def command(
     protocol: Annotated[
         str | None, typer.Option(help="Route only this protocol.", show_default="the hosts'")
     ] = None,
+    max_flows: Annotated[
+        int | None,
+        typer.Option(
+            metavar="N",
+            min=1,
+            help="Give every switch room for N rules.",
+            show_default="each node's max_flows",
+        ),
+    ] = None,
+    protect: Annotated[bool, typer.Option(help="Count the bypasses that repair a cut link.")] = True,
     sample: Annotated[
         int | None, typer.Option(metavar="N", min=1, help="Send N random pairs.", show_default="all pairs")
     ] = None,
@@ -47,12 +57,20 @@ def command(
     from stackweave.cli.compact import plotting, reporting
 
     common = Choices(
-        colours=colours, landmarks=landmarks, seed=seed, colouring=colouring, landmark_choice=landmark_choice
+        colours=colours,
+        landmarks=landmarks,
+        seed=seed,
+        colouring=colouring,
+        landmark_choice=landmark_choice,
+        protect=protect,
     )
     runs = [replace(common, mode=name) for name in reporting.scheme_names(scheme or ["dcr"])]
     if plot is not None:
         _plots.check_target(plot)
-    reports = reporting.measure(net, open_network(net), runs, protocol, sample)
+    network = open_network(net)
+    if max_flows:
+        network = replace(network, nodes=tuple(replace(node, max_flows=max_flows) for node in network.nodes))
+    reports = reporting.measure(net, network, runs, protocol, sample)
     if as_json:
         print_json(reports[0] if len(runs) == 1 else {"schemes": reports})
     else:

@@ -11,7 +11,7 @@ def save(reports: list[Report], title: str, path: Path) -> None:
 
     with picture(path, (7.5, 4.5)) as figure:
         axes = figure.subplots()
-        for report, marker in zip(reports, "osD^vPX*", strict=False):
+        for report, marker in zip(reports, "osD^vPX*h", strict=False):
             flows, stretch = report["flows"], report["stretch"]["mean"]
             (line,) = axes.plot([flows["mean"], flows["max"]], [stretch] * 2, marker="|", markevery=[1], lw=1)
             axes.plot(flows["mean"], stretch, marker, color=line.get_color(), label=label(report))

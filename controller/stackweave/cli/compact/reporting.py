@@ -12,7 +12,7 @@ from stackweave.flows.choices import Choices
 from stackweave.network.model import Network
 
 if TYPE_CHECKING:
-    from stackweave.compact.routing import CompactRouting
+    from stackweave.compact.encoding import Encoding
     from stackweave.paths.queries.query import Query
 
 Report = dict[str, Any]
@@ -29,7 +29,7 @@ def scheme_names(given: list[str]) -> list[str]:
 
 def _tables(
     net: str, network: Network, choices: Choices, protocol: str | None
-) -> "tuple[CompactRouting, str | None]":
+) -> "tuple[Encoding, str | None]":
     from stackweave.flows.compact.program import tables_for
 
     try:
@@ -50,7 +50,8 @@ def measure(
     for choices in runs:
         with _progress(choices.mode) as progress:
             began = time.perf_counter()
-            routing, why = _tables(net, network, choices, protocol)
+            encoding, why = _tables(net, network, choices, protocol)
+            routing = encoding.routing
             built = time.perf_counter()
             measured = survey(routing, sample, progress)
             times = {"build_seconds": built - began, "forward_seconds": time.perf_counter() - built}
@@ -58,7 +59,7 @@ def measure(
             fixed = fixed_rules(network, routing.options.protocol)
             for note in routing.notes:
                 warn(note)
-        reports.append(report(routing, measured, fixed) | times | ({"why": why} if why else {}))
+        reports.append(report(encoding, measured, fixed) | times | ({"why": why} if why else {}))
     return reports
 
 
@@ -70,7 +71,8 @@ def show_route(net: str, network: Network, query: "Query", choices: Choices, as_
         raise InputError(unknown("mode", choices.mode, ("multilayer", *SCHEMES, AUTO)), source="--mode")
     if query.metric != "cost" or query.constraints != type(query.constraints)():
         raise InputError(f"{choices.mode} follows fixed tables, so it takes no --metric and no constraints")
-    routing, why = _tables(net, network, choices, None)
+    encoding, why = _tables(net, network, choices, None)
+    routing = encoding.routing
     for note in (*routing.notes, *([why] if why else [])):
         warn(note)
     answer = CompactRouter(routing).answer(query.source, query.destination, query.protocol, query.deliver)
@@ -84,9 +86,14 @@ def show_route(net: str, network: Network, query: "Query", choices: Choices, as_
             f"{query.source} -> {query.destination} by {answer['scheme']}: cost {answer['cost']}, "
             f"{counted(len(answer['hops']), 'hop')}, stretch {stretch} (least cost {answer['shortest_cost']})"
         )
-        columns = ("from", "to", "reason", "why")
-        if rows := [[hop[key] for key in columns] for hop in answer["hops"]]:
+        columns: tuple[str, ...] = ("from", "to", "reason", "why")
+        if any(not hop["function"].startswith("forward") for hop in answer["hops"]):
+            columns = ("from", "to", "function", "stack", "reason", "why")
+        hops = (hop | {"stack": " in ".join(hop["stack"])} for hop in answer["hops"])
+        if rows := [[hop[key] for key in columns] for hop in hops]:
             print_table(columns, rows, indent=2)
+        for tunnel in answer["tunnels"]:
+            print(f"tunnel {tunnel['from']} -> {tunnel['to']}: {tunnel['inner']} in {tunnel['outer']}")
     return bool(answer["feasible"])
 
 
@@ -114,13 +121,24 @@ def print_reports(reports: list[Report]) -> None:
         counted(first["switches"], "switch", "switches"),
         counted(first["addresses"], "address", "addresses"),
     )
+    both_ways = " both ways" if first["one_way_pairs"] else ""
     unreachable = (
-        f"; no path joins {counted(first['unreachable'], 'other pair')}" if first["unreachable"] else ""
+        f"; no path joins {counted(first['unreachable'], 'other pair')}{both_ways}"
+        if first["unreachable"]
+        else ""
     )
     print(f"{', '.join(sizes)}, {counted(first['pairs'], 'pair')}{unreachable}")
     header = ("scheme", "colours", "landmarks", "entries", "max", "flows", "max", "stretch", "max", "bound")
     print_table((*header, "delivered", "link load", "max", "build s"), map(_row, reports))
     for report in reports:
+        if report["tunnels"] or report["pinned_pairs"]:
+            print(
+                f"{label(report)} installs {counted(report['tunnels'], 'tunnel')}, with at most "
+                f"{counted(report['tunnel_flows']['max'], 'rule')} for them in a switch, and pins "
+                f"{counted(report['pinned_pairs'], 'pair')} to their cheapest paths"
+            )
+        if crowded_out := report["bypasses"]["no_room"]:
+            warn(f"{label(report)} has no room for the bypasses of {crowded_out:,} directions of links")
         if "why" in report:
             print(report["why"])
         if over := report["overfull"]:

@@ -14,7 +14,7 @@ A switch that is absent keeps its old rules. Whatever needs its new ones waits, 
 whatever its packets may use.
 """
 
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
@@ -58,7 +58,12 @@ def plan_rollout(
 ) -> Rollout:
     """`held` has the last known tables of absent switches too. A switch that has no target is emptied."""
     desired = {name: targets.tables.get(name, _EMPTY) for name in held}
-    gaps = {name: _Gap(desired[name], own) for name, own in held.items() if desired[name] != own}
+    retirement = targets.program.retirement
+    gaps = {
+        name: _Gap(desired[name], own, retirement is None)
+        for name, own in held.items()
+        if desired[name] != own
+    }
     behind = {name: gaps.pop(name) for name in absent if name in gaps and name in targets.tables}
     gaps = {name: gap for name, gap in gaps.items() if name not in absent}
     if not gaps:
@@ -80,14 +85,35 @@ def plan_rollout(
                 removal = _unused_by_absent(name, removal, gap, host_ports)
             if removal:
                 cleanup[name] = removal
-    return Rollout(tuple(stages[stage] for stage in sorted(stages)), cleanup)
+    rollout = Rollout(tuple(stages[stage] for stage in sorted(stages)), cleanup)
+    return _retired_in_order(rollout, retirement) if retirement else rollout
+
+
+def _retired_in_order(rollout: Rollout, retirement: Callable[[str, Rows[Rule]], Indices]) -> Rollout:
+    """Remove old routes from the ingress on, so that none of them leads to a switch that has lost its own.
+
+    After stages that add rules, packets must drain first. The cleanup then takes only the first of the old
+    routes, and the next rollout has the others as its stages.
+    """
+    removals: dict[int, dict[str, Change]] = {}
+    last = {}
+    for name, change in rollout.cleanup.items():
+        order = retirement(name, change.old_rules)
+        for stage in {*order.tolist()} - {0}:
+            removals.setdefault(stage, {})[name] = Change(old_rules=change.old_rules.take(order == stage))
+        if rest := replace(change, old_rules=change.old_rules.take(order == 0)):
+            last[name] = rest
+    stages = tuple(removals[stage] for stage in sorted(removals, reverse=True))
+    if rollout.stages:
+        return Rollout(rollout.stages, stages[0] if stages else last)
+    return Rollout(stages, last)
 
 
 class _Gap:
-    """How one switch's tables differ from the desired ones."""
+    """How one switch's tables differ from the desired ones. With `uncovers`, see `uncovered`."""
 
-    def __init__(self, desired: Tables, held: Tables) -> None:
-        self.desired, self.held = desired, held
+    def __init__(self, desired: Tables, held: Tables, uncovers: bool = True) -> None:
+        self.desired, self.held, self._uncovers = desired, held, uncovers
         self._new, self._replaced, old = compare(desired.rules, held.rules)
         self.rules, self.old_rules = desired.rules.take(self._new), held.rules.take(old)
         new_groups, self._replaced_groups, old_groups = compare(desired.groups, held.groups)
@@ -132,7 +158,7 @@ class _Gap:
         """
         hiding, hidden = [], []
         present: set[int] | None = None
-        for shape, at, words in self.old_rules.by_shape():
+        for shape, at, words in self.old_rules.by_shape() if self._uncovers else ():
             if wider := _wider_shapes(shape):
                 present = present or set(self.desired.rules.data[:, SHAPE].tolist())
             for other, columns in wider:

@@ -1,69 +1,132 @@
 """The compact modes: a scheme's rules between the edge's first and last table."""
 
-from dataclasses import replace
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, field, replace
 from ipaddress import ip_interface
 
 import numpy as np
 
 from stackweave.compact.arrays import Longs
-from stackweave.compact.choice import choose
-from stackweave.compact.encoding import encode
+from stackweave.compact.choice import choose, fitted
+from stackweave.compact.encoding import Encoding
 from stackweave.compact.fabric import routed_protocols
 from stackweave.compact.options import AUTO, Options
 from stackweave.compact.router import CompactRouter
-from stackweave.compact.routing import CompactRouting, build
+from stackweave.compact.routing import CompactRouting, unrouted
+from stackweave.compact.stages import FIRST, LAST
 from stackweave.compact.survey import survey
 from stackweave.flows.choices import Choices
-from stackweave.flows.compact.header import planes
-from stackweave.flows.compact.rules import ROUTE, DomainRules
+from stackweave.flows.compact.exits import ExitRules, Tags
+from stackweave.flows.compact.header import NO_TUNNEL, Plane, planes
+from stackweave.flows.compact.rules import ROUTE, DomainRules, aged, pinned_rules
 from stackweave.flows.edge import Admission, edge_rules
 from stackweave.flows.program import Program, in_order
+from stackweave.flows.rows import STAGE, Rows
 from stackweave.flows.rules import Rule, SetField
+from stackweave.flows.tables import Tables
 from stackweave.network.addressing import Attachment, Wiring, assign_wiring
 from stackweave.network.functions import protocol_name
 from stackweave.network.model import Host, Network
+from stackweave.paths.keys import positions
 
 _MOST_HOPS = 62
 """What a packet that starts with the usual TTL of 64 survives, with its delivery."""
+
+
+@dataclass(frozen=True, eq=False)
+class _Succession:
+    """What a program hands on to the next, and the `former` tables that it replaces."""
+
+    encoding: Encoding
+    why: str | None
+    tags: Tags
+    former: Mapping[str, Tables] = field(default_factory=dict)
+
+    def __call__(self, switch: str, old_rules: Rows[Rule]) -> Longs:
+        """The stage that each old route had last. A switch's own record has that of the day it went in."""
+        stages = old_rules.data[:, STAGE].astype(np.int64)
+        if switch in self.former:
+            at = positions(self.former[switch].rules.keys, old_rules.keys)
+            stages[at >= 0] = self.former[switch].rules.data[at[at >= 0], STAGE]
+        return np.where((stages >= FIRST) & (stages < LAST), stages, 0)
 
 
 def _options(choices: Choices, protocol: str | None = None) -> Options:
     """For `auto`, the scheme is only a place holder."""
     scheme = "shortest" if choices.mode == AUTO else choices.mode
     chosen = choices.colours, choices.landmarks, choices.seed, choices.colouring, choices.landmark_choice
-    return Options(scheme, *chosen, None if protocol is None else protocol_name(protocol))
+    return Options(scheme, *chosen, None if protocol is None else protocol_name(protocol), choices.protect)
 
 
 def tables_for(
-    network: Network, choices: Choices, protocol: str | None = None
-) -> tuple[CompactRouting, str | None]:
+    network: Network, choices: Choices, protocol: str | None = None, earlier: _Succession | None = None
+) -> tuple[Encoding, str | None]:
     """The tables of a scheme, or those of `auto` together with its reasons."""
-    options = _options(choices, protocol)
+    options, limited = _options(choices, protocol), any(node.max_flows for node in network.nodes)
+    fixed = fixed_rules(network, options.protocol) if limited else np.zeros(len(network.nodes), np.int64)
+    anchors = earlier.encoding.routing.anchors if earlier else ()
+    if earlier and _limits(earlier.encoding.routing.network) == _limits(network):
+        kept = earlier.encoding.routing.options
+        encoding = fitted(unrouted(network, kept, fixed, anchors), kept, earlier.encoding)
+        parts = encoding.routing.parts
+        anchored = parts and max(parts, key=lambda part: part.domain.size).domain.anchors
+        if choices.mode != AUTO or (anchored and (encoding.rules <= encoding.routing.room).all()):
+            return encoding, earlier.why
     if choices.mode != AUTO:
-        return build(network, options), None
-    choice = choose(network, options, fixed_rules(network, options.protocol))
-    return choice.routing, choice.why
+        return fitted(unrouted(network, options, fixed, anchors, keep=False), options), None
+    choice = choose(network, options, fixed, anchors)
+    return choice.encoding, choice.why
 
 
-def compile_compact(network: Network, choices: Choices) -> Program:
-    routing, why = tables_for(network, choices)
+def _limits(network: Network) -> dict[str, int]:
+    return {node.name: node.max_flows for node in network.nodes if node.max_flows}
+
+
+def compile_compact(network: Network, choices: Choices, earlier: Program | None = None) -> Program:
+    """With the `earlier` program of the same choices, as little as possible changes."""
+    past = earlier.retirement if earlier and isinstance(earlier.retirement, _Succession) else None
+    encoding, why = tables_for(network, choices, earlier=past)
+    routing, wiring, plane = encoding.routing, assign_wiring(network), planes(network)
     notes = [*routing.notes, *([why] if why else [])]
-    wiring, plane = assign_wiring(network), planes(network)
-    rules = _frame(wiring, {name: Admission((SetField("eth_dst", p.blank),)) for name, p in plane.items()})
+    rules = _frame(wiring, lambda attachment: _admission(routing, attachment.host, plane))
     if not network.hosts:
         notes.append("the network has no hosts, so its switches get no routes")
-    else:
-        longest = survey(routing).max_hops
-        if longest > _MOST_HOPS:
-            notes.append(
-                f"a route has {longest} hops, too many for a TTL of 64, so only its last switch lowers the TTL"
-            )
-        for part in routing.parts:
-            for switch, rule in DomainRules(
-                network, wiring, encode(part), plane[part.domain.protocol], longest <= _MOST_HOPS
-            ):
-                rules[switch].append(rule)
-    return Program(network, wiring, in_order(rules), CompactRouter(routing), tuple(notes))
+        return Program(network, wiring, in_order(rules), CompactRouter(routing), tuple(notes))
+    longest = survey(routing).max_hops
+    if not (ageing := longest <= _MOST_HOPS):
+        notes.append(
+            f"a route has {longest} hops, too many for a TTL of 64, so only its last switch lowers the TTL"
+        )
+    if crowded_out := encoding.exits.crowded_out:
+        notes.append(f"for want of room in the switches, {crowded_out:,} directions of links have no bypass")
+    exits = ExitRules(wiring, encoding, past.tags if past else {})
+    sources: list[Iterable[tuple[str, Rule]]] = [exits, pinned_rules(encoding, exits, plane, ageing)]
+    for folding, steps in zip(encoding.foldings, encoding.exits.of_arc, strict=True):
+        own = replace(plane[folding.tables.domain.protocol], version=folding.tables.anchors.version)
+        sources.append(
+            DomainRules(folding, {arc: aged(exits.start(s), ageing) for arc, s in steps.items()}, own)
+        )
+    for source in sources:
+        for switch, rule in source:
+            rules[switch].append(rule)
+    return Program(
+        network,
+        wiring,
+        in_order(rules),
+        CompactRouter(routing),
+        tuple(notes),
+        groups={switch: tuple(own.values()) for switch, own in exits.groups.items()},
+        unprotected=tuple(exits.unprotected()) if choices.protect else (),
+        retirement=_Succession(encoding, why, exits.tags, earlier.tables if earlier else {}),
+    )
+
+
+def _admission(routing: CompactRouting, host: Host, plane: Mapping[str, Plane]) -> Admission:
+    own = plane[host.protocol]
+    if place := routing.addresses.get((host.name, host.protocol)):
+        own = replace(own, version=place[0].anchors.version)
+    marks = SetField("eth_src", NO_TUNNEL), SetField("eth_dst", own.blank)
+    return Admission(marks, own.from_host if routing.terrain.overlay else None)
 
 
 def fixed_rules(network: Network, protocol: str | None = None) -> Longs:
@@ -75,12 +138,16 @@ def fixed_rules(network: Network, protocol: str | None = None) -> Longs:
         address = ip_interface("fd00::2" if protocol == "ipv6" else "10.0.0.2")
         hosts = {n: Attachment(Host(n, n, protocol), 0, address, "02:00:00:00:00:01") for n in wiring.dpids}
         wiring = replace(wiring, hosts=hosts)
-    rules = _frame(wiring, dict.fromkeys(network.protocols, Admission()))
+    rules = _frame(wiring, lambda _: Admission())
     return np.array([len(rules[node.name]) for node in network.nodes], np.int64)
 
 
-def _frame(wiring: Wiring, admissions: dict[str, Admission]) -> dict[str, list[Rule]]:
-    rules = edge_rules(wiring, lambda attachment: admissions[attachment.host.protocol], None, ROUTE)
-    for own in rules.values():
-        own.append(Rule(ROUTE, 0, note="no route"))
-    return rules
+def _frame(wiring: Wiring, admit: Callable[[Attachment], Admission]) -> dict[str, list[Rule]]:
+    """Hosts' packets get a new version only when all its rules are in."""
+    return {
+        switch: [
+            *(replace(rule, stage=LAST) if rule.goto is ROUTE and rule.actions else rule for rule in own),
+            Rule(ROUTE, 0, note="no route"),
+        ]
+        for switch, own in edge_rules(wiring, admit, None, ROUTE).items()
+    }

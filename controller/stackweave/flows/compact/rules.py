@@ -1,38 +1,29 @@
-"""One domain's tables as rules, entry for entry as `stackweave.compact.encoding` counts them."""
+"""The tables as rules, entry for entry as `stackweave.compact.encoding` counts them."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from enum import IntEnum
 
 import numpy as np
 
-from stackweave.compact.arrays import NONE, Rows
+from stackweave.compact.arrays import NONE, Longs, Rows, ints
+from stackweave.compact.domains import Destination
 from stackweave.compact.encoding import Encoding
-from stackweave.flows.compact.header import Masked, Plane
-from stackweave.flows.edge import ORDINARY
-from stackweave.flows.rules import (
-    IN_PORT,
-    IPV4,
-    IPV6,
-    Action,
-    DecTtl,
-    Match,
-    Output,
-    Role,
-    Rule,
-    SetField,
-    match,
-)
-from stackweave.network.addressing import Wiring
-from stackweave.network.model import Network
+from stackweave.compact.folding import Folding
+from stackweave.compact.stages import FIRST, LAST, stages_of
+from stackweave.flows.compact.exits import ExitRules, Leaving
+from stackweave.flows.compact.header import LABEL_BITS, Masked, Plane
+from stackweave.flows.rules import IPV4, IPV6, DecTtl, Match, Role, Rule, SetField, match
 
-ROUTE, TURN = Role.INGRESS, Role.TRANSIT
+ROUTE = Role.INGRESS
 
 Placed = Iterator[tuple[int, Rule]]
 
 
 class _Priority(IntEnum):
-    """The order of look-ups that `Tables` describes."""
+    """The order of look-ups that `Tables` describes. A narrower block of labels comes before a wider one."""
 
+    PIN = 800
+    ATTACHED = 700
     DIRECT = 600
     SIGNPOST = 500
     APPROACH = 400
@@ -41,126 +32,136 @@ class _Priority(IntEnum):
     DEFAULT = 100
 
 
-class DomainRules:
-    """With `ageing`, every hop lowers the TTL."""
+def aged(leaving: Leaving, ageing: bool) -> Leaving:
+    return leaving._replace(actions=(DecTtl(), *leaving.actions)) if ageing else leaving
 
-    def __init__(
-        self, network: Network, wiring: Wiring, encoding: Encoding, plane: Plane, ageing: bool
-    ) -> None:
-        self._encoding, self._tables, self._plane = encoding, encoding.tables, plane
-        domain = self._domain = encoding.tables.domain
-        self._names = [network.nodes[switch].name for switch in domain.switch.tolist()]
-        self._ports = [
-            wiring.plugs(link, network.links[link].source != self._names[tail])[0].port
-            for link, tail in zip(domain.link.tolist(), domain.tail.tolist(), strict=True)
-        ]
-        self._age: tuple[Action, ...] = (DecTtl(),) if ageing else ()
-        self._sending = [(*self._age, Output(port)) for port in self._ports]
-        self._version = domain.destinations[0].address.version
-        self._eth_type = IPV6 if self._version == 6 else IPV4
-        self._bound = [self._to(int(destination.address)) for destination in domain.destinations]
+
+def _bound_for(destination: Destination, header: Masked | None, metadata: int | None = None) -> Match:
+    return _packets(destination.address.version, header, int(destination.address), metadata)
+
+
+def _packets(
+    ip_version: int, header: Masked | None, address: int | Masked | None = None, metadata: int | None = None
+) -> Match:
+    eth_type = IPV6 if ip_version == 6 else IPV4
+    return match(metadata=metadata, eth_dst=header, eth_type=eth_type, **{f"ipv{ip_version}_dst": address})
+
+
+def _attached(destination: Destination, plane: Plane) -> Rule:
+    packets, note = _bound_for(destination, plane.anything), f"{destination.name} is attached here"
+    return Rule(ROUTE, _Priority.ATTACHED.value, packets, goto=Role.DELIVER, note=note, stage=FIRST)
+
+
+def pinned_rules(
+    encoding: Encoding, exits: ExitRules, planes: Mapping[str, Plane], ageing: bool
+) -> Iterator[tuple[str, Rule]]:
+    """The rules that start the pinned paths, and those that end them at sites that no table leads to."""
+    nodes, pins = encoding.routing.network.nodes, encoding.routing.pins
+    for site in encoding.outlying:
+        yield from (
+            (nodes[site.switch].name, _attached(each, planes[site.protocol])) for each in pins.served[site]
+        )
+    for (source, target), leg in pins.paths.items():
+        leaving = Leaving(goto=Role.DELIVER if leg else None)
+        if (step := encoding.exits.of_pin.get((source, target))) is not None:
+            leaving = aged(exits.start(step), ageing)
+            if source.protocol != target.protocol:
+                converted = SetField("eth_dst", planes[target.protocol].blank)
+                leaving = leaving._replace(actions=(converted, *leaving.actions))
+        for each in pins.served[target]:
+            packets = _bound_for(each, None, planes[source.protocol].from_host)
+            note = f"pinned: the cheapest path to {each.name}" if leg else f"no feasible path to {each.name}"
+            yield (
+                nodes[source.switch].name,
+                Rule(ROUTE, _Priority.PIN.value, packets, *leaving, note, LAST - 1),
+            )
+
+
+class DomainRules:
+    """`leaving` has each arc that is in use. `plane` has the domain's version."""
+
+    def __init__(self, folding: Folding, leaving: Mapping[int, Leaving], plane: Plane) -> None:
+        self._folding, self._tables, self._plane = folding, folding.tables, plane
+        self._leaving, self._stages = {**leaving, NONE: Leaving()}, stages_of(folding)
+        domain = self._domain = folding.tables.domain
+        self._names = [domain.name(node) for node in range(domain.size)]
+        self._ip_version = domain.destinations[0].address.version
+        self._bound = [_bound_for(destination, plane.current) for destination in domain.destinations]
 
     def __iter__(self) -> Iterator[tuple[str, Rule]]:
-        for part in (
-            self._direct,
-            self._signposts,
-            self._approaches,
-            self._directory,
-            self._colours,
-            self._turns,
-        ):
-            yield from ((self._names[node], rule) for node, rule in part())
+        kinds = self._direct, self._extras, self._signposts, self._approaches, self._directory, self._colours
+        for kind in kinds:
+            yield from ((self._names[node], rule) for node, rule in kind())
 
-    def _to(self, address: int | Masked | None) -> Match:
-        return match(
-            eth_dst=self._plane.anything, eth_type=self._eth_type, **{f"ipv{self._version}_dst": address}
-        )
-
-    def _route(self, priority: _Priority, packets: Match, arc: int, note: str) -> Rule:
-        return Rule(ROUTE, priority.value, packets, () if arc == NONE else self._sending[arc], note=note)
+    def _route(self, priority: int, packets: Match, arc: int, note: str, stage: int) -> Rule:
+        return Rule(ROUTE, int(priority), packets, *self._leaving[arc], note, stage)
 
     def _direct(self) -> Placed:
         tables, direct = self._tables, self._tables.direct
         for address, home in enumerate(self._domain.home.tolist()):
-            name, packets = self._domain.destinations[address].name, self._bound[address]
-            yield (
-                home,
-                Rule(
-                    ROUTE, _Priority.DIRECT.value, packets, goto=Role.DELIVER, note=f"{name} is attached here"
-                ),
-            )
+            destination, packets = self._domain.destinations[address], self._bound[address]
+            yield home, _attached(destination, self._plane)
             if (row := tables.trees.row[home]) != NONE:
-                holders = list(enumerate(tables.trees.toward[row].tolist()))
-                note = f"to {name}" + (
-                    f", on the landmark {self._names[home]}" if len(tables.landmarks) else ""
-                )
+                columns = ints(range(self._domain.size)), tables.trees.toward[row], self._stages.trees[row]
+                where = f", on the landmark {self._names[home]}" if len(tables.landmarks) else ""
+                note = f"to {destination.name}{where}"
             else:
                 span = slice(*direct.start[home : home + 2])
-                holders = list(zip(direct.node[span].tolist(), direct.arc[span].tolist(), strict=True))
-                note = f"ball: to {name}, on {self._names[home]}"
-            for node, arc in holders:
+                columns = direct.node[span], direct.arc[span], self._stages.direct[span]
+                note = f"ball: to {destination.name}, on {self._names[home]}"
+            for node, arc, stage in zip(*(column.tolist() for column in columns), strict=True):
                 if node != home:
-                    yield node, self._route(_Priority.DIRECT, packets, arc, note)
+                    yield node, self._route(_Priority.DIRECT, packets, arc, note, stage)
+
+    def _extras(self) -> Placed:
+        notes = [f"shortest path to {destination.name}" for destination in self._domain.destinations]
+        for address, node, arc, stage in _entries(self._tables.extras, self._stages.extras):
+            yield node, self._route(_Priority.DIRECT, self._bound[address], arc, notes[address], stage)
 
     def _signposts(self) -> Placed:
-        labelled = {label: self._names[node] for node, label in enumerate(self._encoding.label.tolist())}
-        for node, label, bits, arc in zip(
-            *(column.tolist() for column in self._encoding.blocks), strict=True
-        ):
-            packets = match(eth_dst=self._plane.labels(label, bits), eth_type=self._eth_type)
+        labelled = dict(zip(self._tables.label.tolist(), self._names, strict=True))
+        columns = *self._folding.blocks, self._stages.blocks
+        for node, label, bits, arc, stage in zip(*(column.tolist() for column in columns), strict=True):
+            packets = _packets(self._ip_version, self._plane.labels(label, bits))
             note = f"down the branch to {labelled[label]}" + (f" and {(1 << bits) - 1} more" if bits else "")
-            yield node, self._route(_Priority.SIGNPOST, packets, arc, note)
+            yield node, self._route(_Priority.SIGNPOST + LABEL_BITS - bits, packets, arc, note, stage)
 
     def _approaches(self) -> Placed:
-        for waypoint, node, arc in _entries(self._tables.approaches):
-            packets = match(eth_dst=self._plane.toward(waypoint), eth_type=self._eth_type)
-            yield node, self._route(_Priority.APPROACH, packets, arc, f"toward {self._names[waypoint]}")
+        number = self._domain.number.tolist()
+        for waypoint, node, arc, stage in _entries(self._tables.approaches, self._stages.approaches):
+            packets = _packets(self._ip_version, self._plane.toward(number[waypoint]))
+            yield (
+                node,
+                self._route(_Priority.APPROACH, packets, arc, f"toward {self._names[waypoint]}", stage),
+            )
 
     def _directory(self) -> Placed:
-        labels, priority = self._encoding.label[self._domain.home].tolist(), _Priority.DIRECTORY.value
-        entries = zip(_entries(self._tables.directory), self._tables.waypoint.tolist(), strict=True)
-        for (address, node, arc), waypoint in entries:
-            packets, write = (
-                self._bound[address],
-                SetField("eth_dst", self._plane.header(waypoint, labels[address])),
-            )
+        labels, number = self._tables.label[self._domain.home].tolist(), self._domain.number.tolist()
+        entries = _entries(self._tables.directory, self._stages.directory)
+        for (address, node, arc, stage), waypoint in zip(
+            entries, self._tables.waypoint.tolist(), strict=True
+        ):
+            write = SetField("eth_dst", self._plane.header(number[waypoint], labels[address]))
             note = f"manager of {self._domain.destinations[address].name}: by {self._names[waypoint]}"
-            if self._encoding.turns[arc]:
-                yield node, Rule(ROUTE, priority, packets, (write, *self._age), self._exit(arc), TURN, note)
-            else:
-                yield node, Rule(ROUTE, priority, packets, (write, *self._sending[arc]), note=note)
+            actions, metadata, goto = self._leaving[arc]
+            packets, priority = self._bound[address], _Priority.DIRECTORY.value
+            yield node, Rule(ROUTE, priority, packets, (write, *actions), metadata, goto, note, stage)
 
     def _colours(self) -> Placed:
-        for node, arc in enumerate(self._encoding.default.tolist()):
+        current, stages = self._plane.current, self._stages.to_manager
+        anything, last = _packets(self._ip_version, current), stages.max(axis=0).tolist()
+        for node, arc in enumerate(self._folding.default.tolist()):
             if arc != NONE:
-                yield (
-                    node,
-                    self._route(
-                        _Priority.DEFAULT, self._to(None), arc, "toward the managers of most colours"
-                    ),
-                )
-        for colour, node in np.argwhere(self._encoding.exceptions).tolist():
-            arc = int(self._tables.to_manager[colour, node])
+                note = "toward the managers of most colours"
+                yield node, self._route(_Priority.DEFAULT, anything, arc, note, last[node])
+        coloured = [_packets(self._ip_version, current, pattern) for pattern in self._tables.hash.patterns]
+        for colour, node in np.argwhere(self._folding.exceptions).tolist():
+            arc, stage = int(self._tables.to_manager[colour, node]), int(stages[colour, node])
             note = (
                 f"no such host of colour {colour}" if arc == NONE else f"toward a manager of colour {colour}"
             )
-            yield node, self._route(_Priority.COLOUR, self._to(self._tables.hash.patterns[colour]), arc, note)
-
-    def _turns(self) -> Placed:
-        for arc in np.flatnonzero(self._encoding.turns).tolist():
-            node, port, leaving = int(self._domain.tail[arc]), self._ports[arc], self._exit(arc)
-            neighbour = self._names[self._domain.graph.head[arc]]
-            back = match(in_port=port, metadata=leaving)
-            yield node, Rule(TURN, ORDINARY + 1, back, (Output(IN_PORT),), note=f"back to {neighbour}")
-            yield (
-                node,
-                Rule(TURN, ORDINARY, match(metadata=leaving), (Output(port),), note=f"on to {neighbour}"),
-            )
-
-    def _exit(self, arc: int) -> int:
-        """The metadata that names the port to leave by."""
-        return self._plane.number << 32 | self._ports[arc]
+            yield node, self._route(_Priority.COLOUR, coloured[colour], arc, note, stage)
 
 
-def _entries(rows: Rows) -> Iterator[tuple[int, int, int]]:
-    return zip(rows.keys().tolist(), rows.node.tolist(), rows.arc.tolist(), strict=True)
+def _entries(rows: Rows, stages: Longs) -> Iterator[tuple[int, int, int, int]]:
+    return zip(rows.keys().tolist(), rows.node.tolist(), rows.arc.tolist(), stages.tolist(), strict=True)

@@ -20,7 +20,7 @@ def wire_named(name: str) -> Wire:
 def check_wire(wire: str, mode: str = Choices.mode) -> None:
     wire_named(wire)
     if mode != Choices.mode and wire != Choices.wire:
-        raise InputError(f"the compact modes build no tunnels, so they have no {wire} wire")
+        raise InputError(f"the compact modes have a header of their own, and no {wire} wire")
 
 
 def carried(network: Network, wire: str) -> tuple[Network, tuple[str, ...]]:

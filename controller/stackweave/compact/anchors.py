@@ -1,0 +1,81 @@
+"""What a scheme keeps from one computation to the next, so that a small change moves few rules.
+
+Colours and landmarks are dealt in order of degree, so one lost link could shift them all. A domain therefore
+keeps those of its last computation until it gains a switch, or has changed too much for them to serve well.
+"""
+
+import zlib
+from collections.abc import Collection, Iterable
+from dataclasses import dataclass, replace
+
+from stackweave.compact.arrays import NONE, Flags, Floats, Ints
+from stackweave.compact.options import Options
+
+VERSIONS = 64
+"""How many versions the header tells apart."""
+
+_DRIFT = 2
+"""Anchors are chosen again once the addresses have grown or shrunk, or the edges have grown, by this factor."""
+_SPARE = 8
+
+
+@dataclass(frozen=True, eq=False)
+class Anchors:
+    """The choices for one domain. The arrays are indexed by `number`, each switch's place in order of degree.
+
+    `patterns` split the addresses into colours. `price` is what the `budget` scheme charges for a rule.
+    Packets carry the `version`, so that the rules for two sets of anchors can be in the switches at once.
+    """
+
+    options: Options
+    protocol: str
+    number: dict[str, int]
+    colour: Ints
+    is_landmark: Flags
+    label: Ints
+    price: Floats
+    patterns: tuple[tuple[int, int], ...]
+    addresses: int
+    arcs: int
+    version: int = 0
+
+    def suit(self, protocol: str, switches: Collection[str], addresses: int, arcs: int) -> bool:
+        """Whether these switches are all known here, and still include a landmark and every colour."""
+        if protocol != self.protocol or not all(name in self.number for name in switches):
+            return False
+        present = [self.number[name] for name in switches]
+        return (
+            self.addresses / _DRIFT < addresses < self.addresses * _DRIFT
+            and arcs <= self.arcs * _DRIFT
+            and self.is_landmark[present].any() == self.is_landmark.any()
+            and {NONE, *self.colour[present].tolist()} == {NONE, *self.colour.tolist()}
+        )
+
+    def versioned(self, earlier: Iterable["Anchors"]) -> "Anchors":
+        """With a version that follows from the contents, so that a restart finds it again, and is not in use."""
+        contents = (
+            repr((self.options.scheme, self.number, self.patterns)).encode()
+            + self.colour.tobytes()
+            + self.label.tobytes()
+        )
+        first = zlib.crc32(contents + self.is_landmark.tobytes())
+        taken = {
+            other.version
+            for other in earlier
+            if other.protocol == self.protocol and not other.number.keys().isdisjoint(self.number)
+        }
+        versions = [(first + step) % VERSIONS for step in range(VERSIONS)]
+        return replace(self, version=min(versions, key=taken.__contains__))
+
+
+def to_keep(in_use: Collection[Anchors], earlier: Iterable[Anchors]) -> tuple[Anchors, ...]:
+    """The anchors to offer the next computation, those of most switches first.
+
+    Those of a domain that has fallen apart stay, for when it is whole again.
+    """
+    spare = [
+        old
+        for old in earlier
+        if not any(new.protocol == old.protocol and old.number.keys() <= new.number.keys() for new in in_use)
+    ]
+    return tuple(sorted((*in_use, *spare[:_SPARE]), key=lambda anchors: -len(anchors.number)))

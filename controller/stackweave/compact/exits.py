@@ -1,0 +1,165 @@
+"""How packets leave the switches: through which tunnels, and by which bypass when a link is down.
+
+Only the legs that some entry uses are installed. Inside a leg of several links, a packet carries a label that
+stands for the rest of the leg, so legs that meet share their rules from there on.
+
+Most rules name their port. A switch drops a packet that is sent back by the port that it came in on, unless the
+rule says so. Where that can happen, rules name an *exit* instead: two rules that test the port of entry. An exit
+with a bypass has a third, for packets that came in by the bypass's port.
+"""
+
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from stackweave.compact.arrays import NONE, Longs
+from stackweave.compact.bypasses import Bypass, Crossing
+from stackweave.compact.folding import Folding
+from stackweave.compact.overlay import Leg
+from stackweave.compact.pins import SitePair
+from stackweave.compact.routing import CompactRouting
+from stackweave.network.functions import Kind
+
+_MOST_TAGS = 1000
+"""How many bypasses may share a link. A VLAN tag has 4,094 values, and old ones stay while new ones go in."""
+
+
+class Step(NamedTuple):
+    """One link of a leg. `then` is the next step, as a position among the steps, or NONE."""
+
+    crossing: Crossing
+    then: int
+
+
+@dataclass(eq=False)
+class Exits:
+    """Each arc of each part, in `of_arc`, and each pinned path, in `of_pin`, begins with one of the `steps`.
+
+    Those that are `labelled` lie inside a leg. The ways in `turning` need an exit even with no bypass. Each item
+    of `tagged` is the rest of a bypass, from the way by which it enters a switch.
+    """
+
+    steps: list[Step] = field(default_factory=list)
+    of_arc: list[dict[int, int]] = field(default_factory=list)
+    of_pin: dict[SitePair, int] = field(default_factory=dict)
+    labelled: set[int] = field(default_factory=set)
+    turning: set[int] = field(default_factory=set)
+    bypass: dict[Crossing, Bypass] = field(default_factory=dict)
+    tagged: set[Bypass] = field(default_factory=set)
+    crowded_out: int = 0
+    """How many ways have a bypass that the switches had no room for."""
+
+    def by_way(self) -> dict[int, list[Crossing]]:
+        found = defaultdict(list)
+        for crossing in sorted({step.crossing for step in self.steps}):
+            found[crossing.way].append(crossing)
+        return found
+
+    def exits(self, crossings: Sequence[Crossing]) -> list[Bypass]:
+        """The bypass of each exit of one way. It is empty for an exit that only turns packets back."""
+        found = dict.fromkeys(self.bypass.get(crossing, ()) for crossing in crossings)
+        return [bypass for bypass in found if bypass or crossings[0].way in self.turning]
+
+    def tunnel_rules(self, routing: CompactRouting) -> Longs:
+        ways = [self.steps[step].crossing.way for step in self.labelled]
+        return np.bincount(routing.bypasses.sender[ways], minlength=len(routing.room))
+
+    def rules(self, routing: CompactRouting) -> Longs:
+        """How many rules each switch holds for tunnels, exits and bypasses."""
+        ways = [rest[1] for rest in self.tagged]
+        for way, crossings in self.by_way().items():
+            ways += [way] * sum(3 if bypass else 2 for bypass in self.exits(crossings))
+        return self.tunnel_rules(routing) + np.bincount(
+            routing.bypasses.sender[ways], minlength=len(routing.room)
+        )
+
+
+def plan_exits(routing: CompactRouting, foldings: Sequence[Folding], held: Longs) -> Exits:
+    """`held` is how many rules the tables take in each switch. Bypasses get the room that is left."""
+    exits = Exits()
+    known: dict[Step, int] = {}
+
+    def lay(crossings: Sequence[Crossing]) -> int:
+        step = NONE
+        for crossing in reversed(crossings):
+            if step != NONE:
+                exits.labelled.add(step)
+                if exits.steps[step].crossing.way == crossing.way ^ 1:
+                    exits.turning.add(crossing.way ^ 1)
+            if (new := Step(crossing, step)) not in known:
+                known[new] = len(exits.steps)
+                exits.steps.append(new)
+            step = known[new]
+        return step
+
+    for folding in foldings:
+        arcs = folding.tables.used_arcs.tolist()
+        exits.of_arc.append(first := {})
+        for arc, crossings in zip(arcs, _crossings_of_arcs(routing, folding), strict=True):
+            first[arc] = lay(crossings)
+            if len(crossings) > 1:
+                exits.turning.update((crossings[0].way, crossings[-1].way ^ 1))
+            elif folding.turns[arc]:
+                exits.turning.add(crossings[0].way)
+    for sites, leg in routing.pins.paths.items():
+        if leg and leg.hops:
+            exits.of_pin[sites] = lay(_crossings(leg, sites[0].protocol))
+    if routing.options.protect:
+        _protect(routing, exits, (routing.room - held - exits.rules(routing)).tolist())
+    return exits
+
+
+def _crossings_of_arcs(routing: CompactRouting, folding: Folding) -> Iterable[Sequence[Crossing]]:
+    domain, arcs = folding.tables.domain, folding.tables.used_arcs
+    if domain.overlay:
+        return (_crossings(domain.leg(arc), domain.protocol) for arc in arcs.tolist())
+    ways, stack = 2 * domain.link[arcs], (domain.protocol,)
+    ways += routing.bypasses.sender[ways] != domain.switch[domain.tail[arcs]]
+    return ((Crossing(way, stack, stack),) for way in ways.tolist())
+
+
+def _crossings(leg: Leg, protocol: str) -> list[Crossing]:
+    found: list[Crossing] = []
+    for hop in leg.hops:
+        assert hop.link is not None
+        found.append(
+            Crossing(2 * hop.link + hop.backwards, found[-1].after if found else (protocol,), hop.stack)
+        )
+    if leg.arrival and leg.arrival.kind is Kind.DECAP:
+        found[-1] = found[-1]._replace(ends=True)
+    return found
+
+
+def _protect(routing: CompactRouting, exits: Exits, room: list[int]) -> None:
+    """Give each way its bypasses, in the order of the links, if every switch on them has room."""
+    sender, by_way = routing.bypasses.sender.tolist(), exits.by_way()
+    tunnels, tags = routing.terrain.overlay is not None, Counter[int]()
+    for way, crossings in by_way.items():
+        found = {crossing: routing.bypasses.find(crossing, tunnels) for crossing in crossings}
+        if not (bypasses := set(found.values()) - {()}):
+            continue
+        tagged = {each[at:] for each in bypasses for at in range(len(each) - 1)} - exits.tagged
+        # The far end may have to send the packet back along the bypass's last link.
+        turning = {each[-1] ^ 1 for each in bypasses} - exits.turning
+        need = [sender[rest[1]] for rest in tagged] + [sender[way]] * 3 * len(bypasses)
+        for back in turning:
+            need += (
+                [sender[back]] * 2 * any(crossing not in exits.bypass for crossing in by_way.get(back, ()))
+            )
+        freed = 2 * (way in exits.turning and all(found.values()))
+        room[sender[way]] += freed
+        if any(room[switch] < need.count(switch) for switch in need) or any(
+            tags[rest[0]] >= _MOST_TAGS for rest in tagged
+        ):
+            room[sender[way]] -= freed
+            exits.crowded_out += 1
+            continue
+        for switch in need:
+            room[switch] -= 1
+        tags.update(rest[0] for rest in tagged)
+        exits.tagged |= tagged
+        exits.turning |= turning
+        exits.bypass |= {crossing: each for crossing, each in found.items() if each}
