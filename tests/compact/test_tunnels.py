@@ -3,7 +3,7 @@
 import random
 from collections import Counter
 from dataclasses import replace
-from itertools import permutations
+from itertools import compress, permutations
 
 import networkx as nx
 import pytest
@@ -18,6 +18,7 @@ from stackweave.compact.survey import survey
 from stackweave.flows.choices import Choices
 from stackweave.flows.compact.program import fixed_rules
 from stackweave.flows.modes import compile_network
+from stackweave.flows.reach import reach
 from stackweave.flows.verify import verify
 from testbed import save
 
@@ -90,6 +91,13 @@ def assert_delivers_within_the_bound(network, choices):
             routes.append(route)
             stretches += [float(cost) / best] if best else [] if cost else [1]
     assert set(routing.pins.one_way_names()) == {(a, b) for a, b in least if (b, a) not in least}
+    joined = {
+        (a.name, b.name)
+        for a, row in zip(network.hosts, reach(program, network.hosts), strict=True)
+        for b in compress(network.hosts, row)
+        if a is not b
+    }
+    assert joined == {(route.nodes[0], route.nodes[-1]) for route in routes}
     measured, load = survey(routing), Counter(hop.link for route in routes for hop in route.hops)
     assert measured.pairs == measured.delivered == len(routes)
     assert measured.mean_stretch == pytest.approx(sum(stretches) / len(stretches) if stretches else 1)

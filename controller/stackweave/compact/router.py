@@ -1,10 +1,15 @@
 """Answers to path queries, from a scheme's tables."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from itertools import product
 from typing import Any
 
+import numpy as np
+
+from stackweave.compact.arrays import NONE, Flags
 from stackweave.compact.fabric import forwarders
+from stackweave.compact.overlay import Site
 from stackweave.compact.routing import CompactRouting, build
 from stackweave.compact.trace import NoRoute, Route, cannot_convert, trace
 from stackweave.errors import InputError, unknown
@@ -62,6 +67,23 @@ class CompactRouter:
             except NoRoute as error:
                 refusals.append(error)
         raise refusals[0]
+
+    def joins(self, senders: Sequence[Host], receivers: Sequence[Host]) -> Flags:
+        """Whether each sender has a route to each receiver, in their first protocols."""
+        routing, sites = self.routing, {site: place for place, site in enumerate(self.routing.terrain.served)}
+        part = np.full(len(sites), NONE)
+        for number, tables in enumerate(routing.parts):
+            part[[sites[tables.domain.site(node)] for node in np.unique(tables.domain.home).tolist()]] = (
+                number
+            )
+        joined = np.equal.outer(part, part) & (part != NONE)
+        for (source, target), leg in routing.pins.paths.items():
+            joined[sites[source], sites[target]] = leg is not None
+        rows, columns = (
+            np.array([sites[Site(routing.network.node_index[h.at], h.protocol)] for h in hosts], np.int64)
+            for hosts in (senders, receivers)
+        )
+        return joined[np.ix_(rows, columns)]
 
     def _protocols(
         self, ends: tuple[Host | Node, Host | Node], sent: str | None, delivered: str | None

@@ -19,7 +19,7 @@ def reach(program: Program, senders: Sequence[Host]) -> NDArray[np.bool_]:
     if isinstance(router, Routes):
         paths = _by_weight(router, senders, hosts)
     elif isinstance(router, CompactRouter):
-        paths = _by_domain(router, senders, hosts)
+        paths = router.joins(senders, hosts)
     else:
         paths = np.array([[router.path(a.name, b.name) is not None for b in hosts] for a in senders], bool)
     kinds = {host.protocol: host for host in hosts}
@@ -37,13 +37,3 @@ def _by_weight(routes: Routes, senders: Sequence[Host], hosts: Sequence[Host]) -
         weights = solution.weights(np.full(len(ends), starts[row]), ends)
         found[row] = unpack(weights) != solution.scale.infinity
     return found
-
-
-def _by_domain(router: CompactRouter, senders: Sequence[Host], hosts: Sequence[Host]) -> NDArray[np.bool_]:
-    """A scheme joins exactly the hosts that one domain's tables serve."""
-    places = router.routing.places
-
-    def domains(own: Sequence[Host], outside: int) -> NDArray[np.int64]:
-        return np.array([id(places[h.name][0]) if h.name in places else outside for h in own], np.int64)
-
-    return np.equal.outer(domains(senders, 0), domains(hosts, 1))
