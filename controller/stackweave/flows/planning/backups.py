@@ -1,9 +1,8 @@
 """Backups: the cheapest feasible path that finishes a segment without the next switch, or else without the link."""
 
-from functools import cache
-
 import numpy as np
 
+from stackweave.flows.caching import cached_method
 from stackweave.flows.hashing import digest
 from stackweave.flows.planning.detours import Hops, Needs, Paths, solve_each
 from stackweave.flows.planning.records import Records
@@ -45,7 +44,7 @@ class Backups:
         exact = np.array([hash(unit * graph.scale.unit) for unit in units], np.int64)[graph.price]
         rounding = digest(repr(graph.scale)) if surplus else 0
         self._arc_key: Keys = mix(topology.arc_key, topology.hop_key, exact, self.hops.labels, rounding)
-        self._moves = cache(self._both_directions)
+        self._moves = cached_method(self._both_directions)
         self._known, self._paths = Records(), Paths.of(on_link[:0], on_link[:0])
         if earlier:
             self._inherit(earlier)
