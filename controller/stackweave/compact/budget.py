@@ -183,6 +183,8 @@ def _choose(market: Market, price: Floats, addresses: Ints) -> tuple[Ints, Ints,
                 if saved <= 0:
                     continue
                 gain = market.traffic[c, u] * saved / ((distance[u] >> graph.shift) + market.depth[c, u] + 1)
+                if gain * 1.25 <= price[u]:
+                    continue
                 # Many addresses have equal gains. Spreading them lets a price admit any share of them.
                 gain *= 0.75 + scramble(market.address_key[address] ^ market.node_key[u]) / 2
             v = u

@@ -83,7 +83,8 @@ class CompactRouter:
             np.array([sites[Site(routing.network.node_index[h.at], h.protocol)] for h in hosts], np.int64)
             for hosts in (senders, receivers)
         )
-        return joined[np.ix_(rows, columns)]
+        found: Flags = joined[np.ix_(rows, columns)]
+        return found
 
     def _protocols(
         self, ends: tuple[Host | Node, Host | Node], sent: str | None, delivered: str | None

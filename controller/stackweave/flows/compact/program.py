@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field, replace
-from ipaddress import ip_interface
 
 import numpy as np
 
@@ -26,7 +25,7 @@ from stackweave.flows.rules import Rule, SetField
 from stackweave.flows.tables import Tables
 from stackweave.network.addressing import Attachment, Wiring, assign_wiring
 from stackweave.network.functions import protocol_name
-from stackweave.network.model import Host, Network
+from stackweave.network.model import Host, Network, Node
 from stackweave.paths.keys import positions
 
 _MOST_HOPS = 62
@@ -132,14 +131,13 @@ def _admission(routing: CompactRouting, host: Host, plane: Mapping[str, Plane]) 
 def fixed_rules(network: Network, protocol: str | None = None) -> Longs:
     """How many rules each switch holds whatever the scheme, with one host a node if the network has none."""
     wiring = assign_wiring(network)
-    if not network.hosts:
-        (protocol,) = routed_protocols(network, protocol)
-        # Only the number of a host's rules matters here, so one port and address do for all.
-        address = ip_interface("fd00::2" if protocol == "ipv6" else "10.0.0.2")
-        hosts = {n: Attachment(Host(n, n, protocol), 0, address, "02:00:00:00:00:01") for n in wiring.dpids}
-        wiring = replace(wiring, hosts=hosts)
-    rules = _frame(wiring, lambda _: Admission())
-    return np.array([len(rules[node.name]) for node in network.nodes], np.int64)
+    rules, for_a_host = _frame(wiring, lambda _: Admission()), 0
+    if not network.hosts and network.nodes:
+        (protocol,), name = routed_protocols(network, protocol), network.nodes[0].name
+        alone = Network((Node(name),), (), (Host(f"{name}-host", name, protocol),), (protocol,))
+        bare = replace(assign_wiring(alone), hosts={})
+        for_a_host = int(fixed_rules(alone)[0]) - len(_frame(bare, lambda _: Admission())[name])
+    return np.array([len(rules[node.name]) + for_a_host for node in network.nodes], np.int64)
 
 
 def _frame(wiring: Wiring, admit: Callable[[Attachment], Admission]) -> dict[str, list[Rule]]:
