@@ -97,8 +97,12 @@ def test_labs_run_side_by_side_and_leave_nothing_however_they_end():
 
 def test_the_prompt_survives_ctrl_c():
     ours, theirs = pty.openpty()
+    in_the_background = ["sh", "-c", 'trap "" INT; exec "$@"', "sh"]
     lab = subprocess.Popen(
-        ["setsid", "--ctty", *STACKWEAVE, "lab", "4in6"], stdin=theirs, stdout=theirs, stderr=theirs
+        [*in_the_background, "setsid", "--ctty", *STACKWEAVE, "lab", "4in6"],
+        stdin=theirs,
+        stdout=theirs,
+        stderr=theirs,
     )
 
     def expect(text, after=b""):

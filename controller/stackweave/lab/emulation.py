@@ -7,6 +7,7 @@ import subprocess
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -17,7 +18,7 @@ from mininet.node import RemoteController
 
 from stackweave.daemon.listeners import LOOPBACK
 from stackweave.errors import InputError
-from stackweave.flows.choices import NATIVE
+from stackweave.flows.wires import wire_named
 from stackweave.lab import ovs, processes
 from stackweave.lab.controller import RunningController
 from stackweave.lab.isolation import shell_status, socket_in
@@ -78,9 +79,11 @@ def emulating(network: Network, controller: RunningController) -> Iterator[Lab]:
         controller.wait_until_listening()
         wire = controller.status()["wire"]
         mininet.start()
-        if wire == NATIVE:
+        if wire_named(wire).real_headers:
             provisioner = Provisioner(switch, network)
             provisioner.provision()
+            for name, bridge in names.bridge.items():
+                mininet[bridge].setups.append(partial(provisioner.provision, name))
             cleanup.enter_context(provisioner.following(lambda: controller.get("network")))
         controller.wait_until_converged()
         yield Lab(mininet, names, switch)

@@ -80,6 +80,8 @@ def _first_process(work: Callable[[], int]) -> NoReturn:
 def _worker(work: Callable[[], int]) -> int:
     try:
         signal.signal(signal.SIGTERM, lambda *_: sys.exit(128 + signal.SIGTERM))
+        # A shell's background job starts with SIGINT ignored, and the hosts' programs would inherit that.
+        signal.signal(signal.SIGINT, signal.default_int_handler)
         signal.pthread_sigmask(signal.SIG_SETMASK, set())
         _check(_libc.unshare(_NEW_NETWORK | _NEW_MOUNTS))
         call("mount", "--no-mtab", "--make-rprivate", "/")

@@ -1,6 +1,8 @@
 """Names that Linux, Open vSwitch and Mininet's shell commands accept. A node keeps its own where it can."""
 
 import re
+from collections import defaultdict
+from collections.abc import Iterator
 from itertools import count
 
 from stackweave.errors import InputError
@@ -15,21 +17,24 @@ _RESERVED = {"lo", "all", "default", "c0", "eth0", "ovs-netdev", "ovs-dummy", "o
 
 class Names:
     def __init__(self, network: Network) -> None:
-        taken = {*network.node_index, *network.hosts_by_name}
+        self._taken = {*network.node_index, *network.hosts_by_name}
+        self._numbers: dict[str, Iterator[int]] = defaultdict(lambda: count(1))
 
         def choose(name: str, prefix: str, longest: int) -> str:
             if _PLAIN.fullmatch(name) and len(name) <= longest and name not in _RESERVED:
                 return name
-            return spare(prefix)
+            return self.spare(prefix)
 
-        def spare(prefix: str) -> str:
-            return next(name for number in numbers[prefix] if (name := f"{prefix}{number}") not in taken)
-
-        numbers = {"s": count(1), "h": count(1)}
         self.bridge = {node.name: choose(node.name, "s", _LONGEST) for node in network.nodes}
         self.host = {host.name: choose(host.name, "h", 200) for host in network.hosts}
         roomy = _LONGEST - len(f"-eth{MAX_PORT}")
-        self._stem = {name: spare("s") for name, bridge in self.bridge.items() if len(bridge) > roomy}
+        self._stem = {name: self.spare("s") for name, bridge in self.bridge.items() if len(bridge) > roomy}
+
+    def spare(self, prefix: str) -> str:
+        """A name that nothing else has."""
+        return next(
+            name for number in self._numbers[prefix] if (name := f"{prefix}{number}") not in self._taken
+        )
 
     def interface(self, plug: Plug) -> str:
         if plug.port > MAX_PORT:

@@ -29,10 +29,11 @@ class Provisioner:
         self._wiring, self._bridges = assign_wiring(network), Names(network).bridge
         self._translating: set[str] = set()
 
-    def provision(self) -> None:
-        """Every switch gets tunnel ports, since a reload may give it a use for them."""
+    def provision(self, *names: str) -> None:
+        """These switches, or all. Each gets tunnel ports, since a reload may give it a use for them."""
         ovs, services = self._ovs, Services.of(self._network, self._wiring)
-        switches = [Equipment(services, name, bridge) for name, bridge in self._bridges.items()]
+        switches = [Equipment(services, name, self._bridges[name]) for name in names or self._bridges]
+        self._translating.difference_update(names)
         for start in range(0, len(switches), _AT_ONCE):
             ovs.vsctl(
                 *(command for each in switches[start : start + _AT_ONCE] for command in each.tunnel_ports())
@@ -75,7 +76,7 @@ class Provisioner:
 
     def _start_translators(self, network: Network) -> None:
         """A reload can change what the lab's switches do, but not which switches and hosts it has."""
-        services = Services.of(network, self._wiring)
+        self._network, services = network, Services.of(network, self._wiring)
         for name in services.translators:
             if name not in self._translating:
                 require_programs(TRANSLATOR_PROGRAMS)

@@ -1,11 +1,13 @@
 """A Network as a Mininet topology, with the datapath ids, ports and addresses that the controller expects."""
 
+from collections import defaultdict
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from mininet.link import Link
-from mininet.node import Host, OVSSwitch
+from mininet.link import Intf, Link
+from mininet.node import Host, OVSBridge, OVSSwitch
 from mininet.topo import Topo
 
 from stackweave.control.observe.neighbours import GATEWAYS
@@ -13,28 +15,83 @@ from stackweave.flows.edge import GATEWAY_MAC
 from stackweave.flows.rules import mac_text
 from stackweave.lab.equipment import link_mtu
 from stackweave.lab.names import Names
-from stackweave.network.addressing import Plug, assign_wiring
-from stackweave.network.model import Address, Network
+from stackweave.lab.routes import keep_routes
+from stackweave.lab.shaping import Shaper
+from stackweave.network import model
+from stackweave.network.addressing import Attachment, Plug, assign_wiring
+
+_FORWARDING = {4: "net.ipv4.ip_forward", 6: "net.ipv6.conf.all.forwarding"}
+
+
+class HostInterface(Intf):
+    ip: str | None
+
+    def updateIP(self) -> str | None:
+        """Mininet's prompt puts this in place of the host's name, and would find only an IPv4 address."""
+        return self.ip if ":" in (self.ip or "") else super().updateIP()
 
 
 class RoutedHost(Host):
-    """Has one address, of either family, and sends everything to its switch."""
+    """Has addresses of either family, and sends everything to its switch."""
 
-    def config(self, address: Address, **params: Any) -> Any:
+    def config(
+        self, address: model.Address, more: Sequence[model.Address] = (), router: bool = False, **params: Any
+    ) -> Any:
         result = super().config(**params | {"ip": None})
-        interface = self.defaultIntf()
-        # Mininet's prompt puts this address in place of the host's name.
+        interface, addresses = self.defaultIntf(), (address, *more)
         interface.ip, interface.prefixLen = str(address.ip), address.network.prefixlen
-        check, reach = ("nodad", "") if address.version == 6 else ("", "onlink")
-        self.cmd(
-            f"ip address add {address} dev {interface} {check};"
-            f"ip -{address.version} route add default via {GATEWAYS[address.version]} dev {interface} {reach};"
-            # So that traffic does not stop when the controller, which answers for the gateway, does.
-            f"ip neighbour add {GATEWAYS[address.version]} lladdr {mac_text(GATEWAY_MAC)} dev {interface};"
+        commands = [
+            f"ip address add {each} dev {interface} {'nodad' * (each.version == 6)}" for each in addresses
+        ]
+        for version in {each.version for each in addresses}:
+            gateway = GATEWAYS[version]
+            commands += [
+                f"ip -{version} route add default via {gateway} dev {interface} {'onlink' * (version == 4)}",
+                # So that traffic does not stop when the controller, which answers for the gateway, does.
+                f"ip neighbour add {gateway} lladdr {mac_text(GATEWAY_MAC)} dev {interface}",
+                *[f"echo 1 >/proc/sys/{_FORWARDING[version].replace('.', '/')}"] * router,
+            ]
+        commands += [
+            f"echo 1 >/proc/sys/net/ipv6/conf/{interface}/keep_addr_on_down",
             # The userspace datapath does not finish offloaded checksums: ping would pass and TCP hang.
-            f"ethtool -K {interface} tx off"
-        )
+            f"ethtool -K {interface} tx off",
+        ]
+        for start in range(0, len(commands), 10):  # A terminal takes lines of a limited length.
+            self.cmd(";".join(commands[start : start + 10]))
+        keep_routes(self.pid)
         return result
+
+
+class LabSwitch(OVSSwitch):
+    """Calls each of `setups` whenever its bridge has been made, as it is again by `switch NAME start`."""
+
+    def __init__(self, name: str, setup: Callable[[], None], **params: Any) -> None:
+        super().__init__(name, **params)
+        self.setups = [setup]
+
+    def start(self, controllers: Any) -> None:
+        super().start(controllers)
+        if not self.batch:
+            self._set_up()
+
+    @classmethod
+    def batchStartup(cls, switches: Any, **options: Any) -> Any:
+        started = super().batchStartup(switches, **options)
+        for switch in started:
+            switch._set_up()
+        return started
+
+    def _set_up(self) -> None:
+        for setup in self.setups:
+            setup()
+
+
+class Desk(OVSBridge):
+    """An ordinary switch between a port and its hosts, where they are several or have VLAN tags."""
+
+    def intfOpts(self, interface: Any) -> str:
+        tag = interface.params.get("vlan")
+        return str(super().intfOpts(interface)) + (f" -- set Port {interface} tag={tag}" if tag else "")
 
 
 class Cable(Link):
@@ -50,27 +107,46 @@ class Cable(Link):
 
 
 class NetworkTopo(Topo):
-    def build(self, network: Network) -> None:
-        wiring, names, cable = (
-            assign_wiring(network),
-            Names(network),
-            {"cls": Cable, "mtu": link_mtu(network)},
-        )
-
-        def end(number: int, plug: Plug) -> dict[str, Any]:
-            bridge, interface = names.bridge[plug.switch], names.interface(plug)
-            return {f"node{number}": bridge, f"port{number}": plug.port, f"intfName{number}": interface}
-
+    def build(self, network: model.Network) -> None:
+        wiring, shaper = assign_wiring(network), Shaper(link_mtu(network))
+        self._names, self._mtu = Names(network), shaper.mtu()
+        links: dict[str, dict[str, model.Link]] = defaultdict(dict)
+        for link, cable in zip(network.links, wiring.cables, strict=True):
+            for plug in cable:
+                links[plug.switch][self._names.interface(plug)] = link
         for name, dpid in wiring.dpids.items():
-            # The kernel's datapath may be missing, and parses fewer labels.
-            settings = {"datapath": "user", "protocols": "OpenFlow13", "failMode": "secure", "batch": True}
-            self.addSwitch(names.bridge[name], cls=OVSSwitch, dpid=f"{dpid:016x}", **settings)
-        for name, attachment in wiring.hosts.items():
-            host = self.addHost(
-                names.host[name], cls=RoutedHost, address=attachment.address, mac=attachment.mac
+            self.addSwitch(
+                self._names.bridge[name],
+                cls=LabSwitch,
+                dpid=f"{dpid:016x}",
+                setup=lambda own=links[name]: shaper.shape(own),
+                datapath="user",  # The kernel's datapath may be missing, and parses fewer labels.
+                protocols="OpenFlow13",
+                failMode="secure",
+                batch=True,
             )
+        ports: dict[Plug, list[Attachment]] = defaultdict(list)
+        for attachment in wiring.hosts.values():
+            ports[attachment.plug].append(attachment)
+        for plug, hosts in ports.items():
+            self._add_hosts(plug, hosts)
+        for link, (near, far) in zip(network.links, wiring.cables, strict=True):
+            self.addLink(cls=Cable, mtu=shaper.mtu(link), **self._end(1, near), **self._end(2, far))
+
+    def _end(self, number: int, plug: Plug) -> dict[str, Any]:
+        bridge, interface = self._names.bridge[plug.switch], self._names.interface(plug)
+        return {f"node{number}": bridge, f"port{number}": plug.port, f"intfName{number}": interface}
+
+    def _add_hosts(self, plug: Plug, hosts: list[Attachment]) -> None:
+        names, cable, desk = self._names, {"cls": Cable, "mtu": self._mtu}, None
+        if len(hosts) > 1 or hosts[0].host.vlan:
+            desk = self.addSwitch(names.spare("desk"), cls=Desk, datapath="user")
+            self.addLink(desk, **cable, **self._end(2, plug))
+        for attachment in hosts:
+            host = attachment.host
+            settings = {"more": host.more_addresses, "router": bool(host.routes), "mac": attachment.mac}
+            node = self.addHost(names.host[host.name], cls=RoutedHost, address=attachment.address, **settings)
+            far = {"node2": desk, "params2": {"vlan": host.vlan}} if desk else self._end(2, plug)
             self.addLink(
-                host, port1=0, intfName1=names.host_interface(name), **cable, **end(2, attachment.plug)
+                node, port1=0, intfName1=names.host_interface(host.name), cls1=HostInterface, **cable, **far
             )
-        for near, far in wiring.cables:
-            self.addLink(**cable, **end(1, near), **end(2, far))
