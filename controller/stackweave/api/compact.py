@@ -4,7 +4,7 @@ from flask import abort
 from pydantic import BaseModel, Field
 
 from stackweave.api.context import blueprint, context, snapshot
-from stackweave.api.switches import Named, check_switch
+from stackweave.api.switches import Named, find_switch
 from stackweave.compact.report import switch_tunnels, switch_view
 from stackweave.compact.router import CompactRouter
 
@@ -46,14 +46,14 @@ class CompactSwitch(BaseModel):
 @routes.get("/switches/<path:name>/compact", responses={200: CompactSwitch})
 def compact(path: Named) -> dict[str, Any]:
     """A switch's ball, landmarks, managed destinations and tunnels, in a compact mode"""
-    check_switch(path.name)
-    router = snapshot().program.router
+    seen, name = find_switch(path.name)
+    router = seen.program.router
     if not isinstance(router, CompactRouter):
         abort(409, f"the mode is {context().choices.mode}; only compact modes have balls and landmarks")
     routing = router.routing
     return {
-        "name": path.name,
+        "name": name,
         "scheme": routing.options.scheme,
-        "tables": switch_view(routing, path.name),
-        "tunnels": switch_tunnels(routing, path.name),
+        "tables": switch_view(routing, name),
+        "tunnels": switch_tunnels(routing, name),
     }

@@ -4,19 +4,20 @@ import hashlib
 import json
 from collections.abc import Callable, Mapping
 from dataclasses import replace
-from typing import Any, TypeVar
+from typing import Any, Literal, TypeVar
 
 from flask import Blueprint, Response, abort, current_app, request
 from pydantic import BaseModel, Field
 
 from stackweave.api.context import blueprint, context, snapshot
 from stackweave.api.paths import NoPath, Path, Piece, _bounded, _must_exist
+from stackweave.api.names import by_names
+from stackweave.control.tracing.journey import host_packet
 from stackweave.drawing.bends import bends
 from stackweave.drawing.layout import Point, layout
 from stackweave.drawing.marks import Role, colours, marks
 from stackweave.flows.checking.walker import Fate, Walker
 from stackweave.flows.modes import MULTILAYER, router_for
-from stackweave.flows.packet import Packet
 from stackweave.network.addressing import Attachment
 from stackweave.network.document import settings
 from stackweave.network.model import Network
@@ -82,6 +83,8 @@ class Map(BaseModel):
 class HostPair(BaseModel):
     source: str = Field(description="A host.")
     destination: str = Field(description="A host.")
+    protocol: Literal["icmp", "tcp", "udp"] = Field("udp", description="With `port`, it picks the policy.")
+    port: int = Field(0, ge=0, le=65535)
 
 
 class LabelledHop(Piece):
@@ -125,7 +128,7 @@ def page_map() -> Any:
 def page_labels(query: HostPair) -> dict[str, Any]:
     """The labels on each link, from walking one host's packet to another through the desired rules"""
     program = snapshot().program
-    hosts = program.wiring.hosts
+    hosts, query = program.wiring.hosts, by_names(program.wiring, query, "source", "destination")
     for name in (query.source, query.destination):
         _must_exist(program.network.endpoint, name)
         if name not in hosts:
@@ -135,7 +138,7 @@ def page_labels(query: HostPair) -> dict[str, Any]:
         detail = f"the {context().choices.wire} wire does not carry {query.source} to {query.destination}"
         return {"delivered": False, "detail": detail, "hops": []}
     walker = _kept("walker", (program,), lambda: Walker(program))
-    trace = walker.walk(sender.plug, Packet.between(sender, program.seen_by(sender, receiver)))
+    trace = walker.walk(sender.plug, host_packet(program, sender, receiver, query.protocol, query.port))
     delivered = trace.fate is Fate.DELIVERED
     beyond = {near: far.switch for near, far in program.wiring.peers().items()}
     beyond |= {attachment.plug: name for name, attachment in hosts.items()}
@@ -153,7 +156,7 @@ def page_compact_route(query: CompactQuestion) -> dict[str, Any]:
     program, choices = snapshot().program, context().choices
     if choices.mode == MULTILAYER:
         abort(409, f"the mode is {MULTILAYER}, whose paths are the cheapest already")
-    network = program.network
+    network, query = program.network, by_names(program.wiring, query, "source", "destination")
     _must_exist(network.endpoint, query.source, query.destination)
     ends = query.source, query.destination, query.protocol, query.deliver
     avoided = read_links(network, query.avoid_link)

@@ -10,9 +10,11 @@ from pydantic import BaseModel, ConfigDict, Field, RootModel
 
 from stackweave.api.context import blueprint, context, snapshot
 from stackweave.api.guard import only_known
+from stackweave.api.names import attachment_at, by_names, link_by_names
 from stackweave.errors import InputError
 from stackweave.flows.answers import WireRoutes
 from stackweave.flows.program import Program
+from stackweave.network.addressing import Wiring
 from stackweave.network.model import MaxStack
 from stackweave.network.schema import stack_height
 from stackweave.paths.memory import TooLarge, limited
@@ -48,8 +50,8 @@ class Target(BaseModel):
 
 
 class Question(Target):
-    source: str = Field(description="A node or a host.")
-    destination: str = Field(description="A node or a host.")
+    source: str = Field(description="A node or a host, by its name, dpid or address.")
+    destination: str = Field(description="A node or a host, by its name, dpid or address.")
     protocol: str | None = Field(
         None, description="The first stack, such as ipv4/ipv6. By default, the best protocol."
     )
@@ -181,9 +183,19 @@ def paths(query: Question) -> dict[str, Any]:
     """The path that the rules carry, or the best under a metric or constraints; or why there is none"""
     only_known(query)
     seen = snapshot()
+    query = _by_names(seen.program.wiring, query)
     pair, stored = (query.source, query.destination), seen.intent.policies
     names = sorted(name for name, policy in stored.items() if (policy.source, policy.destination) == pair)
     return _answer(seen.program, query) | ({"policies": names} if names else {})
+
+
+def _by_names(wiring: Wiring, query: Question) -> Question:
+    """An end that is given by its address also gives the protocol, since a host may have several."""
+    update: dict[str, Any] = {"avoid_link": [link_by_names(wiring, link) for link in query.avoid_link]}
+    for end, field in ((query.source, "protocol"), (query.destination, "deliver")):
+        if (found := attachment_at(wiring, end)) and getattr(query, field) is None:
+            update[field] = found.host.protocol
+    return by_names(wiring, query, "source", "destination", "via", "avoid").model_copy(update=update)
 
 
 def _answer(program: Program, query: Question) -> dict[str, Any]:
@@ -228,6 +240,7 @@ def routes_to(query: Target) -> list[dict[str, Any]]:
     """Every node's cheapest feasible routes to one node"""
     only_known(query)
     program = snapshot().program
+    query = by_names(program.wiring, query, "destination")
     _must_exist(program.network.node, query.destination)
     network, height = program.network, _height(program, query)
     return _bounded(

@@ -6,7 +6,8 @@ from urllib.parse import quote
 from flask import Response, request
 from pydantic import BaseModel, Field, RootModel, model_validator
 
-from stackweave.api.context import PREFIX, blueprint, context
+from stackweave.api.context import PREFIX, blueprint, context, snapshot
+from stackweave.api.names import by_names
 from stackweave.api.paths import Path
 from stackweave.control.channel import Count, ReadTables
 from stackweave.control.intent.edits import DeletePolicy, NotFound, PutPolicy
@@ -96,12 +97,16 @@ def _reports(names: list[str] | None = None) -> list[dict[str, Any]]:
     return reports
 
 
+def _by_names(entry: PolicyEntry) -> PolicyEntry:
+    return by_names(snapshot().program.wiring, entry, "source", "destination", "via", "avoid", "avoid_links")
+
+
 def _created(name: str) -> tuple[dict[str, Any], int, dict[str, str]]:
     return _reports([name])[0], 201, {"Location": f"{PREFIX}/policies/{quote(name, safe='')}"}
 
 
 @routes.before_request
-def _check_syntax() -> None:
+def check_syntax() -> None:
     """Say where a body is malformed. The validator would only say that it found nothing."""
     if request.method in ("POST", "PUT") and not isinstance(request.get_json(silent=True), dict):
         text = request.get_data(as_text=True)
@@ -134,7 +139,7 @@ def policies() -> list[dict[str, Any]]:
 @routes.post("/policies", responses={201: PolicyReport})
 def add_policy(body: PolicyBody) -> Any:
     """Pin traffic between two hosts to a constrained path"""
-    return _created(context().controller.edit(PutPolicy(body))[0].name)
+    return _created(context().controller.edit(PutPolicy(_by_names(body)))[0].name)
 
 
 @routes.get("/policies/<name>", responses={200: PolicyReport})
@@ -149,7 +154,7 @@ def put_policy(path: Named, body: PolicyBody) -> Any:
     if body.name not in (None, path.name):
         raise InputError(f"the URL names the policy {path.name!r}, not {body.name!r}", ("name",))
     entry = checked(PolicyEntry, body.model_dump() | {"name": path.name})
-    _, is_new = context().controller.edit(PutPolicy(entry, path.name))
+    _, is_new = context().controller.edit(PutPolicy(_by_names(entry), path.name))
     return _created(path.name) if is_new else _reports([path.name])[0]
 
 

@@ -6,6 +6,7 @@ from flask import abort
 from pydantic import BaseModel, Field, RootModel
 
 from stackweave.api.context import blueprint, context, snapshot
+from stackweave.api.names import name_of
 from stackweave.control.channel import ReadTables
 from stackweave.control.snapshot import Snapshot
 from stackweave.errors import unknown
@@ -57,15 +58,16 @@ class Flows(Switch):
 
 
 class Named(BaseModel):
-    name: str
+    name: str = Field(description="Or the dpid.")
 
 
-def check_switch(name: str) -> Snapshot:
-    """The present snapshot, which has this switch."""
+def find_switch(given: str) -> tuple[Snapshot, str]:
+    """The present snapshot, and the name that it has for this name or dpid."""
     seen = snapshot()
+    name = name_of(seen.program.wiring, given)
     if name not in seen.targets.tables:
-        abort(404, unknown("switch", name, seen.targets.tables))
-    return seen
+        abort(404, unknown("switch", given, seen.targets.tables))
+    return seen, name
 
 
 def _describe(seen: Snapshot, name: str) -> dict[str, Any]:
@@ -102,13 +104,13 @@ def switches() -> list[dict[str, Any]]:
 @routes.get("/switches/<path:name>/flows", responses={200: Flows})
 def flows(path: Named) -> dict[str, Any]:
     """A switch's desired rules, and those that it holds with their counters"""
-    seen, controller = check_switch(path.name), context().controller
-    desired, switch = seen.targets.tables[path.name], seen.switches.named.get(path.name)
+    (seen, name), controller = find_switch(path.name), context().controller
+    desired, switch = seen.targets.tables[name], seen.switches.named.get(name)
     listing = controller.ask(switch.channel, ReadTables(), _PATIENCE) if switch else None
 
     def describe() -> dict[str, Any]:
         # Learnt addresses and a switch's limits change the program's rules, but not what they are for.
-        notes = {rule.key: rule.note for rule in seen.program.rules[path.name]}
+        notes = {rule.key: rule.note for rule in seen.program.rules[name]}
 
         def noted(rules: Iterable[Rule]) -> list[Rule]:
             in_order = sorted(
@@ -126,4 +128,4 @@ def flows(path: Named) -> dict[str, Any]:
         }
 
     rules: dict[str, Any] = controller.offload(describe)
-    return _describe(seen, path.name) | rules
+    return _describe(seen, name) | rules

@@ -31,6 +31,7 @@ from stackweave.control.observe.missing_ports import MissingPorts
 from stackweave.control.observe.startup import Startup
 from stackweave.control.observe.switches import Switches
 from stackweave.control.observe.traffic import PortCounters
+from stackweave.control.tracing.catcher import Catcher
 from stackweave.control.role import Role
 
 
@@ -72,6 +73,7 @@ class State:
         self.separation = Separation(out, self.computation)
         self.other_programs = OtherPrograms(out, switches, self.audits)
         self.drops = Drops(out, switches, self.counters, self.computation)
+        self.catcher = Catcher(out, switches)
         self.health = Health(out)
 
         self.handlers: dict[type[Message], list[Callable[[Any], None]]] = defaultdict(list)

@@ -19,6 +19,8 @@ _DEFAULTS[Network] = [
     for field in fields(Network)
     if field.name not in ("nodes", "links", "hosts", "notes")
 ]
+_EXACT_IN_JSON = 2**53
+"""JavaScript and jq round larger numbers, so such a dpid is written as text."""
 
 
 def from_document(document: Any) -> Network:
@@ -52,6 +54,8 @@ def settings(item: Node | Link | Host | Network) -> dict[str, Any]:
             value = [*map(str, item.addresses)] if item.more_addresses else str(value)
         elif key == "routes":
             value = [*map(str, value)]
+        elif key == "dpid" and value >= _EXACT_IN_JSON:
+            value = f"{value:#018x}"
         found[key] = list(value) if isinstance(value, tuple) else value
     return found
 

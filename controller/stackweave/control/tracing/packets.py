@@ -1,0 +1,68 @@
+"""A trace's packets, and the marks by which a rule tells them from the hosts' own."""
+
+import struct
+
+from stackweave.flows.edge import ICMPV6
+from stackweave.flows.packet import TCP, UDP, Packet, checksum
+from stackweave.flows.rules import IPV4, IPV6
+
+ICMP = 1
+SMALLEST = 96
+"""Bytes of an IP packet. It has room for IPv6, TCP and the token."""
+TOKEN_BYTES = 8
+MAC_MARKS = range(0x02_53_54_00_00_00, 0x02_53_55_00_00_00)
+"""Locally administered addresses. The last means "to the end", and each other one names a switch."""
+
+_SOURCE_PORT = 4
+"""IANA has assigned it to nothing, and no host picks it by itself."""
+_ECHO_CODE = 87
+_MARKS = {
+    UDP: {"udp_src": _SOURCE_PORT},
+    TCP: {"tcp_src": _SOURCE_PORT},
+    ICMP: {"icmpv4_code": _ECHO_CODE},
+    ICMPV6: {"icmpv6_code": _ECHO_CODE},
+}
+_MAGIC = b"stackweave trace"
+_DONT_FRAGMENT = 0x4000
+
+
+def token_of(frame: bytes) -> bytes | None:
+    _, found, rest = frame.partition(_MAGIC)
+    return rest[:TOKEN_BYTES] if found else None
+
+
+def is_trace(frame: bytes) -> bool:
+    return _MAGIC in frame
+
+
+def ip_header_bytes(packet: Packet) -> int:
+    return 40 if packet.core.ip_type == IPV6 else 20
+
+
+def inner_mark(packet: Packet) -> dict[str, int]:
+    """The fields that mark a trace's IP packet. They outlast every tunnel, but a label hides them."""
+    source = "ipv6_src" if packet.ip_type == IPV6 else "ipv4_src"
+    return {
+        "eth_type": packet.ip_type,
+        "ip_proto": packet.ip_proto,
+        source: packet.source,
+        **_MARKS[packet.ip_proto],
+    }
+
+
+def frame_of(packet: Packet, payload_bytes: int, token: bytes) -> bytes:
+    """The transport checksum is left wrong, so a host discards a packet that a stray rule hands to it."""
+    core, wrong = packet.core, 0xBAD
+    if core.ip_proto == UDP:
+        header = struct.pack("!4H", _SOURCE_PORT, core.port, payload_bytes, wrong)
+    elif core.ip_proto == TCP:
+        header = struct.pack("!HH8xBBHHH", _SOURCE_PORT, core.port, 5 << 4, 0x10, 0, wrong, 0)
+    else:
+        header = struct.pack("!BBHI", 8 if core.ip_proto == ICMP else 128, _ECHO_CODE, wrong, 0)
+    frame = bytearray(packet.encode((header + _MAGIC + token).ljust(payload_bytes, b"\0")))
+    if core.ip_type == IPV4:
+        # Or a translator would cut it into fragments, which have no ports and so no mark.
+        at = len(frame) - payload_bytes - 20
+        struct.pack_into("!H", frame, at + 6, _DONT_FRAGMENT)
+        frame[at + 10 : at + 12] = checksum(bytes(frame[at : at + 10] + frame[at + 12 : at + 20]))
+    return bytes(frame)
