@@ -3,7 +3,7 @@ from typing import Any
 from flask import abort
 from pydantic import BaseModel, Field
 
-from stackweave.api.context import blueprint, context, snapshot
+from stackweave.api.context import blueprint, context
 from stackweave.api.switches import Named, find_switch
 from stackweave.compact.report import switch_tunnels, switch_view
 from stackweave.compact.router import CompactRouter

@@ -10,8 +10,8 @@ from flask import Blueprint, Response, abort, current_app, request
 from pydantic import BaseModel, Field
 
 from stackweave.api.context import blueprint, context, snapshot
-from stackweave.api.paths import NoPath, Path, Piece, _bounded, _must_exist
 from stackweave.api.names import by_names
+from stackweave.api.paths import NoPath, Path, Piece, _bounded, _must_exist
 from stackweave.control.tracing.journey import host_packet
 from stackweave.drawing.bends import bends
 from stackweave.drawing.layout import Point, layout

@@ -31,8 +31,8 @@ from stackweave.control.observe.missing_ports import MissingPorts
 from stackweave.control.observe.startup import Startup
 from stackweave.control.observe.switches import Switches
 from stackweave.control.observe.traffic import PortCounters
-from stackweave.control.tracing.catcher import Catcher
 from stackweave.control.role import Role
+from stackweave.control.tracing.catcher import Catcher
 
 
 class State:
