@@ -1,12 +1,14 @@
 """Compact routing on the CAIDA maps, against SciPy's all-pairs distances and the published figures.
 
-    python benchmarks/compact_routing.py [targets] [schemes] [published] [growth]
+    python benchmarks/compact_routing.py [targets] [fitting] [budgets] [schemes] [published] [growth]
 
-With no argument it runs all four parts.
+With no argument it runs all the parts. `budgets` draws docs/images/compact-budget.png.
 """
 
 import sys
 import time
+from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 import networkx as nx
@@ -14,17 +16,21 @@ import numpy as np
 
 import stackweave
 from measure import Targets, best_time, data_file, peak_megabytes
+from stackweave.cli._plots import picture
 from stackweave.compact.encoding import encode
 from stackweave.compact.options import SCHEMES, Options
 from stackweave.compact.report import report
 from stackweave.compact.routing import build
 from stackweave.compact.survey import survey
-from stackweave.flows.compact.program import fixed_rules
+from stackweave.flows.choices import Choices
+from stackweave.flows.compact.program import fixed_rules, tables_for
 from stackweave.network.model import Network
 
 CAIDA = "as/as-caida20040105.txt"
 MAPS = ("as/as20000102.txt", CAIDA, "as/caida-as-rel-20120601.txt")
 SAMPLE = 10_000
+BUDGETS = (3000, 4000, 6000, 8000, 12_000, 16_000)
+PLOT = Path(__file__).resolve().parents[1] / "docs" / "images" / "compact-budget.png"
 AGMANT = Options("agmant", colours=79)
 AGMANT_AT_RANDOM = Options("agmant", colours=79, colouring="random", landmark_choice="random")
 
@@ -87,9 +93,58 @@ def targets(network: Network, goals: Targets) -> None:
     goals.at_most("cluster with the thesis's ties, entries off 8.22 by", abs(as_published / 8.22 - 1), 0.1)
 
 
+def limited(network: Network, max_flows: int) -> Network:
+    return replace(network, nodes=tuple(replace(node, max_flows=max_flows) for node in network.nodes))
+
+
+def fitting(network: Network, goals: Targets) -> None:
+    """`compact --scheme auto --max-flows 8000`."""
+    network, cpu = limited(network, 8000), time.process_time()
+    baseline, baseline_cpu = scipy_seconds(network), time.process_time() - cpu
+    began, cpu = time.perf_counter(), time.process_time()
+    encoding, why = tables_for(network, Choices("auto"))
+    seconds, cpu = time.perf_counter() - began, time.process_time() - cpu
+    print(f"  {why}")
+    print(
+        f"  {seconds:.1f} s, {cpu:.1f} s of CPU; SciPy {baseline:.1f} s, {baseline_cpu:.1f} s of CPU",
+        flush=True,
+    )
+    found, size = report(encoding, survey(encoding.routing), fixed_rules(network)), len(network.nodes)
+    print(f"  stretch {found['stretch']}, bypasses {found['bypasses']}")
+    goals.at_least("auto, share of all pairs delivered", found["delivered"] / (size * (size - 1)), 1)
+    goals.at_most("auto, mean stretch", found["stretch"]["mean"], 1.2)
+    goals.at_most("auto, mean flows", found["flows"]["mean"], 300)
+    goals.at_most("auto, largest flows", found["flows"]["max"], 8000)
+    goals.at_most("auto, choosing and building / SciPy", seconds / baseline, 1)
+
+
+def budgets(network: Network, _: Targets) -> None:
+    """Stretch against the largest table, for `budget` at each limit and for the other schemes as they come."""
+    fixed, curve = fixed_rules(network), []
+    for limit in BUDGETS:
+        encoding, _why = tables_for(limited(network, limit), Choices("budget"))
+        found = report(encoding, survey(encoding.routing, 5 * SAMPLE), fixed)
+        print(
+            f"  {limit}: flows {found['flows']}, stretch {found['stretch']['mean']:.3f}, {found['bypasses']}",
+            flush=True,
+        )
+        curve.append((found["flows"]["max"], found["stretch"]["mean"]))
+    others = [Options("dcr"), Options("hdlbr", 8), Options("hdlbr", 2), Options("lo", landmarks=16)]
+    with picture(PLOT, (6.5, 3.8)) as figure:
+        axes = figure.subplots()
+        axes.plot(*zip(*curve, strict=True), "o-", label="budget")
+        for options, marker in zip(others, "s^vD", strict=True):
+            found = measured(network, replace(options, protect=False))
+            axes.plot(found["flows"]["max"], found["stretch"]["mean"], marker, label=str(options))
+        axes.set(xlabel="rules in the largest table", ylabel="mean stretch", xlim=(0, None), ylim=(1, None))
+        axes.xaxis.set_major_formatter("{x:,.0f}")
+        axes.grid(alpha=0.3)
+        axes.legend()
+
+
 def schemes(network: Network, _: Targets) -> None:
-    for scheme in SCHEMES:
-        measured(network, Options(scheme))
+    for scheme in (name for name in SCHEMES if name != "budget"):
+        measured(network, Options(scheme, protect=False))
 
 
 def published(network: Network, _: Targets) -> None:
@@ -111,7 +166,7 @@ def growth(_: Network, __: Targets) -> None:
 
 
 def main() -> None:
-    parts = {part.__name__: part for part in (targets, schemes, published, growth)}
+    parts = {part.__name__: part for part in (targets, fitting, budgets, schemes, published, growth)}
     if not set(sys.argv[1:]) <= set(parts):
         sys.exit(__doc__)
     goals, network = Targets(), stackweave.load(data_file(CAIDA))

@@ -1,6 +1,7 @@
 """The compiled rules carry the computed routes, and are as many as `flows` says."""
 
 from dataclasses import replace
+from ipaddress import ip_address, ip_network
 
 import networkx as nx
 import pytest
@@ -15,7 +16,7 @@ from stackweave.flows.choices import Choices
 from stackweave.flows.compact.program import fixed_rules
 from stackweave.flows.modes import compile_network
 from stackweave.flows.packet import Packet
-from stackweave.flows.rules import IN_PORT, DecTtl, Output
+from stackweave.flows.rules import IN_PORT, DecTtl, Output, Role
 from stackweave.flows.verify import verify
 
 
@@ -98,3 +99,20 @@ def test_tables_for_2000_addresses_on_200_switches_are_well_below_full_ones():
     full = rule_counts(build(network, Options("shortest"))) + fixed_rules(network)
     sizes = [len(rules) for rules in compiled(network, "dcr").rules.values()]
     assert sum(sizes) < full.sum() / 3 and max(sizes) < full.min() / 2
+
+
+@pytest.mark.parametrize("scheme", SCHEMES)
+def test_an_unknown_address_goes_to_the_router_with_the_longest_prefix(scheme):
+    network = with_hosts(scale_free(30), 12)
+    prefixes = {"h0": "0.0.0.0/0", "h1": "198.51.0.0/16", "h2": "198.51.100.0/24"}
+    hosts = [
+        replace(h, routes=(ip_network(prefixes[h.name]),)) if h.name in prefixes else h for h in network.hosts
+    ]
+    program = compile_network(replace(network, hosts=hosts), Choices(scheme, protect=False, colours=4))
+    assert_verified(program)
+    walker, (router, _, _, *senders) = Walker(program), program.wiring.hosts.values()
+    for number, sender in enumerate(senders):
+        for name, base in (("h0", "8.8.8.8"), ("h1", "198.51.7.1"), ("h2", "198.51.100.1")):
+            packet = Packet.between(sender, router)._replace(destination=int(ip_address(base)) + 13 * number)
+            switch, rule = walker.walk(sender.plug, packet).rules[-1]
+            assert (switch, rule.role) == (network.hosts_by_name[name].at, Role.DELIVER)

@@ -24,7 +24,7 @@ from stackweave.compact.fabric import (
 from stackweave.compact.options import Options
 from stackweave.compact.overlay import Leg, Overlay, Site, changes_protocol
 from stackweave.errors import InputError
-from stackweave.network.addressing import assign_wiring
+from stackweave.network.addressing import Route, assign_wiring
 from stackweave.network.functions import Function, Kind
 from stackweave.network.lint import some
 from stackweave.network.model import Network
@@ -55,6 +55,8 @@ class Destination:
     name: str
     address: IP
     switch: int
+    routes: tuple[Route, ...] = ()
+    """The prefixes behind it, if it is a router."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -197,7 +199,7 @@ def _destinations(network: Network, protocol: str, notes: list[str]) -> dict[Sit
         if attachment.host.protocol == protocol:
             name, switch = attachment.host.name, network.node_index[attachment.host.at]
             served.setdefault(Site(switch, protocol), []).append(
-                Destination(name, attachment.address.ip, switch)
+                Destination(name, attachment.address.ip, switch, attachment.routes)
             )
     return served
 

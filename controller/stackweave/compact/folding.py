@@ -56,7 +56,10 @@ class Folding:
             + sum(np.bincount(nodes, minlength=domain.size) for nodes in holders)
             + (self.default != NONE)
             + self.exceptions.sum(axis=0)
+            + len(tables.to_routers.roots)
         )
+        for prefix in tables.prefixes:
+            count[tables.managers(prefix.colour)] += 1
         return count
 
 
@@ -82,7 +85,9 @@ def fold(tables: Tables, earlier: Sequence[Folding] = ()) -> Folding:
     default[holders] = used[favourite]
     moved = (went_to_manager != _UNKNOWN) & (went_to_manager != _heads(tables, default))
 
-    sent = np.flatnonzero(np.bincount(tables.directory.arc, minlength=len(domain.link)))
+    to_routers = tables.to_routers.toward[:, tables.colour != NONE].ravel()
+    arcs = np.concatenate((tables.directory.arc, to_routers[to_routers != NONE]))
+    sent = np.flatnonzero(np.bincount(arcs, minlength=len(domain.link)))
     colour, neighbour = tables.colour[domain.tail[sent]], domain.graph.head[sent]
     turns = np.zeros(len(domain.link), np.bool_)
     turns[sent] = (tables.to_manager[colour, neighbour] == domain.graph.back[sent]) | (

@@ -15,6 +15,7 @@ from stackweave.compact.options import Options
 from stackweave.compact.pins import Pins, pin
 from stackweave.compact.schemes import build_tables
 from stackweave.compact.tables import Tables
+from stackweave.network.lint import some
 from stackweave.network.model import Network
 
 _NAMED = 5
@@ -66,7 +67,18 @@ class CompactRouting:
 
     @cached_property
     def notes(self) -> tuple[str, ...]:
-        return *self.terrain.notes, *_left_out(self.pins)
+        return *self.terrain.notes, *_left_out(self.pins), *self._unrouted_prefixes()
+
+    def _unrouted_prefixes(self) -> Iterator[str]:
+        hosts = [
+            (each, (each.name, site.protocol) in self.addresses)
+            for site, own in self.terrain.served.items()
+            for each in own
+        ]
+        if any(each.routes for each, _ in hosts) and (
+            names := [each.name for each, inside in hosts if not inside]
+        ):
+            yield f"routers' prefixes are not routed from or to hosts whose switch is no relay: {some(names)}"
 
 
 def build(

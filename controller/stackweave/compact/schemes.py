@@ -326,6 +326,9 @@ def _without_directory(setting: _Setting, outline: _Outline, price: Floats | Non
         directory=no_rows(len(domain.home)),
         waypoint=ints([]),
         to_manager=outline.to_manager,
+        to_routers=grow_trees(
+            domain.graph, ints(np.unique(domain.home[[bool(d.routes) for d in domain.destinations]]))
+        ),
         # A node with no address is still an entry to the papers, whose destinations are nodes.
         entries=known(outline.trees, outline.direct, np.maximum(domain.addresses, 1)),
         anchors=setting.anchors(outline, price),

@@ -26,6 +26,7 @@ class Stages(NamedTuple):
     approaches: Longs
     directory: Longs
     to_manager: Longs
+    to_routers: Longs
 
 
 def stages_of(folding: Folding) -> Stages:
@@ -51,6 +52,7 @@ def stages_of(folding: Folding) -> Stages:
         _APPROACHES + along(tables.approaches),
         directory,
         _COLOURS + up(tables.to_manager),
+        _APPROACHES + up(tables.to_routers.toward),
     )
 
 

@@ -28,7 +28,7 @@ _FIELD = (1 << LABEL_BITS) - 1
 _LOCAL, _WRITTEN, _PLANE_SHIFT, _PLANES = 1 << 41, 1 << 42, 43, 32
 _FIRST_BYTE = 0xFF << 40
 _PREFIX = _FIRST_BYTE | VERSIONS - 1 << 2 * LABEL_BITS
-_MOST_SWITCHES = _FIELD + 1
+_MOST_SWITCHES = _FIELD
 
 
 def tunnel_label(digest: int) -> int:
@@ -65,6 +65,10 @@ class Plane:
 
     def header(self, waypoint: int, label: int) -> int:
         return self.blank | _WRITTEN | waypoint << LABEL_BITS | label
+
+    def for_router(self, number: int) -> int:
+        """The header of a packet for a prefix behind a router on this switch. No switch has its waypoint."""
+        return self.header(_FIELD, number)
 
     def toward(self, waypoint: int) -> Masked:
         return self.header(waypoint, 0), _PREFIX | _FIELD << LABEL_BITS

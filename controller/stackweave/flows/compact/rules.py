@@ -25,9 +25,11 @@ class _Priority(IntEnum):
     PIN = 800
     ATTACHED = 700
     DIRECT = 600
+    ROUTER = 550
     SIGNPOST = 500
     APPROACH = 400
     DIRECTORY = 300
+    PREFIX = 201
     COLOUR = 200
     DEFAULT = 100
 
@@ -89,7 +91,15 @@ class DomainRules:
         self._bound = [_bound_for(destination, plane.current) for destination in domain.destinations]
 
     def __iter__(self) -> Iterator[tuple[str, Rule]]:
-        kinds = self._direct, self._extras, self._signposts, self._approaches, self._directory, self._colours
+        kinds = (
+            self._direct,
+            self._extras,
+            self._signposts,
+            self._approaches,
+            self._directory,
+            self._colours,
+            self._routers,
+        )
         for kind in kinds:
             yield from ((self._names[node], rule) for node, rule in kind())
 
@@ -161,6 +171,34 @@ class DomainRules:
                 f"no such host of colour {colour}" if arc == NONE else f"toward a manager of colour {colour}"
             )
             yield node, self._route(_Priority.COLOUR, coloured[colour], arc, note, stage)
+
+    def _routers(self) -> Placed:
+        tables, trees = self._tables, self._tables.to_routers
+        headers = [self._plane.for_router(number) for number in self._domain.number[trees.roots].tolist()]
+        leaving = {**self._leaving, NONE: Leaving(goto=Role.DELIVER)}
+        for row, root in enumerate(trees.roots.tolist()):
+            packets, note = (
+                _packets(self._ip_version, (headers[row], (1 << 48) - 1)),
+                f"to a router on {self._names[root]}",
+            )
+            for node, (arc, stage) in enumerate(
+                zip(trees.toward[row].tolist(), self._stages.to_routers[row].tolist(), strict=True)
+            ):
+                yield node, Rule(ROUTE, _Priority.ROUTER.value, packets, *leaving[arc], note, stage)
+        for router, route, colour, pattern in tables.prefixes:
+            row, note = (
+                trees.row[self._domain.home[router]],
+                f"{route.prefix} is behind {self._domain.destinations[router].name}",
+            )
+            packets = _packets(self._ip_version, self._plane.current, pattern)
+            priority = min(_Priority.PREFIX + route.depth, _Priority.DIRECTORY - 1)
+            for node in tables.managers(colour).tolist():
+                actions, metadata, goto = leaving[trees.toward[row, node]]
+                actions, stage = (
+                    (SetField("eth_dst", headers[row]), *actions),
+                    int(self._stages.to_routers[row, node]),
+                )
+                yield node, Rule(ROUTE, priority, packets, actions, metadata, goto, note, stage)
 
 
 def _entries(rows: Rows, stages: Longs) -> Iterator[tuple[int, int, int, int]]:
