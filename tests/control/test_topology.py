@@ -127,7 +127,10 @@ def test_a_switch_that_loses_its_controller_keeps_its_hosts_and_is_passed_by(tmp
         settle(controller, UP, UP, UP, UP, UP)
         with no_loss(dummy):
             point(dummy, "c", "tcp:127.0.0.1:1")
-            wait_for(lambda: controller.get("paths", source="h1", destination="h2")["cost"] > 2, "c's toll")
+            wait_for(
+                lambda: controller.get("paths", source="h1", destination="h2").get("drained") == ["c"],
+                "c to be drained",
+            )
         takes(dummy, "abc")
 
 

@@ -9,6 +9,7 @@ from flask_openapi3.openapi import OpenAPI
 import stackweave
 from stackweave.api import (
     compact,
+    drain,
     events,
     guard,
     metrics,
@@ -41,7 +42,7 @@ def create_app(controller: Controller, choices: Choices, framework: str, token: 
     guard.install(app, token)
     metrics.install(app, controller)
     events.install(app)
-    for module in (status, topology, switches, paths, policies, events, compact, page):
+    for module in (status, topology, switches, drain, paths, policies, events, compact, page):
         app.register_api(module.routes)
     app.register_blueprint(page.assets)
     schema = problems.declare(app.api_doc)

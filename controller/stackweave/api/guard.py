@@ -79,6 +79,8 @@ def _check_size_and_type() -> Response | None:
     request.max_content_length = most + 1
     if (request.content_length or 0) > most or len(request.get_data()) > most:
         return problem(413, f"the body has more than {most:,} bytes")
+    if request.blueprint == "drain":  # It takes no body, and a browser sends no PUT without asking first.
+        return None
     # A browser sends none of these types to another origin without asking first.
     if request.mimetype not in (_JSON + _YAML if is_network else _JSON):
         kinds = "application/json or application/yaml" if is_network else "application/json"

@@ -117,6 +117,9 @@ class Path(BaseModel):
     shim: bool | None = Field(None, description="On the native wire: whether any hop has an NSH shim.")
     source_address: str | None = Field(None, description="On the native wire: as the receiving host sees it.")
     destination_address: str | None = Field(None, description="On the native wire: the one to send to.")
+    drained: list[str] = Field(
+        [], description="The drained switches, and links as A,B, that it cannot avoid."
+    )
     metric: str = "cost"
     value: int | float | None = Field(
         None, description="In the metric. Null for a width that no link limits."

@@ -11,6 +11,7 @@ from stackweave.errors import InputError
 from stackweave.flows.checking.sizes import HOST_MTU
 from stackweave.flows.choices import Choices
 from stackweave.flows.wires import carried, check_wire, wire_named
+from stackweave.network.drain import with_tolls
 from stackweave.paths.queries.query import (
     DEFAULT_BUDGET,
     Constraints,
@@ -116,7 +117,7 @@ def command(
             raise InputError(f"--paths and --disjoint need the mode multilayer, not {mode}", source="--mode")
         from stackweave.cli.compact.reporting import show_route
 
-        raise typer.Exit(0 if show_route(net, network, query, choices, as_json) else 1)
+        raise typer.Exit(0 if show_route(net, with_tolls(network), query, choices, as_json) else 1)
 
     from stackweave.flows.answers import Describer
 
@@ -135,6 +136,8 @@ def command(
 def _tell_wire(answer: dict[str, Any]) -> None:
     if answer["wire"] != Choices.wire or answer["mtu"] < HOST_MTU:
         print(f"MTU {answer['mtu']}; packets grow by up to {answer['overhead']} bytes.")
+    if "drained" in answer:
+        print(f"It cannot keep off what is drained: {'; '.join(answer['drained'])}.")
     for hop in answer["hops"]:
         if hop.get("shim"):
             print(f"From {hop['from']} to {hop['to']} there is a shim: {'/'.join(hop['headers'])}.")

@@ -7,6 +7,7 @@ import numpy as np
 
 from stackweave.flows.checking.sizes import measure
 from stackweave.flows.wires import wire_named
+from stackweave.network.drain import drained_among
 from stackweave.network.model import Network
 from stackweave.paths.finder import find_path
 from stackweave.paths.path import Path
@@ -26,6 +27,8 @@ class Describer:
     def __call__(self, path: Path, answer: dict[str, Any]) -> dict[str, Any]:
         """`answer` is the path in JSON."""
         mtu, overhead = measure(self._network, path, self._growth)
+        if drained := drained_among(self._network, (hop.link for hop in path.hops if hop.link is not None)):
+            answer = answer | {"drained": drained}
         return self._details(path, answer | {"wire": self._wire.name, "mtu": mtu, "overhead": overhead})
 
     def report(self, query: Query, several: Several | None = None) -> dict[str, Any]:

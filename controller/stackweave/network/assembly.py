@@ -77,6 +77,8 @@ def assemble(
             entry.max_labels,
             entry.max_flows,
             entry.position,
+            entry.sid,
+            entry.drained,
         )
         for name, entry in nodes.items()
     )
@@ -94,7 +96,7 @@ def assemble(
     )
     protocols = file.protocols or sorted(read.protocols) or ["ipv4"]
     hosts = tuple(_host(name, entry, protocols) for name, entry in file.hosts.items())
-    return Parts(built, cables, hosts, tuple(protocols), file.max_stack, tuple(notes))
+    return Parts(built, cables, hosts, tuple(protocols), file.max_stack, tuple(notes), file.srgb)
 
 
 def first_error(failure: ValidationError) -> InputError:

@@ -14,7 +14,7 @@ def graph_parts(graph: Any) -> Parts:
     """Read the attributes that have a network file's names, and ignore the others.
 
     Nodes are named by `str`. An edge's `weight` stands in for `cost`, and a node's `pos` for `position`.
-    `protocols`, `max_stack` and `hosts` are attributes of the graph itself.
+    `protocols`, `max_stack`, `srgb` and `hosts` are attributes of the graph itself.
     """
     nodes = {}
     for node, data in graph.nodes(data=True):
@@ -31,7 +31,7 @@ def graph_parts(graph: Any) -> Parts:
         | {"from": str(source), "to": str(target)}
         for source, target, data in graph.edges(data=True)
     ]
-    settings = _pick(graph.graph, ["protocols", "max_stack", "hosts"])
+    settings = _pick(graph.graph, ["protocols", "max_stack", "srgb", "hosts"])
     return document_parts({**settings, "nodes": nodes, "links": links})
 
 

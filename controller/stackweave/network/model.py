@@ -46,6 +46,8 @@ class Network(Parts):
     def __post_init__(self) -> None:
         for name in ("nodes", "links", "hosts"):
             object.__setattr__(self, name, tuple(getattr(self, name)))
+        if self.srgb is not None:
+            object.__setattr__(self, "srgb", tuple(map(plain, self.srgb)))
         object.__setattr__(self, "max_stack", plain(self.max_stack))
         try:
             object.__setattr__(self, "protocols", tuple(self.protocols) or self._named_protocols())

@@ -18,7 +18,10 @@ DEFAULT_MAX_LABELS = 3
 
 @dataclass(frozen=True, slots=True)
 class Node:
-    """A switch. `accepts` overrides the protocols in which a path may end here."""
+    """A switch. `accepts` overrides the protocols in which a path may end here.
+
+    `sid` is its place in the network's `srgb`. Paths pass through a `drained` switch only if they must.
+    """
 
     name: str
     functions: tuple[Function, ...] = ()
@@ -27,11 +30,16 @@ class Node:
     max_labels: int = DEFAULT_MAX_LABELS
     max_flows: int | None = None
     position: tuple[float, float] | None = None
+    sid: int | None = None
+    drained: bool = False
 
 
 @dataclass(frozen=True, slots=True)
 class Link:
-    """A cable between two nodes. Its `functions`, if any are given, replace the sender's."""
+    """A cable between two nodes. Its `functions`, if any are given, replace the sender's.
+
+    Paths cross a `drained` link only if they must.
+    """
 
     source: str
     target: str
@@ -43,6 +51,7 @@ class Link:
     delay: float | None = None
     reliability: float | None = None
     mtu: int | None = None
+    drained: bool = False
 
 
 @dataclass(frozen=True, slots=True)
@@ -90,6 +99,8 @@ class Parts:
     protocols: tuple[str, ...] = ()
     max_stack: MaxStack = DEFAULT_MAX_STACK
     notes: tuple[str, ...] = field(default=(), compare=False)
+    srgb: tuple[int, int] | None = None
+    """The first and the last label of the segment routing global block."""
 
     @cached_property
     def node_index(self) -> dict[str, int]:

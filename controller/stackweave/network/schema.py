@@ -106,6 +106,21 @@ def _pair(value: Any) -> Any:
     return value
 
 
+def _not_boolean(value: Any) -> Any:
+    if isinstance(value, bool):
+        raise InputError(f"expected a whole number, not {str(value).lower()}")
+    return value
+
+
+def _block(value: Any) -> Any:
+    """Routers' configurations write a block as `16000 23999` or `16000-23999`."""
+    if isinstance(value, str) and (ends := re.fullmatch(r"\s*(\d{1,9})[-\s]+(\d{1,9})\s*", value)):
+        return ends.groups()
+    if not isinstance(value, list | tuple) or len(value) != 2:
+        raise InputError("expected the first and the last label of the block, such as [16000, 23999]")
+    return value
+
+
 Number = Annotated[int | float, BeforeValidator(number), Field(ge=0)]
 Port = Annotated[int, Field(ge=1, le=MAX_PORT)]
 Coordinate = Annotated[float, Field(allow_inf_nan=False)]
@@ -182,6 +197,10 @@ class NodeEntry(Entry):
     max_labels: Annotated[int, Field(ge=1)] = DEFAULT_MAX_LABELS
     max_flows: Annotated[int, Field(ge=1)] | None = None
     position: Annotated[tuple[Coordinate, Coordinate], BeforeValidator(_pair)] | None = None
+    sid: Annotated[int, BeforeValidator(_not_boolean), Field(ge=0)] | None = Field(
+        default=None, description="An index into `srgb`."
+    )
+    drained: bool = False
 
     @classmethod
     def expand(cls, value: Any) -> Any:
@@ -199,6 +218,7 @@ class LinkEntry(Entry):
     delay: Number | None = Field(None, description="milliseconds")
     reliability: Annotated[float, Field(ge=0, le=1)] | None = None
     mtu: Annotated[int, Field(ge=1)] | None = None
+    drained: bool = False
 
     @classmethod
     def expand(cls, value: Any) -> Any:
@@ -245,6 +265,9 @@ class NetworkFile(Entry):
     version: Annotated[int, BeforeValidator(_version)] = VERSION
     protocols: Protocols | None = None
     max_stack: Annotated[int | Literal["unbounded"], BeforeValidator(stack_height)] = DEFAULT_MAX_STACK
+    srgb: Annotated[tuple[int, int], BeforeValidator(_block)] | None = Field(
+        default=None, description="The first and the last label of the segment routing global block."
+    )
     nodes: Annotated[dict[str, NodeEntry], BeforeValidator(_named)]
     links: list[LinkEntry]
     hosts: dict[str, HostEntry] = {}

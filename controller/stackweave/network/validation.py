@@ -9,6 +9,7 @@ from typing import Any
 from stackweave.errors import InputError, Location, unknown
 from stackweave.network.functions import Function
 from stackweave.network.parts import UNBOUNDED, Address, Host, Link, Node, Parts
+from stackweave.network.sids import check_sids
 
 MAX_VLAN = 4094
 
@@ -25,6 +26,7 @@ def validate(network: Parts) -> None:
         claims.take("protocol", protocol, "an earlier entry", ("protocols", index))
     _check_functions(network)
     _check_nodes(network, claims)
+    check_sids(network)
     _check_links(network, claims)
     for host in network.hosts:
         _check_host(network, host, claims)

@@ -59,7 +59,7 @@ def without_search(asked: QueryProblem) -> Answer | None:
 def answer_of(asked: QueryProblem, walk: Walk, proved: bool) -> Answer:
     graph, query = asked.graph, asked.query
     cost = graph.scale.number(
-        graph.scale.unit * sum(graph.scale.units[p] for p in graph.price[walk.arcs].tolist())
+        graph.scale.exact(sum(graph.scale.units[p] for p in graph.price[walk.arcs].tolist()))
     )
     path = Path(cost, hops_along(graph, walk.arcs, query.source, query.destination, walk.stack))
     value = cost if query.metric == "cost" else plain(METRICS[query.metric].of(asked.network, path))
@@ -100,11 +100,16 @@ class Search:
     def widest(
         self, find: Callable[[Problem], Found | None], arcs_of: Callable[[Found], Indices]
     ) -> Found | None:
-        """Halve the range of the narrowest link's bandwidth until the widest at which `find` succeeds is left."""
+        """Halve the range of the narrowest link's bandwidth until the widest at which `find` succeeds is left.
+
+        No width is worth using more of what is drained.
+        """
+        tolls_on = self.asked.graph.tolls_on
         ranks, count = self.asked.widths
         best, low, high, tried = None, 0, count, 0
         while low < high:
-            if found := find(self.asked.at_least_as_wide(tried)):
+            found = find(self.asked.at_least_as_wide(tried))
+            if found and (best is None or tolls_on(arcs_of(found)) <= tolls_on(arcs_of(best))):
                 best, low = found, int(ranks[arcs_of(found)].min(initial=high)) + 1
             else:
                 high = tried

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from stackweave.network import drain
 from stackweave.network.functions import Cost, Function, Kind
 from stackweave.network.model import Host, Network
 from stackweave.paths.weights import Scale
@@ -65,10 +66,15 @@ class StateGraph(Graph):
     function: Indices
     way: Indices
     """Twice the link's index, plus 1 if the arc runs from the link's target to its source; or NONE."""
+    tolls: Indices | None = None
+    """How many tolls each arc costs for what is drained, or None if nothing is."""
 
     def nodes(self) -> Indices:
         """Each state's node, or NONE for a sink."""
         return np.concatenate([np.nonzero(self.state != NONE)[0], np.full(len(self.sinks), NONE)])
+
+    def tolls_on(self, arcs: Indices) -> int:
+        return 0 if self.tolls is None else int(self.tolls[arcs].sum())
 
     def starts(self, name: str, protocols: Iterable[str]) -> list[int]:
         """The states in which a packet from this node or host meets its first function."""
@@ -162,6 +168,19 @@ def _distinct(costs: list[Cost]) -> tuple[list[Cost], Indices]:
     return list(numbers), _indices([numbers[cost] for cost in costs])
 
 
+def priced(
+    costs: list[tuple[Cost, Cost]], price: Indices, tolls: Indices | None, links: int
+) -> tuple[Scale, Indices]:
+    """The scale and the prices of arcs that each cost the sum of `costs[price]`, and so many tolls."""
+    if tolls is None:
+        return Scale.of(costs), price
+    width = int(tolls.max(initial=0)) + 1
+    kinds, price = np.unique(price * width + tolls, return_inverse=True)
+    return Scale.of(
+        [costs[each] for each in (kinds // width).tolist()], (kinds % width).tolist(), links
+    ), price
+
+
 def build(network: Network, *, dead_ends: bool = False, spare_sinks: bool = False) -> StateGraph:
     """With `dead_ends`, every node has a state for every protocol, even those that it can only drop.
 
@@ -219,6 +238,10 @@ def build(network: Network, *, dead_ends: bool = False, spare_sinks: bool = Fals
     function_costs, function_cost = _distinct([each.cost for each in table.functions])
     width = max(1, len(function_costs))
     pairs, price = distinct(link_cost[way >> 1] * width + function_cost[function], len(link_costs) * width)
+    costs = [(link_costs[pair // width], function_costs[pair % width]) for pair in pairs.tolist()]
+    counts = drain.tolls(network)
+    tolls = None if counts is None else _indices([*counts, 0])[way >> 1]
+    scale, price = priced(costs, price, tolls, len(links))
     return StateGraph(
         network=network,
         protocols=len(network.protocols),
@@ -227,13 +250,12 @@ def build(network: Network, *, dead_ends: bool = False, spare_sinks: bool = Fals
         protocol=np.concatenate([np.nonzero(live)[1], site_protocol]),
         accepting=np.concatenate([state[accepts], count + np.arange(len(sites))]),
         functions=table.functions,
-        scale=Scale.of(
-            [(link_costs[pair // width], function_costs[pair % width]) for pair in pairs.tolist()]
-        ),
+        scale=scale,
         tail=tail,
         head=np.concatenate([head, count + site]),
         kind=table.kind[function],
         function=function,
         price=price,
         way=way,
+        tolls=tolls,
     )

@@ -51,7 +51,7 @@ def statistics(routes: Routes, *, by_height: bool = False) -> dict[str, Any]:
         "feasible_share": best.total() / pairs if pairs else None,
         "routes": int(tables.sum()),
         "diameter": _diameter(routes) if best and scale.hop_bits else max(best, default=None),
-        "cost": _spread(best, lambda weight: (weight >> scale.hop_bits) * scale.unit, scale.number),
+        "cost": _spread(best, lambda weight: scale.exact(weight >> scale.hop_bits), scale.number),
         "hops": _spread(best, scale.hops, scale.number),
         "height": _spread(heights, int, scale.number) | {"pairs": dict(sorted(heights.items()))},
         "segments": _spread(segments, int, scale.number),

@@ -16,6 +16,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from stackweave.network.drain import toll_above
 from stackweave.network.functions import Cost
 from stackweave.paths.metrics import exact
 from stackweave.paths.wide_ints import Words, pack, unpack
@@ -25,25 +26,31 @@ Result = TypeVar("Result")
 
 @dataclass(frozen=True)
 class Scale:
-    """How weights stand for costs. `units` holds each distinct arc cost, in units of `unit`."""
+    """How weights stand for costs. `units` holds each distinct arc cost, in units of `unit`.
+
+    Those costs include the tolls of drained links, each of size `toll`, which no reported cost does.
+    """
 
     units: tuple[int, ...]
     unit: Fraction
     integers: bool
     hop_bits: int
     bits: int = 8
+    toll: int = 0
 
     @staticmethod
-    def of(costs: Sequence[tuple[Cost, Cost]]) -> Scale:
-        """The scale for arcs that each cost the sum of a pair."""
+    def of(costs: Sequence[tuple[Cost, Cost]], tolls: Sequence[int] = (), links: int = 0) -> Scale:
+        """The scale for arcs that each cost the sum of a pair, and so many `tolls`, in a network of `links`."""
         totals = [exact(a) + exact(b) for a, b in costs]
+        if toll := toll_above(max(totals), links) if any(tolls) else 0:
+            totals = [total + count * toll for total, count in zip(totals, tolls, strict=True)]
         denominator = math.lcm(*(total.denominator for total in totals))
         whole = [total.numerator * (denominator // total.denominator) for total in totals]
         divisor = math.gcd(*whole)
         units = tuple(value // divisor if divisor else 1 for value in whole)
         integers = all(isinstance(total, int) for total in totals)
         hop_bits = 0 if set(units) <= {1} else 7
-        return Scale(units, Fraction(divisor, denominator), integers, hop_bits)._fitted()
+        return Scale(units, Fraction(divisor, denominator), integers, hop_bits, toll=toll)._fitted()
 
     def _fitted(self) -> Scale:
         # Room for a path of several of the dearest arcs; a longer one costs a second attempt.
@@ -74,7 +81,11 @@ class Scale:
         return weight & ((1 << self.hop_bits) - 1) if self.hop_bits else weight
 
     def cost(self, weight: int) -> Cost:
-        return self.number((weight >> self.hop_bits) * self.unit)
+        return self.number(self.exact(weight >> self.hop_bits))
+
+    def exact(self, units: int) -> Fraction:
+        """The cost of a path of so many units, without its tolls."""
+        return units * self.unit % self.toll if self.toll else units * self.unit
 
     def number(self, value: Fraction) -> Cost:
         """An exact cost as an integer where it is one, and otherwise as the nearest float."""

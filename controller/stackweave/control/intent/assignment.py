@@ -1,14 +1,15 @@
-"""The operator's network with its datapath ids, ports and addresses, which stay put when the network changes."""
+"""The operator's network with its datapath ids, SIDs, ports and addresses, which stay put when it changes."""
 
 from collections import Counter, defaultdict
-from collections.abc import Hashable, Iterable, Iterator
-from dataclasses import dataclass, replace
+from collections.abc import Hashable, Iterable, Iterator, Mapping
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from ipaddress import ip_interface
 from typing import Any
 
 from stackweave.network.addressing import Plug, Wiring, assign_wiring
 from stackweave.network.model import Host, Link, Network, Node
+from stackweave.network.sids import assign_sids
 
 Slot = tuple[Any, ...]
 """Something that a network leaves open: its kind, and then whose it is."""
@@ -30,10 +31,12 @@ class Assignment:
     wiring: Wiring
     earlier: tuple[Pin, ...] = ()
     displaced: tuple[Pin, ...] = ()
+    sids: Mapping[str, int] = field(default_factory=dict)
 
     @cached_property
     def nodes(self) -> tuple[Node, ...]:
-        return tuple(replace(node, dpid=self.wiring.dpids[node.name]) for node in self.network.nodes)
+        dpids = self.wiring.dpids
+        return tuple(replace(n, dpid=dpids[n.name], sid=self.sids.get(n.name)) for n in self.network.nodes)
 
     @cached_property
     def hosts(self) -> tuple[Host, ...]:
@@ -54,6 +57,8 @@ class Assignment:
         for node in self.network.nodes:
             if node.dpid is None:
                 yield ("dpid", node.name), (self.wiring.dpids[node.name],)
+            if node.sid is None and node.name in self.sids:
+                yield ("sid", node.name), (self.sids[node.name],)
         for each in self.wiring.hosts.values():
             values = {"port": each.port, "address": str(each.address), "mac": each.mac}
             yield from ((slot, (values[slot[0]],)) for slot in _open_slots(each.host))
@@ -64,7 +69,7 @@ class Assignment:
 
 def assign(network: Network, pins: Iterable[Pin] | None = None) -> Assignment:
     """What the network leaves open is taken from the first of `pins` that is still free, and else assigned."""
-    fresh = Assignment(network, assign_wiring(network))
+    fresh = Assignment(network, assign_wiring(network), sids=assign_sids(network))
     earlier = tuple((tuple(slot), tuple(value)) for slot, value in pins or ())
     if not earlier:
         return fresh
@@ -75,13 +80,17 @@ def assign(network: Network, pins: Iterable[Pin] | None = None) -> Assignment:
         if slot in wanted and slot[0] != "cable" and not taken.isdisjoint(_claims(slot, value))
     )
     kept: dict[Slot, list[tuple[Any, ...]]] = defaultdict(list)
+    block = network.srgb[1] - network.srgb[0] + 1 if network.srgb else 0
     for slot, value in earlier:
+        if slot[0] == "sid" and value[0] >= block:
+            continue
         if len(kept[slot]) < wanted[slot] and taken.isdisjoint(claims := _claims(slot, value)):
             taken.update(claims)
             kept[slot].append(value)
 
     def pinned_node(node: Node) -> Node:
-        return replace(node, dpid=found[0][0]) if (found := kept["dpid", node.name]) else node
+        found = {key: kept[key, node.name][0][0] for key in ("dpid", "sid") if kept[key, node.name]}
+        return replace(node, **found) if found else node
 
     def pinned_host(host: Host) -> Host:
         found = {slot[0]: kept[slot][0][0] for slot in _open_slots(host) if kept[slot]}
@@ -96,12 +105,13 @@ def assign(network: Network, pins: Iterable[Pin] | None = None) -> Assignment:
         return replace(link, ports=(first, second) if link.source <= link.target else (second, first))
 
     nodes, hosts = tuple(map(pinned_node, network.nodes)), tuple(map(pinned_host, network.hosts))
-    wiring = assign_wiring(
-        replace(network, nodes=nodes, hosts=hosts, links=tuple(map(pinned_link, network.links)))
-    )
+    pinned = replace(network, nodes=nodes, hosts=hosts, links=tuple(map(pinned_link, network.links)))
+    wiring = assign_wiring(pinned)
     # Each attachment keeps the operator's host, which says whether its MAC address may be learnt.
     attachments = {host.name: replace(wiring.hosts[host.name], host=host) for host in network.hosts}
-    return Assignment(network, replace(wiring, hosts=attachments), earlier[:MOST_EARLIER], displaced)
+    return Assignment(
+        network, replace(wiring, hosts=attachments), earlier[:MOST_EARLIER], displaced, assign_sids(pinned)
+    )
 
 
 def _open_slots(host: Host) -> list[Slot]:
@@ -118,11 +128,14 @@ def _claims(slot: Slot, value: tuple[Any, ...]) -> list[Hashable]:
     """What nothing else can have, once the slot has this value."""
     if slot[0] in ("port", "cable"):
         return list(map(Plug, slot[-len(value) :], value))
+    if slot[0] == "sid":
+        return [("sid", value[0])]
     return [ip_interface(value[0]).ip if slot[0] == "address" else value[0]]
 
 
 def _given(network: Network) -> Iterator[Hashable]:
     yield from (node.dpid for node in network.nodes)
+    yield from (("sid", node.sid) for node in network.nodes)
     for host in network.hosts:
         yield from (host.mac, host.port and Plug(host.at, host.port), *(each.ip for each in host.addresses))
     for link in network.links:

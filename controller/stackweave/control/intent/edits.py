@@ -63,26 +63,28 @@ class Edit(ABC, Generic[Result]):
 
 @dataclass(frozen=True)
 class ReplaceNetwork(Edit[Preview]):
-    """Its result is the difference that it makes."""
+    """`network` is the new one, or a function that makes it from the old. The result is the difference."""
 
-    network: Network
+    network: Network | Callable[[Network], Network]
     dry_run: bool = False
     from_file: bool = False
 
     def propose(self, old: Version) -> Intent:
-        return replace(old.intent, assignment=assign(self.network, old.intent.assignment.pins()))
+        before = old.intent.assignment
+        network = self.network if isinstance(self.network, Network) else self.network(before.network)
+        return replace(old.intent, assignment=assign(network, before.pins()))
 
     def judge(self, old: Version, new: Version) -> Preview:
         _require_room(old, new)
-        networks = old.intent.assignment.network, self.network
+        networks = old.intent.assignment.network, new.intent.assignment.network
         return Preview(*networks, old.computed, new.computed, new.cabling)
 
     def save(self, store: Store, intent: Intent, result: Preview) -> None:
-        pins = intent.assignment.pins()
+        network, pins = intent.assignment.network, intent.assignment.pins()
         if self.from_file and not store.shared:
-            store.put_facts(file=digest_of(self.network), network=None, pins=pins)
+            store.put_facts(file=digest_of(network), network=None, pins=pins)
         else:
-            store.put_facts(network=to_document(self.network), pins=pins)
+            store.put_facts(network=to_document(network), pins=pins)
 
     def announce(self, out: Outbox, result: Preview) -> None:
         out.info("network", "a new network is in force", rules=result.rules)

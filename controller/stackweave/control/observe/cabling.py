@@ -1,6 +1,5 @@
 """The operator's links matched to the cables that discovery found, and the live network that results."""
 
-import math
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -99,27 +98,12 @@ class Topology:
     def network(self) -> Network:
         """The live network, to compile.
 
-        A switch that is away can be given no new rule, but usually still forwards. A toll on its links sends
-        transit traffic around it where that is possible, and leaves the paths of its own hosts as they are.
+        A switch that is away can be given no new rule, but usually still forwards, so it counts as drained.
         """
-        given, away = self.assignment, self.away
-        toll = _toll(given.network) if away else 0
-        links = tuple(
-            replace(
-                link,
-                ports=(near.port, far.port),
-                cost=link.cost + toll if (link.source in away) != (link.target in away) else link.cost,
-            )
-            for link, (near, far) in self.links
-        )
-        return replace(given.network, nodes=given.nodes, hosts=given.hosts, links=links)
-
-
-def _toll(network: Network) -> int:
-    """A power of ten above the cost of crossing every link twice."""
-    dearest = max((function.cost for function in network.functions()), default=0)
-    total = sum(float(link.cost) + float(dearest) for link in network.links)
-    return int(10 ** math.ceil(math.log10(min(2 * total + 2, 1e200))))
+        given = self.assignment
+        nodes = tuple(replace(node, drained=True) if node.name in self.away else node for node in given.nodes)
+        links = tuple(replace(link, ports=(near.port, far.port)) for link, (near, far) in self.links)
+        return replace(given.network, nodes=nodes, hosts=given.hosts, links=links)
 
 
 def mismatches(cabling: Cabling) -> Iterator[str]:

@@ -10,14 +10,13 @@ import numpy as np
 from stackweave.network.functions import Cost, Kind, Stack
 from stackweave.network.model import Host, Network
 from stackweave.paths.engines.stack_states import Mask, height_of
-from stackweave.paths.graph import NONE, Graph, StateGraph
+from stackweave.paths.graph import NONE, Graph, StateGraph, priced
 from stackweave.paths.metrics import HOST_LINK, exact
 from stackweave.paths.queries import products
 from stackweave.paths.queries.products import Problem
 from stackweave.paths.queries.query import Query
 from stackweave.paths.routes import check_length
 from stackweave.paths.solver import solve_some
-from stackweave.paths.weights import Scale
 from stackweave.paths.wide_ints import Indices, unpack
 
 UNLIMITED = 2**40
@@ -186,7 +185,8 @@ class QueryProblem:
                 values, price = list(number), np.array([number[value] for value in each])[graph.way >> 1]
             case _:
                 return graph
-        return replace(graph, scale=Scale.of([(value, 0) for value in values]), price=price)
+        scale, price = priced([(value, 0) for value in values], price, graph.tolls, len(self.network.links))
+        return replace(graph, scale=scale, price=price)
 
 
 def _risk(reliability: float | None) -> int:
