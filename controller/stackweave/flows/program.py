@@ -37,11 +37,12 @@ class Transitions(Protocol):
     """What a rollout needs of a plan, to move traffic without loss. Steps are named by their keys."""
 
     def stages(
-        self, steps: Keys, acting: NDArray[np.bool_], stuck: Keys, closed: Collection[Plug]
+        self, steps: Keys, moving: Keys, stuck: Keys, closed: Collection[Plug], backups: bool = False
     ) -> NDArray[np.int64]:
-        """The stage of each changed step: 0 unless it is `acting` on traffic at once, and then after those ahead.
+        """The stage of a rule for each of these steps: from 1, and after every `moving` step further on its path.
 
-        It is -1 for an acting step whose path needs a step that is `stuck`, or enters a port that is `closed`.
+        It is -1 if that path needs a step that is `stuck`, or enters a port that is `closed`. With `backups`,
+        the backups along the path count too.
         """
 
     def rewrite(

@@ -38,6 +38,7 @@ Indices = NDArray[np.int64]
 WAITS = -1
 """The stage of a rule that cannot go in while some switch is absent."""
 _MAKE_ROOM, _LAST = -2, 1 << 40
+_NOTHING, _MOVES_BACKUP, _MOVES_INGRESS, _MOVES_TRANSIT = range(4)
 _SPARE_ATTEMPTS = 20
 _EMPTY = Tables()
 
@@ -175,10 +176,18 @@ class _Gap:
         """The new rules, and then the desired rules that are uncovered."""
         return Rows.joined([self.rules, self.desired.rules.take(self.uncovered[1])])
 
-    def meets_traffic(self) -> Mask:
-        """Which of the `movers` may take packets the moment that they go in."""
-        acting = (self.replaces | (self.roles == Role.INGRESS)) & bool(self.held.rules)
-        return np.append(acting, np.ones(len(self.uncovered[1]), bool))
+    def effects(self) -> Indices:
+        """What each of the `movers` does to traffic the moment that it goes in."""
+        steps, later = self.rules.data[:, STEP], self.roles != Role.INGRESS
+        # A new rule that turns packets back takes them from the rule of its step that is being replaced.
+        in_use = self.replaces | ((self.roles == Role.TRANSIT) & _has(steps[self.replaces & later], steps))
+        effects = np.where(self.reroutes, np.where(later, _MOVES_TRANSIT, _MOVES_INGRESS), _MOVES_BACKUP)
+        effects *= (in_use | ~later) & bool(self.held.rules)
+        return np.append(effects, np.full(len(self.uncovered[1]), _MOVES_TRANSIT))
+
+    def rerouted_steps(self) -> Keys:
+        """The steps whose packets the switch does not yet send where the desired rules do."""
+        return self.movers.data[np.append(self.reroutes, np.ones(len(self.uncovered[1]), bool)), STEP]
 
     def turning_steps(self, all_changed: bool) -> Keys:
         """The steps that may get a packet from the port to which they will send it."""
@@ -215,6 +224,10 @@ class _Gap:
             rules = rules.take(~_among(rules, limits.refused))
             groups = groups.take(~_among(groups, limits.refused))
         return Change(old_rules=rules, old_groups=groups)
+
+
+def _has(keys: Keys, wanted: Keys) -> Mask:
+    return positions(np.sort(keys), wanted) >= 0
 
 
 def _not_in(kept: Rows[Item], rows: Rows[Item]) -> Rows[Item]:
@@ -294,15 +307,15 @@ def _order(targets: Targets, gaps: Mapping[str, _Gap], behind: Mapping[str, _Gap
     columns = np.concatenate([gap.movers.data[:, (STAGE, STEP)] for gap in gaps.values()])
     order, steps = columns[:, 0].astype(np.int64), columns[:, 1]
     if plan := targets.program.transitions:
-        acting = np.concatenate([gap.meets_traffic() for gap in gaps.values()])
-        stuck = [
-            gap.movers.data[np.append(gap.reroutes, np.ones(len(gap.uncovered[1]), bool)), STEP]
-            for gap in behind.values()
-        ]
+        effects = np.concatenate([gap.effects() for gap in gaps.values()])
+        stuck = np.concatenate([steps[:0], *(gap.rerouted_steps() for gap in behind.values())])
         closed = [Plug(name, port) for name, gap in behind.items() for port in _unadmitted_ports(gap)]
-        order = plan.stages(steps, acting, np.concatenate([steps[:0], *stuck]), closed)
+        moving, backups = effects >= _MOVES_INGRESS, effects == _MOVES_BACKUP
+        order[:] = 0
+        order[moving] = plan.stages(steps[moving], steps[effects == _MOVES_TRANSIT], stuck, closed)
+        order[backups] = plan.stages(steps[backups], steps[:0], stuck, closed, backups=True) if behind else 1
         # A rule of no step that changes in place may mark hosts' packets for the new ingress rules.
-        order[(steps == 0) & acting] = _LAST
+        order[(steps == 0) & (effects != _NOTHING)] = _LAST
     return np.split(order, np.cumsum([len(gap.movers) for gap in gaps.values()])[:-1])
 
 

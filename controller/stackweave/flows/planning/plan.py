@@ -121,23 +121,24 @@ class Plan:
         ordered, steps = self._by_key
         return steps[positions(ordered, keys)]
 
-    def levels(
-        self, acting: Indices, stuck: Indices, closed: Collection[Plug] = (), backups: bool = False
+    def stages(
+        self, wanted: Indices, moving: Indices, stuck: Indices, closed: Collection[Plug], backups: bool
     ) -> Indices:
-        """For each `acting` step, how many acting steps the longest chain from it has, itself included.
+        """For each wanted step, one more than the most `moving` steps on any chain that follows it.
 
-        It is BLOCKED if that chain has a `stuck` step, or enters a `closed` port.
+        It is BLOCKED if the step or such a chain is `stuck`, or enters a `closed` port.
         """
         steps, topology = self.steps, self.steps.topology
         weights = np.zeros(len(self._onward.top), np.int64)
-        weights[acting] = 1
+        weights[moving] = 1
         weights[stuck] = BLOCKED
         if closed:
             index = self.routes.network.node_index
             ports = [index[plug.switch] << 32 | plug.port for plug in closed if plug.switch in index]
             shut = np.isin(topology.switch[topology.graph.head] << 32 | topology.in_port, ports)
             weights[self.live[shut[steps.arc[self.live]]]] = BLOCKED
-        return _levels(self._onward, weights, acting, backups)
+        levels = _levels(self._onward, weights, wanted, backups)
+        return np.where(levels == BLOCKED, BLOCKED, levels + 1 - weights[wanted])
 
     def unprotected(self) -> LazySequence[Unprotected]:
         steps, topology = self.steps, self.steps.topology

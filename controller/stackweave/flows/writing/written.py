@@ -20,7 +20,6 @@ from stackweave.flows.writing.listing import Listing
 from stackweave.flows.writing.receivers import Receivers
 from stackweave.flows.writing.writer import Writer
 from stackweave.network.addressing import Plug
-from stackweave.paths.engines.stack_states import Mask
 from stackweave.paths.graph import NONE
 from stackweave.paths.keys import Keys, mix
 from stackweave.paths.wide_ints import Indices
@@ -64,11 +63,14 @@ class Written:
             self.tables, having, lambda name: tuple(sorted(having[name], key=lambda each: each.number))
         )
 
-    def stages(self, steps: Keys, acting: Mask, stuck: Keys, closed: Collection[Plug]) -> Indices:
-        found, blocking = self.plan.find(steps), self.plan.find(stuck)
-        moving = np.flatnonzero(acting & (found != NONE))
-        stages = np.zeros(len(steps), np.int64)
-        stages[moving] = self.plan.levels(found[moving], blocking[blocking != NONE], closed)
+    def stages(
+        self, steps: Keys, moving: Keys, stuck: Keys, closed: Collection[Plug], backups: bool = False
+    ) -> Indices:
+        found = self.plan.find(steps)
+        stages = np.ones(len(steps), np.int64)
+        stages[found != NONE] = self.plan.stages(
+            found[found != NONE], self.plan.find(moving), self.plan.find(stuck), closed, backups
+        )
         return stages
 
     def rewrite(
@@ -105,7 +107,7 @@ class Written:
     @cached_property
     def _levels(self) -> Indices:
         levels, live = np.zeros(self.plan.live.max(initial=0) + 2, np.int64), self.plan.live
-        levels[live] = self.plan.levels(live, live[:0], backups=True)
+        levels[live] = self.plan.stages(live, live, live[:0], (), backups=True)
         return levels
 
     def _rules_of(self, switch: str) -> tuple[Rule, ...]:
