@@ -26,7 +26,9 @@ class State:
 
 def pinned(network):
     wiring = assign_wiring(network)
-    links = [replace(k, ports=(a.port, b.port)) for k, (a, b) in zip(network.links, wiring.cables, strict=True)]
+    links = [
+        replace(k, ports=(a.port, b.port)) for k, (a, b) in zip(network.links, wiring.cables, strict=True)
+    ]
     hosts = [replace(a.host, port=a.port, address=a.address, mac=a.mac) for a in wiring.hosts.values()]
     return replace(network, links=links, hosts=hosts)
 
@@ -42,7 +44,12 @@ def cabled(seed):
     if seed % 3:
         both = ["forward ipv4", "forward ipv6"]
         translator = [*both, "convert ipv4 to ipv6", "convert ipv6 to ipv4"]
-        roles += [["forward ipv6"], ["forward ipv6"], [*both, "tunnel ipv4 in ipv6"], [*both, "tunnel ipv4 in ipv6"]]
+        roles += [
+            ["forward ipv6"],
+            ["forward ipv6"],
+            [*both, "tunnel ipv4 in ipv6"],
+            [*both, "tunnel ipv4 in ipv6"],
+        ]
         roles += [translator] * (seed % 2)
     nodes = [Node(f"n{n}", sum(map(Function.parse, rng.choice(roles)), ())) for n in range(8)]
     ends = [(n, (n + 1) % 8) for n in range(8)] + [rng.sample(range(8), 2) for _ in range(4)]
@@ -62,7 +69,9 @@ def states(whole, seed, count):
         network = replace(whole, links=links, hosts=[host for host in whole.hosts if host.name in hosts])
         yield State(network, tuple(policies.values()), frozenset(down))
         link = rng.randrange(len(costs))
-        match rng.choice(["cut", "cut", "withdraw", "repair", "repair", "cost", "costs", "costs", "host", "policy"]):
+        match rng.choice(
+            ["cut", "cut", "withdraw", "repair", "repair", "cost", "costs", "costs", "host", "policy"]
+        ):
             case "cut":
                 down.add(link)
             case "withdraw":

@@ -28,14 +28,21 @@ class Fabric:
             self.hold(name, Tables())
 
     def hold(self, name, tables):
-        self.held[name], self.rules[name], self.groups[name] = tables, tuple(tables.rules), tuple(tables.groups)
+        self.held[name], self.rules[name], self.groups[name] = (
+            tables,
+            tuple(tables.rules),
+            tuple(tables.groups),
+        )
 
     def losses(self, traffic):
-        walker, hosts = Walker(replace(self.cabling, rules=self.rules, groups=self.groups)), self.cabling.wiring.hosts
+        walker, hosts = (
+            Walker(replace(self.cabling, rules=self.rules, groups=self.groups)),
+            self.cabling.wiring.hosts,
+        )
         for source, destination, port in traffic:
             sender = hosts[source]
             packet = Packet.between(sender, self.cabling.seen_by(sender, hosts[destination]))
-            trace = walker.walk(sender.plug, packet._replace(ip_proto=UDP, port=port), self.down)
+            trace = walker.walk(sender.plug, packet._replace(ip_proto=UDP, port=port), self.down, self.states)
             if (trace.fate, trace.detail) != (Fate.DELIVERED, destination):
                 yield (source, destination, port), trace.detail
 
@@ -94,6 +101,16 @@ def run(choices, seed, disturbed):
 @pytest.mark.parametrize("seed", range(3 * MORE_SEEDS))
 def test_no_intermediate_state_loses_a_packet(wire, disturbed, seed):
     assert run(Choices(wire=wire), seed, disturbed) > 10
+
+
+@pytest.mark.parametrize("wire", WIRES)
+@pytest.mark.parametrize("seed", range(MORE_SEEDS))
+def test_nor_does_one_where_flows_are_spread(wire, seed):
+    assert run(Choices(wire=wire, ecmp=True), 3 * seed, disturbed=True) > 10
+
+
+def test_hosts_stay_marked_for_the_ingress_rules_that_an_absent_switch_holds_back():
+    assert run(Choices(), 17, disturbed=True) > 10
 
 
 @pytest.mark.parametrize("seed", range(3 * MORE_SEEDS))

@@ -33,6 +33,10 @@ def test_the_result_does_not_depend_on_the_networks_before(wire):
     assert_as_fresh(Choices(wire=wire), range(6 * MORE_SEEDS))
 
 
+def test_nor_does_it_where_flows_are_spread():
+    assert_as_fresh(Choices(ecmp=True), range(3 * MORE_SEEDS))
+
+
 def test_nor_does_it_where_an_engine_finds_the_backups(monkeypatch):
     monkeypatch.setattr(backups, "FEW_STACKS", 0)
     monkeypatch.setattr(backups, "FEW_CELLS", 0)
@@ -41,7 +45,9 @@ def test_nor_does_it_where_an_engine_finds_the_backups(monkeypatch):
 
 def test_a_change_searches_only_for_the_backups_that_it_affects(monkeypatch):
     searched, repair = [], backups.repair
-    monkeypatch.setattr(backups, "repair", lambda *given: searched.append(len(given[-1].state)) or repair(*given))
+    monkeypatch.setattr(
+        backups, "repair", lambda *given: searched.append(len(given[-1].state)) or repair(*given)
+    )
     geant, compiler = pinned(load("geant")), Compiler(Choices())
 
     def cost_of(network):
@@ -91,4 +97,10 @@ def test_a_policy_keeps_off_a_switch_that_is_away_where_it_can(metric):
         program = compiler.compile(ring, [Policy("p", "h1", "h2", metric=metric)], frozenset(away))
         return "".join(program.placements["p"].path.nodes[1:-1])
 
-    assert [passes(), passes("b"), passes("a", "b"), passes("b", "d"), passes()] == ["abc", "adec", "adec", "abc", "abc"]
+    assert [passes(), passes("b"), passes("a", "b"), passes("b", "d"), passes()] == [
+        "abc",
+        "adec",
+        "adec",
+        "abc",
+        "abc",
+    ]

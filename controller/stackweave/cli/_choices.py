@@ -33,6 +33,7 @@ _OPTIONS = {
         int | None, typer.Option(min=1, metavar="N", help="Cap every switch's max_labels.")
     ],
     "protect": Annotated[bool, typer.Option(help="Install backups as fast-failover groups.")],
+    "ecmp": Annotated[bool, typer.Option("--ecmp", help="Spread flows over the paths of equal cost.")],
     "colours": Colours,
     "landmarks": Landmarks,
     "seed": Seed,
@@ -65,6 +66,8 @@ def with_choices(command: Callable[..., None]) -> Callable[..., None]:
 
 def warn_of_unused(choices: Choices) -> None:
     if choices.mode != Choices.mode:
+        if choices.ecmp:
+            warn("--ecmp has no effect in a compact --mode")
         return
     for name in ("colours", "landmarks", "colouring", "landmark_choice"):
         if getattr(choices, name) != getattr(Choices, name):

@@ -22,6 +22,7 @@ class Choices:
     seed: int = 0
     colouring: str = "degree"
     landmark_choice: str = "degree"
+    ecmp: bool = False
 
     def arguments(self) -> list[str]:
         """The options that select these choices."""

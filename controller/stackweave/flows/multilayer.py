@@ -52,6 +52,7 @@ class Multilayer:
             written.entrance.placements(),
             services,
             written,
+            equal_paths=plan.equal_paths if plan.spreads else None,
         )
 
 

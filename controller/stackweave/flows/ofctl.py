@@ -4,6 +4,7 @@ from ipaddress import IPv4Address, IPv6Address
 from typing import Any
 
 from stackweave.flows.rules import (
+    ANY_PORT,
     CONTROLLER,
     COOKIE,
     IN_PORT,
@@ -66,9 +67,10 @@ def text(rule: Rule) -> str:
 def group_text(group: Group) -> str:
     """As `ovs-ofctl add-groups` reads it."""
     buckets = (
-        f"bucket=watch_port:{port},actions={','.join(map(_action, own))}" for port, own in group.buckets
+        f"bucket={f'watch_port:{port},' * (port != ANY_PORT)}actions={','.join(map(_action, own))}"
+        for port, own in group.buckets
     )
-    return ",".join([f"group_id={group.number}", "type=ff", *buckets])
+    return ",".join([f"group_id={group.number}", "type=select" if group.spreads else "type=ff", *buckets])
 
 
 def to_json(rule: Rule) -> dict[str, Any]:

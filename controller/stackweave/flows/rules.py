@@ -13,6 +13,8 @@ GROUP_IDS = range(0x5300_0000, 0x5400_0000)
 
 IPV4, ARP, VLAN, IPV6, MPLS, LLDP, NSH = 0x0800, 0x0806, 0x8100, 0x86DD, 0x8847, 0x88CC, 0x894F
 IN_PORT, CONTROLLER, LOCAL = 0xFFFF_FFF8, 0xFFFF_FFFD, 0xFFFF_FFFE
+ANY_PORT = 0xFFFF_FFFF
+"""What a bucket watches if it is always live."""
 TAGGED = 0x1000
 """The bit of `vlan_vid` that says there is a tag."""
 
@@ -247,6 +249,8 @@ class Group:
 
     number: int
     buckets: tuple[Bucket, ...]
+    spreads: bool = False
+    """Whether it is a select group instead, which gives each flow to one of the buckets whose ports are up."""
 
 
 def mac_number(text: str) -> int:

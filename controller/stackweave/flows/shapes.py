@@ -82,7 +82,7 @@ def take_apart(item: Rule | Group, note: str = "") -> tuple[Shape[Any], list[int
         for port, actions in item.buckets:
             values.append(port)
             buckets.append(_form(actions, values))
-        form = tuple(buckets)
+        form = tuple(buckets), item.spreads
     else:
         values = [condition[1] for condition in item.match]
         fields, actions_form = tuple([each[::2] for each in item.match]), _form(item.actions, values)
@@ -143,9 +143,9 @@ def _widths(item: Rule | Group) -> Iterator[int]:
 def with_values(item: Item, values: Iterator[int]) -> Item:
     """An item of the same shape, with these values."""
     if isinstance(item, Group):
-        return Group(
-            next(values), tuple([Bucket(next(values), _actions(b.actions, values)) for b in item.buckets])
-        )
+        number = next(values)
+        buckets = tuple([Bucket(next(values), _actions(b.actions, values)) for b in item.buckets])
+        return Group(number, buckets, item.spreads)
     match = tuple([Condition(field, next(values), mask) for field, _, mask in item.match])
     actions = _actions(item.actions, values)
     metadata = None if item.metadata is None else next(values)

@@ -23,6 +23,12 @@ class Change:
     old_rules: Rows[Rule] = field(default_factory=Rows)
     old_groups: Rows[Group] = field(default_factory=Rows)
 
+    def __post_init__(self) -> None:
+        # A select group may lead to failover groups, so it comes after them and goes before them.
+        for name, last in (("groups", True), ("old_groups", False)):
+            if len(own := getattr(self, name)) > 1 and (spreading := _spreading(own)).any():
+                object.__setattr__(self, name, own.take(np.argsort(spreading == last, kind="stable")))
+
     @staticmethod
     def of(
         groups: Iterable[Group] = (),
@@ -95,10 +101,6 @@ def _changed(rows: Rows[Item], added: Rows[Item], removed: Rows[Item]) -> Rows[I
     return rows.take(positions(np.sort(removed.keys), rows.keys) < 0) if removed else rows
 
 
-def groups_of(rule: Rule) -> list[int]:
-    return [action.group for action in rule.actions if type(action) is ToGroup]
-
-
 def groups_used(rules: Rows[Rule]) -> Keys:
     """The number of the group that each rule ends in, or 0."""
     numbers = np.zeros(len(rules), np.uint64)
@@ -106,6 +108,21 @@ def groups_used(rules: Rows[Rule]) -> Keys:
         if shape.blank.actions and type(shape.blank.actions[-1]) is ToGroup:
             numbers[at] = words[:, -1 - (shape.blank.metadata is not None)]
     return numbers
+
+
+def groups_needed(rules: Rows[Rule], groups: Rows[Group]) -> Keys:
+    """The numbers of the groups that these rules lead to, directly or through one of these select groups."""
+    used = groups_used(rules)
+    spreading = groups.take(_spreading(groups) & np.isin(group_numbers(groups), used))
+    chained = [a.group for group in spreading for _, own in group.buckets for a in own if type(a) is ToGroup]
+    return np.append(used, np.array(chained, np.uint64))
+
+
+def _spreading(groups: Rows[Group]) -> NDArray[np.bool_]:
+    spreading = np.zeros(len(groups), bool)
+    for shape, at, _ in groups.by_shape():
+        spreading[at] = shape.blank.spreads
+    return spreading
 
 
 def group_numbers(groups: Rows[Group]) -> Keys:

@@ -67,27 +67,29 @@ def verify(program: Program) -> Report:
     for sender, receiver in permutations(program.wiring.hosts.values(), 2):
         report.pairs += 1
         names = sender.host.name, receiver.host.name
-        path = program.router.path(*names)
+        paths = program.paths(*names)
         if not program.carries(sender.host, receiver.host):
-            report.not_carried += path is not None
-            report.no_path += path is None
+            report.not_carried += bool(paths)
+            report.no_path += not paths
             continue
-        sent = Packet.between(sender, program.seen_by(sender, receiver))
-        trace = walker.walk(sender.plug, sent)
-        rows = (len(packet.labels) for crossing in trace.crossings for packet in crossing.packet.nested())
-        report.most_labels = max([report.most_labels, *rows])
-        report.most_recirculations = max(report.most_recirculations, trace.recirculations)
-        for plug, packet in trace.crossings if limited else ():
-            if plug in limited:
-                at_a_host = max(len(each.encode(b"")) for each in (sent, trace.crossings[-1].packet))
-                full = HOST_MTU + len(packet.encode(b"")) - at_a_host
-                needed[limited[plug]] = max(needed[limited[plug]], full)
-        if fault := _fault(program.wiring, path, trace, receiver) or _wrong_headers(path, trace, row):
+        sent, fault = Packet.between(sender, program.seen_by(sender, receiver)), None
+        for flow, path in enumerate(paths or [None]):
+            trace = walker.walk(sender.plug, sent, flow=flow)
+            rows = (len(packet.labels) for crossing in trace.crossings for packet in crossing.packet.nested())
+            report.most_labels = max([report.most_labels, *rows])
+            report.most_recirculations = max(report.most_recirculations, trace.recirculations)
+            for plug, packet in trace.crossings if limited else ():
+                if plug in limited:
+                    at_a_host = max(len(each.encode(b"")) for each in (sent, trace.crossings[-1].packet))
+                    full = HOST_MTU + len(packet.encode(b"")) - at_a_host
+                    needed[limited[plug]] = max(needed[limited[plug]], full)
+            fault = fault or _fault(program.wiring, path, trace, receiver) or _wrong_headers(path, trace, row)
+        if fault:
             report.problems.append(Problem(fault[0], *names, fault[1]))
         else:
-            report.delivered += path is not None
-            report.tunnelled += bool(path and path.tunnels)
-            report.no_path += path is None
+            report.delivered += bool(paths)
+            report.tunnelled += any(path.tunnels for path in paths)
+            report.no_path += not paths
     report.warnings = [
         w for link, size in sorted(needed.items()) if (w := too_narrow(program.network, link, size))
     ]

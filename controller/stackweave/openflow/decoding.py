@@ -90,9 +90,10 @@ def count(entry: bytes) -> Count:
 def group(entry: bytes) -> Group:
     _, kind, number = struct.unpack_from("!HBxI", entry)
     buckets = [Bucket(_BUCKET.unpack_from(b)[2], _actions(b, _BUCKET.size)) for b in records(entry, 8)]
-    if kind != ofproto.OFPGT_FF:
+    spreads = kind == ofproto.OFPGT_SELECT and all(_BUCKET.unpack_from(b)[1] == 1 for b in records(entry, 8))
+    if kind != ofproto.OFPGT_FF and not spreads:
         buckets.append(Bucket(0, (Foreign(f"group type {kind}"),)))
-    return Group(number, tuple(buckets))
+    return Group(number, tuple(buckets), spreads)
 
 
 def table_sizes(listing: bytes) -> dict[int, int]:

@@ -115,10 +115,11 @@ def removal(rule: Rule, spelling: bytes | None = None) -> RawMessage:
 
 
 def group_addition(group: Group) -> RawMessage:
-    body = struct.pack("!HBxI", ofproto.OFPGC_ADD, ofproto.OFPGT_FF, group.number)
+    kind, weight = (ofproto.OFPGT_SELECT, 1) if group.spreads else (ofproto.OFPGT_FF, 0)
+    body = struct.pack("!HBxI", ofproto.OFPGC_ADD, kind, group.number)
     for port, own in group.buckets:
         actions = b"".join(map(_action_bytes, own))
-        body += _BUCKET.pack(_BUCKET.size + len(actions), 0, port, ofproto.OFPG_ANY) + actions
+        body += _BUCKET.pack(_BUCKET.size + len(actions), weight, port, ofproto.OFPG_ANY) + actions
     return RawMessage(ofproto.OFPT_GROUP_MOD, body)
 
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from stackweave.control.channel import Features, Refusal
 from stackweave.flows.rows import Rows
-from stackweave.flows.rules import Group, Role, Rule
+from stackweave.flows.rules import Group, Role, Rule, ToGroup
 from stackweave.flows.tables import Change, Tables, groups_used
 from stackweave.paths.keys import positions
 
@@ -92,8 +92,9 @@ def surplus(desired: Tables, limits: Limits, held: Tables) -> dict[Rule, str]:
 
 
 def without_groups(tables: Tables) -> Tables:
-    """Each rule does what its group does while no link has failed."""
+    """Each rule does what its group's first bucket does: no backups, and one path for all flows."""
     usual = {group.number: group.buckets[0].actions for group in tables.groups}
+    usual |= {n: own[:-1] + usual[own[-1].group] for n, own in usual.items() if isinstance(own[-1], ToGroup)}
     numbers = groups_used(tables.rules)
     grouped = tables.rules.take(np.flatnonzero(numbers))
     direct = (

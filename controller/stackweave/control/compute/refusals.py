@@ -15,7 +15,7 @@ from stackweave.flows.policy import IP_PROTOCOLS, Policy
 from stackweave.flows.program import Program
 from stackweave.flows.rows import Rows
 from stackweave.flows.rules import Key, Role, Rule
-from stackweave.flows.tables import Change, Tables, group_numbers, groups_used
+from stackweave.flows.tables import Change, Tables, group_numbers, groups_needed
 from stackweave.network.addressing import Attachment
 from stackweave.network.lint import some
 
@@ -81,7 +81,7 @@ def withhold(
         had = held.get(switch, Tables())
         rules = Rows.joined([Rows.of(restored[switch] if switch in held else []), rules])
         merged = Tables.of(rules, Rows.joined([had.groups, desired[switch].groups]))
-        used = np.isin(group_numbers(merged.groups), groups_used(merged.rules))
+        used = np.isin(group_numbers(merged.groups), groups_needed(merged.rules, merged.groups))
         kept[switch] = Tables(merged.rules, merged.groups.take(used))
     faults = [
         Fault(

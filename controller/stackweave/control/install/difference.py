@@ -28,7 +28,7 @@ from stackweave.flows.pipelines import STANDARD
 from stackweave.flows.rows import MEANING, MOVE, SHAPE, STAGE, STEP, Rows, key_of
 from stackweave.flows.rules import Group, Role, Rule
 from stackweave.flows.shapes import SHAPES, Item, Shape
-from stackweave.flows.tables import Change, Tables, compare, group_numbers, groups_used, in_safe_order
+from stackweave.flows.tables import Change, Tables, compare, group_numbers, groups_needed, in_safe_order
 from stackweave.network.addressing import Plug
 from stackweave.paths.keys import Keys, positions
 
@@ -79,6 +79,7 @@ def plan_rollout(
     host_ports = {host.plug for host in targets.program.wiring.hosts.values()} if lingering else set()
     for (name, gap), order in zip(gaps.items(), _order(targets, gaps, behind), strict=True):
         own = limits.get(name) or Limits()
+        gap.hold_admissions(order)
         for stage, change in gap.in_stages(order, own):
             stages.setdefault(stage, {})[name] = change
         if removal := gap.removal(final[name], own):
@@ -120,6 +121,7 @@ class _Gap:
         new_groups, self._replaced_groups, old_groups = compare(desired.groups, held.groups)
         self.groups, self.old_groups = desired.groups.take(new_groups), held.groups.take(old_groups)
         self.replaces: Mask = self._replaced >= 0
+        self.ingress_waits = False
         self._removed_early = np.zeros(len(old), bool)
 
     def _was(self, column: int) -> Keys:
@@ -195,6 +197,13 @@ class _Gap:
         uncovered = self.desired.rules.data[self.uncovered[1], STEP]
         steps: Keys = np.append(self.rules.data[moved, STEP], uncovered)
         return steps[np.flatnonzero(steps)]
+
+    def hold_admissions(self, order: Indices) -> None:
+        """While an ingress rule waits, hosts' packets must stay marked as the old ingress rules expect."""
+        adding = order[: len(self.rules)]
+        self.ingress_waits = WAITS in adding[self.roles == Role.INGRESS]
+        if self.ingress_waits:
+            adding[(adding == _LAST) & (self.roles == Role.CLASSIFY)] = WAITS
 
     def in_stages(self, order: Indices, limits: Limits) -> Iterator[tuple[int, Change]]:
         """`order` has the stage of each of the `movers`. Groups go first, since no rule uses them yet."""
@@ -334,11 +343,13 @@ def _unused_by_absent(switch: str, removal: Change, gap: _Gap, host_ports: Colle
         role, port = STANDARD.role(rule.table), _in_port(rule)
         if role is Role.CLASSIFY:
             return STANDARD.role(rule.goto) is Role.INGRESS or Plug(switch, port or 0) in host_ports
-        return role in (Role.INGRESS, Role.DELIVER)
+        return role is Role.DELIVER or (role is Role.INGRESS and not gap.ingress_waits)
 
     roles = [STANDARD.role(shape.blank.table) for shape in removal.old_rules.shapes()]
     candidates = removal.old_rules.take([at for at, role in enumerate(roles) if role is not Role.TRANSIT])
-    used = np.append(groups_used(gap.held.rules), groups_used(gap.rules))
+    used = np.append(
+        groups_needed(gap.held.rules, gap.held.groups), groups_needed(gap.rules, gap.desired.groups)
+    )
     return replace(
         removal,
         old_rules=candidates.take([at for at, rule in enumerate(candidates) if local(rule)]),

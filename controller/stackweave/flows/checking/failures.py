@@ -1,11 +1,11 @@
 """What each single failure of a link or a node does to the pairs of hosts."""
 
 from collections import defaultdict
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Container, Iterator
 from dataclasses import dataclass, field, replace
 from itertools import permutations
 
-from stackweave.flows.checking.walker import Fate, Walker
+from stackweave.flows.checking.walker import Fate, Trace, Walker
 from stackweave.flows.packet import Packet
 from stackweave.flows.program import Program, Router
 from stackweave.network.addressing import Plug
@@ -35,24 +35,29 @@ def single_failures(program: Program, route: Callable[[Network], Router]) -> Ite
     """Walk the affected pairs with the ports down. `route` gives the paths of what is left of the network."""
     network, hosts, walker = program.network, program.wiring.hosts, Walker(program)
     users: dict[Plug, list[Pair]] = defaultdict(list)
-    for sender, receiver in permutations(hosts.values(), 2):
-        if program.carries(sender.host, receiver.host):
-            trace = walker.walk(sender.plug, Packet.between(sender, program.seen_by(sender, receiver)))
+
+    def walks(pair: Pair, down: Container[Plug] = ()) -> list[Trace]:
+        """One for each of the pair's paths."""
+        sender, receiver = (hosts[name] for name in pair)
+        packet = Packet.between(sender, program.seen_by(sender, receiver))
+        count = len(program.equal_paths(*pair)) if program.equal_paths else 0
+        return [walker.walk(sender.plug, packet, down, flow) for flow in range(count or 1)]
+
+    for a, b in permutations(hosts, 2):
+        for trace in walks((a, b)) if program.carries(hosts[a].host, hosts[b].host) else ():
             for crossing in trace.crossings if trace.fate is Fate.DELIVERED else ():
-                users[crossing.plug].append((sender.host.name, receiver.host.name))
+                users[crossing.plug].append((a, b))
 
     def examine(failure: Failure, links: set[int]) -> Failure:
         down = {plug: None for link in sorted(links) for plug in program.wiring.cables[link]}
         dropped = []
         for pair in dict.fromkeys(pair for plug in down for pair in users[plug]):
-            sender, receiver = (hosts[name] for name in pair)
-            packet = Packet.between(sender, program.seen_by(sender, receiver))
-            fate = walker.walk(sender.plug, packet, down).fate
-            if fate is Fate.LOOP:
+            fates = {trace.fate for trace in walks(pair, down)}
+            if Fate.LOOP in fates:
                 failure.loops.append(pair)
             if not set(pair) & set(failure.hosts):
-                failure.protected += fate is Fate.DELIVERED
-                dropped += [pair] * (fate is not Fate.DELIVERED)
+                failure.protected += fates == {Fate.DELIVERED}
+                dropped += [pair] * (fates != {Fate.DELIVERED})
         if dropped:
             rest = route(
                 replace(network, links=tuple(k for i, k in enumerate(network.links) if i not in links))

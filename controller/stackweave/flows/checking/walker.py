@@ -97,6 +97,7 @@ class _Visit:
     matched: list[tuple[str, Rule]]
     in_port: int
     registers: dict[str, int]
+    flow: int
     look_ups: int = 0
     recirculations: int = 0
     unparsed: bool = False
@@ -119,8 +120,11 @@ class Walker:
         self._peers = program.wiring.peers()
         self._hosts = {a.plug: name for name, a in program.wiring.hosts.items()}
 
-    def walk(self, plug: Plug, packet: Packet, down: Container[Plug] = ()) -> Trace:
-        """Follow a packet that enters at `plug` until it reaches a host, is dropped, or repeats itself."""
+    def walk(self, plug: Plug, packet: Packet, down: Container[Plug] = (), flow: int = 0) -> Trace:
+        """Follow a packet that enters at `plug` until it reaches a host, is dropped, or repeats itself.
+
+        `flow` stands for the hash by which a select group picks a bucket: 0 picks the first, and so on.
+        """
         crossings: list[Crossing] = []
         matched: list[tuple[str, Rule]] = []
         seen, recirculations = set(), 0
@@ -132,7 +136,7 @@ class Walker:
             if (ageless := (plug, *map(_ageless, packet.nested()))) in seen:
                 return ending(Fate.LOOP, f"it returns unchanged to {plug.switch}")
             seen.add(ageless)
-            visit = _Visit(plug.switch, down, matched, plug.port, dict(_CLEARED))
+            visit = _Visit(plug.switch, down, matched, plug.port, dict(_CLEARED), flow)
             try:
                 out, packet = self._run(visit, 0, packet)
             except Dropped as dropped:
@@ -155,8 +159,8 @@ class Walker:
         rule = self._tables[visit.switch].look_up(table, packet.fields() | context)
         visit.matched.append((visit.switch, rule))
         actions, most = rule.actions, self._most[visit.switch]
-        if actions and isinstance(last := actions[-1], ToGroup):
-            actions = actions[:-1] + self._bucket(visit.switch, last.group, visit.down)
+        while actions and isinstance(last := actions[-1], ToGroup):
+            actions = actions[:-1] + self._bucket(visit, last.group)
         for left, action in enumerate(actions, 1 - len(actions)):
             if len(packet.labels) > most:
                 raise Dropped(f"{len(packet.labels)} labels are more than its max_labels of {most}")
@@ -174,13 +178,15 @@ class Walker:
             visit.registers["metadata"] = rule.metadata
         return self._run(visit, rule.goto, packet)
 
-    def _bucket(self, switch: str, number: int, down: Container[Plug]) -> tuple[Action, ...]:
-        if (switch, number) not in self._groups:
+    def _bucket(self, visit: _Visit, number: int) -> tuple[Action, ...]:
+        if (group := self._groups.get((visit.switch, number))) is None:
             raise Dropped(f"there is no group {number}")
-        for port, actions in self._groups[switch, number].buckets:
-            if Plug(switch, port) not in down:
-                return actions
-        raise Dropped("the link and its backup are both down")
+        live = [actions for port, actions in group.buckets if Plug(visit.switch, port) not in visit.down]
+        if not live:
+            raise Dropped(
+                "all its links are down" if group.spreads else "the link and its backup are both down"
+            )
+        return live[visit.flow % len(live) if group.spreads else 0]
 
     def _send_copy(self, visit: _Visit, port: int, packet: Packet) -> None:
         """An output that is not a rule's last action must come to nothing."""

@@ -1,7 +1,7 @@
 """From rules with a role to a switch's tables. No other code knows a table's number."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from stackweave.flows.rules import Action, Bucket, Group, Resubmit, Role, Rule
 
@@ -21,7 +21,7 @@ class Pipeline:
         )
 
     def place_group(self, group: Group) -> Group:
-        return Group(group.number, tuple(Bucket(port, self._actions(own)) for port, own in group.buckets))
+        return replace(group, buckets=tuple(Bucket(port, self._actions(own)) for port, own in group.buckets))
 
     def role(self, table: int | None) -> Role | None:
         """The role of a table's rules, for those that were read from a switch."""

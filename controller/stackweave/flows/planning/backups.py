@@ -19,6 +19,8 @@ FEW_STACKS, FEW_CELLS = 16, 100_000
 """Every (node, stack) is listed if there are no more stacks than the first, or no more pairs than the second."""
 _COST_BITS, _MOST_HOPS = 49, 1 << 13
 """So many of the dearest arcs can be added in one word."""
+HOP, ADAPTATION = 1 << _COST_BITS, 1 << 36
+"""What an arc adds to a tie, and what a function that does more than forward adds."""
 _WORTH_A_THREAD = 5000
 
 
@@ -59,6 +61,10 @@ class Backups:
             found[again] = self._look_up(needs.take(again))
         return self._paths.take(found), needs
 
+    def listed(self, room: int) -> tuple[Moves, Moves] | None:
+        """The arcs out of and into every (node, stack) of at most this height, unless those are too many."""
+        return self._moves(room) if self._lists(room) else None
+
     def _look_up(self, needs: Needs) -> Indices:
         topology = self._topology
         rooms = np.unique(needs.room).tolist()
@@ -91,9 +97,9 @@ class Backups:
         )
 
     def _search(self, needs: Needs, room: int) -> Paths:
-        if not self._lists(room):
+        if (moves := self.listed(room)) is None:
             return solve_each(self._topology.graph, self.hops, needs)
-        moves, count = self._moves(room), len(needs.state)
+        count = len(needs.state)
 
         def work(part: int, parts: int) -> Paths:
             own = needs.take(slice(count * part // parts, count * (part + 1) // parts))
@@ -105,7 +111,7 @@ class Backups:
         graph, frames = self._topology.graph, self._topology.hops.nesting.frames(room)
         # Of equally cheap paths: the fewest hops, then the fewest functions that do more than forward, then chance.
         chance = (self._topology.hop_key >> np.uint64(40)).astype(np.int64)
-        tie = (1 << _COST_BITS) + ((graph.kind != Kind.FORWARD) << 36) + chance
+        tie = HOP + ADAPTATION * (graph.kind != Kind.FORWARD) + chance
 
         def moves(backwards: bool) -> Moves:
             steps = Steps.of(graph, frames, backwards=backwards)

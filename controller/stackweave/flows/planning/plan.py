@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from stackweave.flows.planning.segments import STEERED
+from stackweave.flows.planning.spreading import Spreads
 from stackweave.flows.planning.steps import Steps
 from stackweave.flows.policy import Placement, Policy
 from stackweave.flows.program import Unprotected
@@ -17,7 +18,8 @@ from stackweave.network.addressing import Attachment, Plug, Wiring
 from stackweave.paths.graph import NONE
 from stackweave.paths.jit import kernel
 from stackweave.paths.keys import Keys, mix, positions
-from stackweave.paths.routes import Routes
+from stackweave.paths.path import Path
+from stackweave.paths.routes import Routes, hops_along
 from stackweave.paths.wide_ints import Indices
 
 Site = tuple[str, str]
@@ -70,6 +72,7 @@ class Plan:
     policies: list[PolicyStart]
     inlets: Indices
     placements: dict[str, Placement]
+    spreads: Spreads | None = None
 
     @cached_property
     def _onward(self) -> Onward:
@@ -82,7 +85,8 @@ class Plan:
         pinned = np.array([start.step for start in self.policies if start.step != NONE], np.int64)
         arcs, backups = steps.arc[: steps.count], steps.backup_arc[: steps.count]
         ports = topology.out_port[arcs], np.where(backups == NONE, 0, topology.out_port[backups])
-        marks = _reach(self._onward, np.concatenate([self.starts.step, pinned, self.inlets]), *ports)
+        roots = [siblings for _, siblings in steps.siblings(self.starts.step)]
+        marks = _reach(self._onward, np.concatenate([*roots, pinned, self.inlets]), *ports)
         marks[self.inlets] |= _ARRIVED
         live = np.flatnonzero(marks)
         transit = live[marks[live] & _ARRIVED != 0]
@@ -137,8 +141,23 @@ class Plan:
             ports = [index[plug.switch] << 32 | plug.port for plug in closed if plug.switch in index]
             shut = np.isin(topology.switch[topology.graph.head] << 32 | topology.in_port, ports)
             weights[self.live[shut[steps.arc[self.live]]]] = BLOCKED
-        levels = _levels(self._onward, weights, wanted, backups)
-        return np.where(levels == BLOCKED, BLOCKED, levels + 1 - weights[wanted])
+        stages = np.zeros(len(wanted), np.int64)
+        for at, own in steps.siblings(wanted):
+            levels = _levels(self._onward, weights, own, backups)
+            later = np.maximum(stages[at], levels + 1 - weights[own])
+            stages[at] = np.where((levels == BLOCKED) | (stages[at] == BLOCKED), BLOCKED, later)
+        return stages
+
+    def equal_paths(self, source: str, destination: str) -> list[Path]:
+        """The paths over which two hosts' flows are spread, or none if they all take one."""
+        graph, hosts = self.routes.graph, self.routes.network.hosts_by_name
+        stack = (hosts[source].protocol,)
+        (sink,), cost = (
+            graph.ends(destination, [hosts[destination].protocol]),
+            self.routes.cost(source, destination),
+        )
+        found = (self.spreads.between(state, sink) for state in graph.starts(source, stack) if self.spreads)
+        return [Path(cost, hops_along(graph, arcs, source, destination, stack)) for arcs in next(found, [])]
 
     def unprotected(self) -> LazySequence[Unprotected]:
         steps, topology = self.steps, self.steps.topology

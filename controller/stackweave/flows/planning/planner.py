@@ -10,6 +10,7 @@ from stackweave.flows import edge
 from stackweave.flows.choices import Choices
 from stackweave.flows.planning.plan import Plan, Site, Starts
 from stackweave.flows.planning.policies import Policies
+from stackweave.flows.planning.spreading import Spreads
 from stackweave.flows.planning.steps import Carriage, Steps
 from stackweave.flows.planning.topology import Topology
 from stackweave.flows.policy import Policy
@@ -34,6 +35,7 @@ class Planner:
         self._facts: object = None
         self._steps: Steps | None = None
         self._policies: Policies
+        self._spreads: Spreads | None = None
 
     def plan(
         self,
@@ -48,6 +50,7 @@ class Planner:
             topology = Topology(network, wiring, self._choices.algorithm)
             steps = self._steps = Steps(topology, carriage, self._choices.protect, steps)
             self._policies = Policies(steps)
+            self._spreads = Spreads(steps) if self._choices.ecmp else None
         self._facts = None  # An error must not leave half-made steps for the next plan.
         graph = replace(steps.topology.graph, network=network)
 
@@ -56,10 +59,12 @@ class Planner:
             for protocol in dict.fromkeys(each.protocol for each in edge.destinations(attachment)):
                 sites[attachment.host.at, protocol].append(attachment)
         starts, inlets = _between(steps, sites, carriage), _from_inlets(steps, sites, carriage)
+        if self._spreads:
+            starts = starts._replace(step=self._spreads.first_steps(starts.step))
         placements, pinned = self._policies.place(graph, wiring, carriage, policies, away)
         steps.finish()
         routes = Routes(graph, network.max_stack, steps.topology.hops.solution(), graph.accepting)
-        plan = Plan(wiring, routes, steps, dict(sites), starts, pinned, inlets, placements)
+        plan = Plan(wiring, routes, steps, dict(sites), starts, pinned, inlets, placements, self._spreads)
         if steps.count < 2 * len(plan.live) + _IDLE_STEPS:
             self._facts = facts
         return plan

@@ -13,7 +13,7 @@ from stackweave.paths.graph import NONE
 from stackweave.paths.jit import helper, kernel
 from stackweave.paths.wide_ints import Indices
 
-_FAR = 2**63 - 1
+FAR = 2**63 - 1
 
 
 class Moves(NamedTuple):
@@ -66,11 +66,11 @@ def _pop(heap: Indices, last: int) -> tuple[int, int, int]:
 
 
 @helper
-def _grow_tree(inward: Moves, landing: int, tree: Indices, heap: Indices) -> None:
+def grow_tree(inward: Moves, landing: int, tree: Indices, heap: Indices) -> None:
     """Fill `tree` with each cell's cost and tie, its next cell, and the arc that leads there."""
     states = len(inward.offsets) - 1
     for cell in range(len(tree)):
-        tree[cell, 0] = _FAR
+        tree[cell, 0] = FAR
     _put(tree, landing, 0, 0, NONE)
     _put(heap, 0, 0, 0, landing)
     size = 1
@@ -136,7 +136,7 @@ def _rejoin(
         cost, tie = cost - tree[cell, 0], tie - tree[cell, 1]
         for at in range(outward.offsets[state], outward.offsets[state + 1]):
             other = outward.shift[frame, outward.move[at]] * states + outward.other[at]
-            if other < 0 or tree[other, 0] == _FAR or not allows(needs, need, hops, outward.arc[at]):
+            if other < 0 or tree[other, 0] == FAR or not allows(needs, need, hops, outward.arc[at]):
                 continue
             more, more_tie = cost + outward.cost[at] + tree[other, 0], tie + outward.tie[at] + tree[other, 1]
             if seen[other, 4] != need or not _before(seen, other, more, more_tie):
@@ -156,7 +156,7 @@ def repair(outward: Moves, inward: Moves, hops: Hops, needs: Needs) -> tuple[Ind
     lengths, arcs, count = np.zeros(len(needs.state), np.int64), np.empty(cells, np.int64), 0
     for need in range(len(lengths)):
         if not need or needs.landing[need] != needs.landing[need - 1]:
-            _grow_tree(inward, needs.landing[need], tree, heap)
+            grow_tree(inward, needs.landing[need], tree, heap)
         joint = _rejoin(outward, needs, need, hops, tree, seen, cut, heap)
         if joint == NONE:
             continue

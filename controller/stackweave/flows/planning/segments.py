@@ -1,10 +1,10 @@
 """Segments, and the labels that stand for lists of them."""
 
 import json
-from functools import cache
 
 import numpy as np
 
+from stackweave.flows.caching import cached_method
 from stackweave.flows.planning.records import EMPTY, Lists, Records
 from stackweave.flows.planning.topology import Topology
 from stackweave.network.functions import Stack
@@ -12,10 +12,11 @@ from stackweave.paths.graph import NONE
 from stackweave.paths.keys import Keys, mix
 from stackweave.paths.wide_ints import Indices
 
-ORDINARY, STEERED, OWNED = range(3)
+ORDINARY, STEERED, SPREAD, OWNED = range(4)
 """A segment's manner. An ordinary one has the cheapest backup. A steered one is part of a backup or a policy,
-and has no backup, which is why failovers cannot chase each other. Each manner from OWNED on belongs to one
-policy, which gives it backups that keep the policy's constraints."""
+and has no backup, which is why failovers cannot chase each other. A spread one is part of one of several paths
+of equal cost, and has the cheapest backup. Each manner from OWNED on belongs to one policy, which gives it
+backups that keep the policy's constraints."""
 
 
 class Segments:
@@ -33,9 +34,9 @@ class Segments:
         links = np.concatenate([topology.link, np.full(graph.size, NONE)])
         self.age = (links + 1) * len(topology.names) + topology.switch[self.target]
         """Of each end: where its link stands in the file, and then its node."""
-        self.manner_key = np.array([ORDINARY, STEERED], np.uint64)
+        self.manner_key = np.arange(OWNED, dtype=np.uint64)
         self._end_key = np.concatenate([topology.hop_key, topology.state_key])
-        self.spelt = cache(self._spelt)
+        self.spelt = cached_method(self._spelt)
 
     def new_manner(self, key: int) -> int:
         self.manner_key = np.append(self.manner_key, np.uint64(key))
@@ -56,7 +57,7 @@ class Segments:
                 towards, cable = topology.name_of(graph.head.item(end)), topology.cable.item(end)
         else:
             what = topology.protocols[graph.protocol[end - self.arcs]]
-        steered = manner == STEERED if manner < OWNED else self.manner_key.item(manner)
+        steered = manner == STEERED if manner <= STEERED else self.manner_key.item(manner)
         short = f"{switch}>{towards}" if towards and manner != ORDINARY else switch
         return json.dumps([switch, what, towards, cable, steered]), short
 
@@ -76,7 +77,7 @@ class Labels(Records):
         super().__init__()
         self.kinds, self.lists, self.stacks = Segments(topology), Lists(), Lists()
         self._topology, self._whole_stacks = topology, whole_stacks
-        self.stack_of = cache(self._stack_of)
+        self.stack_of = cached_method(self._stack_of)
 
     def of(self, segments: Indices, stacks: Indices, depths: Indices) -> Indices:
         keys = mix(self.lists.key[segments], self.stacks.key[stacks], depths)

@@ -3,7 +3,7 @@
 A step depends only on its state and its label. So a new host or policy adds steps here, and changes none.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,7 +11,7 @@ import numpy as np
 from stackweave.flows.planning.backups import Backups
 from stackweave.flows.planning.detours import Needs, Paths
 from stackweave.flows.planning.records import EMPTY, Records
-from stackweave.flows.planning.segments import ORDINARY, STEERED, Labels
+from stackweave.flows.planning.segments import ORDINARY, SPREAD, STEERED, Labels
 from stackweave.flows.planning.steering import narrowest, steer
 from stackweave.flows.planning.topology import Topology
 from stackweave.network.functions import Kind, Stack
@@ -61,7 +61,8 @@ class Steps(Records):
     """A step takes `arc`, and leaves the handovers from `top` down in place of its label.
 
     While the arc's link is down it takes `backup_arc` and leaves `backup_top`. That backup ends with the arc
-    `backup_end`, and `avoids` says whether it keeps off the next switch too.
+    `backup_end`, and `avoids` says whether it keeps off the next switch too. A first step's `sibling` is that of
+    the next path of equal cost.
     """
 
     state: Indices
@@ -72,6 +73,7 @@ class Steps(Records):
     backup_top: Indices
     backup_end: Indices
     avoids: Indices
+    sibling: Indices
 
     def __init__(
         self, topology: Topology, carriage: Carriage, protect: bool, earlier: "Steps | None"
@@ -95,6 +97,15 @@ class Steps(Records):
         self.top[steps[new]] = tops
         return steps
 
+    def siblings(self, steps: Indices) -> Iterator[tuple[Indices, Indices]]:
+        """These steps, then their siblings, and so on; each time with the positions of those that have one."""
+        at = np.arange(len(steps))
+        while True:
+            yield at, steps
+            if not len(more := np.flatnonzero((steps := self.sibling[steps]) != NONE)):
+                return
+            at, steps = at[more], steps[more]
+
     def finish(self) -> None:
         """A backup can hand on labels that no step has met yet, and those get backups in turn."""
         while self._protected < self.count:
@@ -102,8 +113,8 @@ class Steps(Records):
                 fresh, self._moved = np.arange(self._moved, self.count), self.count
                 self._move(fresh[self.arc[fresh] == NONE])
             fresh, self._protected = np.arange(self._protected, self.count), self.count
-            ordinary = self.labels.next_segment(self.label[fresh])[0] == ORDINARY
-            fresh = fresh[ordinary & (self.topology.link[self.arc[fresh]] != NONE)]
+            manner = self.labels.next_segment(self.label[fresh])[0]
+            fresh = fresh[np.isin(manner, (ORDINARY, SPREAD)) & (self.topology.link[self.arc[fresh]] != NONE)]
             if self.protect and len(fresh):
                 self._protect(fresh)
 
@@ -187,11 +198,10 @@ class Steps(Records):
     def _pushes(self, arcs: Indices, segments: Indices, stacks: Indices, depths: Indices) -> Indices:
         """How many segments get a label of their own: as many as all switches that will see them have room for."""
         topology, labels, lists = self.topology, self.labels, self.labels.lists
-        # An ordinary step pushes inside a bucket, which can push only once.
-        steered = ANY_NUMBER * self._carriage.stacks_steered
-        wanted = np.minimum(
-            lists.length[segments] - 1, np.where(lists.first[segments] < labels.kinds.ends, 1, steered)
-        )
+        # An ordinary step pushes inside a bucket, which can push only once. A spread one has used that push.
+        manner = lists.first[segments] // labels.kinds.ends
+        steered = ANY_NUMBER * self._carriage.stacks_steered * (manner != SPREAD)
+        wanted = np.minimum(lists.length[segments] - 1, np.where(manner == ORDINARY, 1, steered))
         counts = np.minimum(wanted, self.backups.hops.labels[arcs] - depths).clip(0)
         at, above = np.arange(len(arcs) if np.ptp(self._most) else 0), 0
         while len(rest := np.flatnonzero(counts[at] > above)):
@@ -206,9 +216,19 @@ class Steps(Records):
 
     def _protect(self, steps: Indices) -> None:
         topology, graph, labels, own = self.topology, self.topology.graph, self.labels, self.label[steps]
-        ends, arcs = labels.next_segment(own)[1], self.arc[steps]
-        tunnel = ends < labels.kinds.arcs
-        landing = np.where(tunnel, graph.head[ends * tunnel], labels.kinds.target[ends])
+        (manner, ends), arcs = labels.next_segment(own), self.arc[steps]
+        if (spread := manner == SPREAD).any():
+            # Outside tunnels, a backup can drop the rest of the segments and head for the hosts.
+            last = labels.lists.last[labels.segments[own]] % labels.kinds.ends
+            sinks = np.append(graph.head, np.arange(graph.size))[last]
+            free = spread & (labels.stacks.length[labels.stack[own]] == 1) & (sinks >= topology.first_sink)
+            ends = np.where(free, labels.kinds.arcs + sinks, ends)
+        rise = np.append(graph.rise, np.zeros(graph.size, np.int64))[ends]
+        if not (level := rise <= 0).all():  # No need can say that a packet must arrive in a further tunnel.
+            if level.any():
+                self._protect(steps[level])
+            return
+        tunnel, landing = rise < 0, np.append(graph.head, np.arange(graph.size))[ends]
         heights, depths = labels.stacks.length[labels.stack[own]] - tunnel, labels.depth[own]
         neighbour = topology.switch[graph.head[arcs]]
         needed = (neighbour == topology.switch[landing]) | (neighbour == topology.switch[self.state[steps]])

@@ -1,6 +1,8 @@
 """A plan's steps, sorted into batches that one wire's Step can stand for."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from itertools import islice
 
 import numpy as np
 
@@ -36,25 +38,44 @@ class Batches:
 
     def keys(self, steps: Indices) -> Keys:
         """Equal, from plan to plan, for steps that have the same rules."""
-        own = self._steps
-        backup = self._chain(self._arc_key[own.backup_arc[steps]], own.backup_top[steps], self._label_key)
-        return mix(self._moves(steps), self._label_key[own.label[steps]], backup)
+        return self._with_siblings(steps, self._key)
 
     def each(self, draft: Draft, steps: Indices, flags: Indices) -> Iterator[tuple[Step, Indices]]:
         """Each batch, with the positions of its steps. Its steps have equal flags, which may ask for turns."""
+        own = self._steps
+        forms, first = Records().intern(mix(self._with_siblings(steps, self._form), flags))
+        offsets, order = group(forms, len(first))
+        for form in range(len(first)):
+            positions = order[offsets[form] : offsets[form + 1]]
+            alike, labels = steps[positions], own.label[steps[positions]]
+            moves, about = self._with_siblings(alike, self._move), own.labels.key[labels]
+            batch = Batch(draft, self.switches(alike), own.key[alike], moves, about, self._site[labels])
+            step, *others = (
+                self._specimen(batch, each, flags.item(positions[0])) for _, each in own.siblings(alike)
+            )
+            yield replace(step, siblings=tuple(others)), positions
+
+    def _with_siblings(self, steps: Indices, keys_of: Callable[[Indices], Keys]) -> Keys:
+        keys = keys_of(steps)
+        for at, siblings in islice(self._steps.siblings(steps), 1, None):
+            keys[at] = mix(keys[at], keys_of(siblings))
+        return keys
+
+    def _move(self, steps: Indices) -> Keys:
+        return self._chain(self._arc_key[self._steps.arc[steps]], self._steps.top[steps], self._label_key)
+
+    def _key(self, steps: Indices) -> Keys:
+        own = self._steps
+        backup = self._chain(self._arc_key[own.backup_arc[steps]], own.backup_top[steps], self._label_key)
+        return mix(self._move(steps), self._label_key[own.label[steps]], backup)
+
+    def _form(self, steps: Indices) -> Keys:
         own, labels = self._steps, self._steps.label[steps]
         move, backup = (
             self._chain(self._arc_form[arcs[steps]], tops[steps], self._label_form, labels)
             for arcs, tops in ((own.arc, own.top), (own.backup_arc, own.backup_top))
         )
-        forms, first = Records().intern(mix(self._label_form[labels], move, backup, flags))
-        offsets, order = group(forms, len(first))
-        for form in range(len(first)):
-            positions = order[offsets[form] : offsets[form + 1]]
-            yield self._specimen(draft, steps[positions], flags.item(positions[0])), positions
-
-    def _moves(self, steps: Indices) -> Keys:
-        return self._chain(self._arc_key[self._steps.arc[steps]], self._steps.top[steps], self._label_key)
+        return mix(self._label_form[labels], move, backup)
 
     def _chain(self, keys: Keys, tops: Indices, by_label: Keys, arrived: Indices | None = None) -> Keys:
         """Mix into each key the labels from its top down, and whether each is the one that `arrived`."""
@@ -69,13 +90,9 @@ class Batches:
             at, tops = at[tops != NONE], tops[tops != NONE]
         return keys
 
-    def _specimen(self, draft: Draft, steps: Indices, flags: int) -> Step:
+    def _specimen(self, batch: Batch, steps: Indices, flags: int) -> Step:
         own, topology, labels = self._steps, self._steps.topology, self._steps.labels
         arrived = own.label[steps]
-        about = labels.key[arrived]
-        batch = Batch(
-            draft, self.switches(steps), own.key[steps], self._moves(steps), about, self._site[arrived]
-        )
 
         def label(numbers: Indices) -> Label:
             one = numbers.item(0)

@@ -72,7 +72,7 @@ class Entrance:
         chosen = np.flatnonzero(wanted[batches.switches(starts.step)])
         for step, at in batches.each(draft, starts.step[chosen], self._flags[chosen]):
             flags, version = self._flags.item(chosen[at[0]]), edge.ip_version(step.label.stack[0])
-            actions, goto = self._writer.ingress(step, bool(flags & _LONG))
+            actions, goto = self._writer.enter(step, bool(flags & _LONG))
             tag = step.batch.value(self._tag[chosen[at]]) if flags & _TAGGED else None
             sent, note = (
                 match(metadata=tag, eth_type=edge.ETH_TYPES[version]),

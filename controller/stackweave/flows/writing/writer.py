@@ -2,12 +2,12 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 from stackweave.flows.edge import Admission, Destination
 from stackweave.flows.planning.steps import Carriage
-from stackweave.flows.rules import GROUP_IDS, Action, Bucket, Group, Role, Rule, ToGroup
+from stackweave.flows.rules import ANY_PORT, GROUP_IDS, Action, Bucket, DecTtl, Group, Role, Rule, ToGroup
 from stackweave.flows.writing.draft import Batch
 from stackweave.flows.writing.receivers import Receivers
 from stackweave.network.addressing import Attachment, Wiring
@@ -50,7 +50,7 @@ class Step:
     """What a batch's switches do with `label`. Ports and labels' numbers are placeholders.
 
     `backup` is for when the move's port is down, and leaves at most one label. `turns` are those of the two
-    ports by which packets can also arrive.
+    ports by which packets can also arrive. A first step's `siblings` are those of the other paths of equal cost.
     """
 
     batch: Batch
@@ -59,6 +59,7 @@ class Step:
     move: Move
     backup: Move | None
     turns: tuple[int, ...]
+    siblings: "tuple[Step, ...]" = ()
 
     def failover(self, usual: Actions, backup: Actions) -> ToGroup:
         """Add a group that takes the second actions while the move's port is down."""
@@ -66,8 +67,12 @@ class Step:
             "only a step between switches has a backup"
         )
         buckets = Bucket(self.move.port, usual), Bucket(self.backup.port, backup)
-        number = self.batch.number(GROUP_IDS, Group(0, buckets))
-        self.batch.add(Group(number, buckets))
+        return self.to_group(Group(0, buckets))
+
+    def to_group(self, group: Group) -> ToGroup:
+        """Add the group, under a number that stands for it."""
+        number = self.batch.number(GROUP_IDS, group)
+        self.batch.add(replace(group, number=number))
         return ToGroup(number)
 
 
@@ -96,6 +101,22 @@ class Writer(ABC):
     @abstractmethod
     def transit(self, step: Step) -> None:
         """Add to the step's batch the rules for packets that arrive with its label."""
+
+    def enter(self, step: Step, long: bool) -> tuple[Actions, Role | None]:
+        """As `ingress`, but a step that has siblings shares its flows with them."""
+        if not step.siblings:
+            return self.ingress(step, long)
+        # Open vSwitch cannot hash what lies beneath a label, so each bucket pushes its own.
+        steps, buckets, aging = (step, *step.siblings), [], ()
+        for each in steps:
+            actions = self.in_bucket(each, self.ingress(each, long)[0])
+            aging = actions[: actions[0] == DecTtl()]  # type: ignore[assignment]
+            buckets.append(Bucket(ANY_PORT if each.backup else each.move.port or 0, actions[len(aging) :]))
+        return (*aging, step.to_group(Group(0, tuple(buckets), spreads=True))), None
+
+    def in_bucket(self, step: Step, actions: Actions) -> Actions:
+        """An ingress rule's actions, as an action set can take them."""
+        return actions
 
     def alias(self, destination: Destination, version: int) -> Destination | None:
         """The destination as packets of the other IP version name it, if they can."""

@@ -60,7 +60,9 @@ class Written:
     def groups(self) -> Listing[Group]:
         having = {name: own.groups for name, own in self.tables.items() if own.groups}
         return Listing(
-            self.tables, having, lambda name: tuple(sorted(having[name], key=lambda each: each.number))
+            self.tables,
+            having,
+            lambda name: tuple(sorted(having[name], key=lambda each: (each.spreads, each.number))),
         )
 
     def stages(

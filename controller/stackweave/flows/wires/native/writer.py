@@ -117,6 +117,9 @@ class NativeWriter(Writer):
     def ingress(self, step: Step, long: bool) -> tuple[Actions, Role | None]:
         return _ending(self._leave(step, layers(step.label.stack, self._row)[:1], None, True))
 
+    def in_bucket(self, step: Step, actions: Actions) -> Actions:
+        return self._resuming(step.batch, Pause(layers(step.label.stack, self._row)[0]), actions)
+
     def transit(self, step: Step) -> None:
         label, before = step.label, layers(step.label.stack, self._row)
         top, fields = before[-1], recognising(before[-1])
