@@ -22,7 +22,8 @@ _PATIENCE = 900.0
 
 
 def environment(checkout: Path) -> dict[str, str]:
-    return {**os.environ, "PYTHONPATH": str(checkout / "controller")}
+    """It starts from compiled bytecode, as an installed controller does."""
+    return {**os.environ, "PYTHONPATH": str(checkout / "controller"), "PYTHONDONTWRITEBYTECODE": ""}
 
 
 class Emulation:

@@ -39,12 +39,13 @@ GAINS = {CUT: 15, HOST: 30, POLICY: 30, COMPILE: 8, START: 3, MEMORY: 2}
 # It runs in the checkout that is measured. The first compile also fills that checkout's cache of kernels.
 _COMPILE = """
 import sys, time
-from stackweave import load
+from stackweave import Constraints, load
 from stackweave.flows.modes import compile_network
-for _ in range(2):
+from stackweave.flows.policy import Policy
+for policies in [Policy("p", "h0", "h1", constraints=Constraints(via=("s1",)))], []:
     network = load(sys.argv[1])
     start = time.perf_counter()
-    program = compile_network(network)
+    program = compile_network(network, None, policies)
     getattr(program, "tables", None)
     seconds = time.perf_counter() - start
     del program

@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
+from itertools import pairwise
 from typing import Any, Generic, overload
 
 import numpy as np
@@ -119,10 +120,14 @@ class Rows(Sequence[Item], Generic[Item]):
 
     def by_shape(self) -> Iterator[tuple[Shape[Item], NDArray[np.int64], Keys]]:
         """Each shape, with the positions of its rows and their words."""
-        column = self.data[:, SHAPE]
-        for number in set(column.tolist()) if len(column) < 500 else np.unique(column).tolist():
-            shape, positions = SHAPES[number], np.flatnonzero(column == np.uint64(number))
-            yield shape, positions, self.data[positions, WORDS : WORDS + len(shape.bits)]
+        if not len(self):
+            return
+        order = self.data[:, SHAPE].argsort(kind="stable")
+        numbers, words = self.data[order, SHAPE], self.data[order, WORDS:]
+        starts = [0, *((numbers[1:] != numbers[:-1]).nonzero()[0] + 1).tolist(), len(order)]
+        for start, end in pairwise(starts):
+            shape = SHAPES[numbers.item(start)]
+            yield shape, order[start:end], words[start:end, : len(shape.bits)]
 
     def shapes(self) -> list[Shape[Item]]:
         """Each row's shape."""

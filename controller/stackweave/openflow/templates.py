@@ -6,14 +6,14 @@ words are written into copies of it.
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, cached_property
 from typing import Any
 
 import numpy as np
 
-from stackweave.flows.rows import Rows
+from stackweave.flows.rows import SHAPE, WORDS, Rows
 from stackweave.flows.rules import CONTROLLER
-from stackweave.flows.shapes import Item, Shape
+from stackweave.flows.shapes import SHAPES, Item, Shape
 from stackweave.openflow.encoding import RawMessage
 from stackweave.paths.keys import Keys
 
@@ -29,17 +29,21 @@ class _Template:
     blank: bytes
     places: tuple[tuple[int, int, int], ...]
 
+    @cached_property
+    def _as_integer(self) -> tuple[int, list[tuple[int, int]]]:
+        shifts = [(column, 8 * (len(self.blank) - at - size)) for column, at, size in self.places]
+        return int.from_bytes(self.blank), shifts
+
+    def fill_one(self, words: list[int]) -> bytes:
+        body, shifts = self._as_integer
+        for column, shift in shifts:
+            body += words[column] << shift
+        return body.to_bytes(len(self.blank))
+
     def fill(self, words: Keys) -> list[bytes]:
         length = len(self.blank)
         if len(words) < _FEW:
-            blank, shifts = (
-                int.from_bytes(self.blank),
-                [(c, 8 * (length - at - n)) for c, at, n in self.places],
-            )
-            return [
-                sum([row[c] << shift for c, shift in shifts], blank).to_bytes(length)
-                for row in words.tolist()
-            ]
+            return list(map(self.fill_one, words.tolist()))
         bodies = np.tile(np.frombuffer(self.blank, np.uint8), (len(words), 1))
         octets = words.astype(">u8", order="C").view(np.uint8)
         for column, at, size in self.places:
@@ -66,10 +70,17 @@ def _template(shape: Shape[Any], encode: Callable[[Any], RawMessage]) -> _Templa
 def bodies(rows: Rows[Item], encode: Callable[[Item], RawMessage]) -> list[bytes]:
     """What `[encode(item).body for item in rows]` gives."""
     found = [b""] * len(rows)
-    for shape, positions, words in rows.by_shape():
-        template = _template(shape, encode)
-        filled = template.fill(words) if template else [b""] * len(words)
-        for position, body in zip(positions.tolist(), filled, strict=True):
-            # An output to the controller also differs in its length field.
-            found[position] = body if body and _TO_CONTROLLER not in body else encode(rows[position]).body
-    return found
+    if len(rows) < 2 * _FEW:
+        for position, row in enumerate(rows.data.tolist()):
+            if template := _template(SHAPES[row[SHAPE]], encode):
+                found[position] = template.fill_one(row[WORDS:])
+    else:
+        for shape, positions, words in rows.by_shape():
+            if template := _template(shape, encode):
+                for position, body in zip(positions.tolist(), template.fill(words), strict=True):
+                    found[position] = body
+    # An output to the controller also differs in its length field.
+    return [
+        body if body and _TO_CONTROLLER not in body else encode(rows[at]).body
+        for at, body in enumerate(found)
+    ]
