@@ -1,5 +1,6 @@
 """The loop's decisions, on simulated switches and a simulated clock."""
 
+import gc
 import random
 from dataclasses import replace
 
@@ -11,6 +12,7 @@ from stackweave.control.intent.editor import EditFailed
 from stackweave.control.intent.edits import DeletePolicy, PutPolicy, ReplaceNetwork
 from stackweave.control.intent.policies import PolicyEntry
 from stackweave.control.intent.store import Store, StoreError
+from stackweave.flows.choices import Choices
 from stackweave.flows.modes import compile_network
 from stackweave.flows.tables import Tables
 from stackweave.openflow import decoding
@@ -168,3 +170,28 @@ def test_after_any_events_at_any_moment_the_switches_hold_a_fresh_computation(si
             sim.connect(name)
     sim.run(5)
     assert held(sim.converge()) == fresh(sim, document, down)
+
+
+@pytest.mark.parametrize(
+    "choices", [Choices(), Choices(wire="native"), Choices("dcr")], ids=["labels", "native", "dcr"]
+)
+def test_a_flap_leaves_nothing_that_only_the_garbage_collector_can_free(choices):
+    """A cycle would hold the arrays of every old computation, since full collections are rare."""
+    sim = Simulation(network(), choices).connect().converge()
+
+    def flap():
+        for up in (False, True):
+            sim.network.set_link(0, up)
+            sim.converge()
+
+    flap()
+    gc.collect()
+    gc.set_debug(gc.DEBUG_SAVEALL)
+    try:
+        flap()
+        gc.collect()
+        kinds = {type(each) for each in gc.garbage}
+    finally:
+        gc.set_debug(0)
+        gc.garbage.clear()
+    assert not [kind for kind in kinds if kind.__module__.startswith("stackweave")]

@@ -123,7 +123,8 @@ class Rows(Sequence[Item], Generic[Item]):
         if not len(self):
             return
         order = self.data[:, SHAPE].argsort(kind="stable")
-        numbers, words = self.data[order, SHAPE], self.data[order, WORDS:]
+        numbers: Keys = self.data[order, SHAPE]
+        words: Keys = self.data[order, WORDS:]
         starts = [0, *((numbers[1:] != numbers[:-1]).nonzero()[0] + 1).tolist(), len(order)]
         for start, end in pairwise(starts):
             shape = SHAPES[numbers.item(start)]
