@@ -68,7 +68,8 @@ class Tables:
     def sizes(self) -> Counter[int]:
         """The number of rules in each table."""
         sizes: Counter[int] = Counter()
-        for number, count in Counter(self.rules.data[:, SHAPE].tolist()).items():
+        numbers, counts = np.unique(self.rules.data[:, SHAPE], return_counts=True)
+        for number, count in zip(numbers.tolist(), counts.tolist(), strict=True):
             sizes[SHAPES[number].blank.table] += count
         return sizes
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Container, Iterator
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 from ipaddress import IPv4Address, IPv4Interface, IPv6Address, IPv6Interface
 from itertools import count
 from typing import NamedTuple
@@ -12,6 +12,9 @@ from stackweave.network.model import Address, Host, Network
 from stackweave.network.parts import Prefix
 
 Ip = IPv4Address | IPv6Address
+
+
+_MOST_HOSTS = 0xFFFF
 
 
 @dataclass(frozen=True, slots=True)
@@ -131,9 +134,16 @@ def assign_wiring(network: Network) -> Wiring:
     numbers = count(1)
     hosts = {}
     for host in network.hosts:
-        number = next(n for n in numbers if _address(host, n).ip not in addresses and _mac(n) not in macs)
+        number = next(
+            n for n in numbers if _assigned(host.ip_version, n)[1] not in addresses and _mac(n) not in macs
+        )
+        if number > _MOST_HOSTS:
+            raise InputError(f"more than {_MOST_HOSTS:,} hosts cannot be wired", ("hosts", host.name))
         port = host.port or next(free_ports[host.at])
-        address, routes = host.address or _address(host, number), _routes(host, host.ip_version, prefixes)
+        address, routes = (
+            host.address or _assigned(host.ip_version, number)[0],
+            _routes(host, host.ip_version, prefixes),
+        )
         hosts[host.name] = Attachment(host, port, address, host.mac or _mac(number), routes)
 
     cables = []
@@ -155,12 +165,12 @@ def _free(taken: Container[int | None]) -> Iterator[int]:
     return (number for number in count(1) if number not in taken)
 
 
-def _address(host: Host, number: int) -> Address:
-    if number > 0xFFFF:
-        raise InputError("more than 65,535 hosts cannot be wired", ("hosts", host.name))
-    if host.ip_version == 6:
-        return IPv6Interface(f"fd00:0:0:{number:x}::2/64")
-    return IPv4Interface(f"10.{number >> 8}.{number & 255}.2/24")
+@lru_cache(1 << 12)
+def _assigned(version: int, number: int) -> tuple[Address, IPv4Address | IPv6Address]:
+    """The address of the host with this number, with its prefix and without."""
+    if version == 6:
+        return (long := IPv6Interface((0xFD << 120 | number << 64 | 2, 64))), long.ip
+    return (short := IPv4Interface((10 << 24 | number << 8 | 2, 24))), short.ip
 
 
 def _mac(number: int) -> str:

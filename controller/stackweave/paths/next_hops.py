@@ -69,7 +69,8 @@ class NextHops:
 
     def prepare(self, heights: Indices, targets: Indices) -> None:
         """Fill the columns of these targets, and those of the tunnels that lead toward them."""
-        waiting = {h: targets[heights == h] for h in np.flatnonzero(np.bincount(heights)).tolist()}
+        distinct = np.flatnonzero(np.bincount(heights)).tolist()
+        waiting = {height: targets[heights == height] if distinct[1:] else targets for height in distinct}
         while waiting:
             height = min(waiting)
             level, wanted = self._level(height), waiting.pop(height)

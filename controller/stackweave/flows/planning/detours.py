@@ -7,8 +7,8 @@ import numpy as np
 
 from stackweave.network.functions import Kind
 from stackweave.paths.engines import tc
-from stackweave.paths.graph import NONE, Graph, members
-from stackweave.paths.jit import helper
+from stackweave.paths.graph import NONE, Graph
+from stackweave.paths.jit import helper, kernel
 from stackweave.paths.routes import check_length
 from stackweave.paths.wide_ints import Indices, unpack
 
@@ -77,14 +77,27 @@ class Paths(NamedTuple):
         return np.repeat(np.arange(len(self.offsets) - 1), self.lengths)
 
     def take(self, paths: Indices) -> "Paths":
-        lengths = self.offsets[paths + 1] - self.offsets[paths]
-        return Paths.of(lengths, self.arcs[members(self.offsets, paths)[1]])
+        return Paths(*_taken(self, paths))
 
     def heights(self, rise: Indices) -> Indices:
         """How much higher the stack is before each arc than at the start of its path."""
+        if not rise.any():
+            return np.zeros_like(self.arcs)
         before = np.concatenate([[0], np.cumsum(rise[self.arcs])])
         heights: Indices = before[:-1] - np.repeat(before[self.offsets[:-1]], self.lengths)
         return heights
+
+
+@kernel
+def _taken(paths: Paths, chosen: Indices) -> tuple[Indices, Indices]:
+    offsets = np.zeros(len(chosen) + 1, np.int64)
+    for at, path in enumerate(chosen):
+        offsets[at + 1] = offsets[at] + paths.offsets[path + 1] - paths.offsets[path]
+    arcs = np.empty(offsets[-1], np.int64)
+    for at, path in enumerate(chosen):
+        for hop in range(offsets[at + 1] - offsets[at]):
+            arcs[offsets[at] + hop] = paths.arcs[paths.offsets[path] + hop]
+    return offsets, arcs
 
 
 def solve_each(graph: Graph, hops: Hops, needs: Needs) -> Paths:

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 import numpy as np
+from numpy.typing import NDArray
 
 from stackweave.paths.graph import NONE
 from stackweave.paths.jit import kernel
@@ -22,41 +23,44 @@ class Records:
     key: Keys
 
     def __init__(self) -> None:
-        self.count = 0
+        self.count = self._indexed = 0
         self._names = [name for kind in type(self).__mro__ for name in getattr(kind, "__annotations__", ())]
-        self._slots = np.empty(0, np.int64)
+        self._slots = np.empty(0, np.int32)
         for name in self._names:
             setattr(self, name, np.full(1, NONE).view(np.uint64 if name == "key" else np.int64))
 
     def append(self, count: int) -> Indices:
         """The numbers of so many new records, which have no key."""
-        self._make_room(count)
+        self.make_room(count, keyed=False)
         self.count += count
         return np.arange(self.count - count, self.count)
 
     def intern(self, keys: Keys, **columns: Indices) -> tuple[Indices, Indices]:
         """Each key's record, and the positions of the keys that were new. Those get their values from `columns`."""
-        self._make_room(len(keys))
-        known = self.count
-        if len(self._slots) < 2 * (self.count + len(keys)) + 1:
-            self._slots, known = np.full(4 << (self.count + len(keys)).bit_length() >> 1, NONE), 0
-        numbers, new = _intern(self._slots, self.key, known, self.count, keys)
+        self.make_room(len(keys))
+        numbers, new = _intern(self._slots, self.key, self._indexed, self.count, keys)
+        self._indexed = self.count + len(new)
         for name, values in columns.items():
             getattr(self, name)[self.count : self.count + len(new)] = values[new]
         self.count += len(new)
         return numbers, new
 
-    def _make_room(self, more: int) -> None:
+    def make_room(self, more: int, keyed: bool = True) -> None:
+        """Growing copies every record, so it pays to call this early with all that are expected."""
+        if keyed and len(self._slots) <= 3 * (self.count + more) // 2:
+            self._slots, self._indexed = np.full(2 << (self.count + more).bit_length(), NONE, np.int32), 0
         if self.count + more >= len(self.key):
             for name in self._names:
                 old = getattr(self, name)
-                column = np.full(3 * (self.count + more) // 2 + 64, NONE).view(old.dtype)
+                column = np.full(5 * (self.count + more) // 4 + self.count // 2 + 64, NONE).view(old.dtype)
                 column[: self.count] = old[: self.count]
                 setattr(self, name, column)
 
 
 @kernel
-def _intern(slots: Indices, stored: Keys, indexed: int, count: int, keys: Keys) -> tuple[Indices, Indices]:
+def _intern(
+    slots: NDArray[np.int32], stored: Keys, indexed: int, count: int, keys: Keys
+) -> tuple[Indices, Indices]:
     """An open hash table. The stored keys from `indexed` on are not in the slots yet."""
     mask = len(slots) - 1
     for number in range(indexed, count):

@@ -20,7 +20,8 @@ def steer(
     the piece's ends is that piece, or is one that the path's need allows. It stops before a position in its path.
     """
     graph = topology.graph
-    before = np.repeat(heights, paths.lengths) + paths.heights(graph.rise)
+    before = paths.heights(graph.rise)
+    before += np.repeat(heights, paths.lengths) if np.ptp(heights) else heights[0]
     last = paths.offsets[1:] - 1
     topology.hops.prepare(before, graph.tail[paths.arcs])
     topology.hops.prepare(before[last] + graph.rise[paths.arcs[last]], graph.head[paths.arcs[last]])

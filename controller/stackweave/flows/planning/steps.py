@@ -61,8 +61,7 @@ class Steps(Records):
     """A step takes `arc`, and leaves the handovers from `top` down in place of its label.
 
     While the arc's link is down it takes `backup_arc` and leaves `backup_top`. That backup ends with the arc
-    `backup_end`, and `avoids` says whether it keeps off the next switch too. A first step's `sibling` is that of
-    the next path of equal cost.
+    `backup_end`. A first step's `sibling` is that of the next path of equal cost.
     """
 
     state: Indices
@@ -72,7 +71,6 @@ class Steps(Records):
     backup_arc: Indices
     backup_top: Indices
     backup_end: Indices
-    avoids: Indices
     sibling: Indices
 
     def __init__(
@@ -84,6 +82,9 @@ class Steps(Records):
         self._carriage, self._most = carriage, np.array(carriage.most_labels, np.int64)
         self.backups: Backups = Backups(topology, self._most, earlier.backups if earlier else None)
         self._moved = self._protected = 0
+        if earlier:
+            self.make_room(earlier.count)
+            self.handovers.make_room(earlier.handovers.count, keyed=False)
 
     def at(self, states: Indices, labels: Indices) -> Indices:
         """The steps for these labels in these states. `finish` works out the new ones."""
@@ -132,10 +133,6 @@ class Steps(Records):
         # One label for all, since a group's bucket cannot push two. The next switch unfolds it.
         tops = self._hand_on(first, own, segments, unfold=False)
         self.backup_arc[steps], self.backup_top[steps], self.backup_end[steps] = first, tops, last
-        hits = self.backups.hops.switch[paths.arcs] == np.repeat(
-            self.backups.hops.switch[self.arc[steps]], paths.lengths
-        )
-        self.avoids[steps] = ~np.logical_or.reduceat(hits, paths.offsets[:-1])
 
     def listed(self, ends: Paths, manner: int, later: Indices) -> Indices:
         """The lists that have segments with these ends before the `later` ones."""
