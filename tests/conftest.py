@@ -7,6 +7,7 @@ import pytest
 from hypothesis import settings
 
 from helpers import run_cli
+from stackweave.lab.etcd import ETCD_PROGRAMS
 from stackweave.lab.requirements import SWITCH_PROGRAMS, LabError, require_lab, require_programs
 
 settings.register_profile("repeatable", deadline=None, derandomize=True, database=None)
@@ -27,6 +28,7 @@ def _chromium():
 _NEEDS = {
     "browser": _chromium,
     "ovs": partial(require_programs, SWITCH_PROGRAMS),
+    "etcd": partial(require_programs, ETCD_PROGRAMS),
     "lab": require_lab,
     "ryu": _require_ryu,
 }

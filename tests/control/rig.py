@@ -3,6 +3,7 @@
 import json
 import socket
 import struct
+import subprocess
 import threading
 import urllib.error
 from contextlib import closing, contextmanager, suppress
@@ -39,6 +40,24 @@ def ring(**costs):
 def write(folder, document):
     (folder / "net.json").write_text(json.dumps(document))
     return str(folder / "net.json")
+
+
+def identity(folder, name):
+    """A certificate that signs itself, and its key."""
+    files = str(folder / f"{name}.pem"), str(folder / f"{name}.key")
+    command = ["openssl", "req", "-x509", "-nodes", "-newkey", "ec", "-pkeyopt", "ec_paramgen_curve:P-256"]
+    command += [
+        "-subj",
+        f"/CN={name}",
+        "-addext",
+        "subjectAltName=IP:127.0.0.1",
+        "-out",
+        files[0],
+        "-keyout",
+        files[1],
+    ]
+    subprocess.run(command, check=True, capture_output=True)
+    return files
 
 
 def sent(controller):

@@ -2,35 +2,16 @@
 
 import json
 import ssl
-import subprocess
 from contextlib import closing
 from http.client import HTTPSConnection
 
 import pytest
 
-from control.rig import RING, network, point, set_port, takes, write
+from control.rig import RING, identity, network, point, set_port, takes, write
 from stackweave.lab.controller import controlling
 from stackweave.lab.dummy import dummy_network
 from stackweave.lab.processes import wait_for
 from testbed import FRAMEWORKS
-
-
-def identity(folder, name):
-    """A certificate that signs itself, and its key."""
-    files = str(folder / f"{name}.pem"), str(folder / f"{name}.key")
-    command = ["openssl", "req", "-x509", "-nodes", "-newkey", "ec", "-pkeyopt", "ec_paramgen_curve:P-256"]
-    command += [
-        "-subj",
-        f"/CN={name}",
-        "-addext",
-        "subjectAltName=IP:127.0.0.1",
-        "-out",
-        files[0],
-        "-keyout",
-        files[1],
-    ]
-    subprocess.run(command, check=True, capture_output=True)
-    return files
 
 
 @pytest.mark.ovs

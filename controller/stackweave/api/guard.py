@@ -1,7 +1,10 @@
 """Who may ask, and how much."""
 
 import hmac
+import json
+import re
 from ipaddress import ip_address
+from itertools import accumulate
 from urllib.parse import urlsplit
 
 from flask import Flask, Response, request
@@ -14,8 +17,10 @@ from stackweave.errors import InputError, unknown
 MOST_BODY_BYTES = 8_000_000
 """For a network. Any other body has a hundredth of that."""
 MOST_QUERY_BYTES = 8_000
+MOST_DEPTH = 32
 
-_READS = ("GET", "HEAD", "OPTIONS")
+READS = ("GET", "HEAD", "OPTIONS")
+_STRING_OR_BRACKET = re.compile(r'"(?:[^"\\]|\\.?)*+"?|[][{}]', re.DOTALL)
 _JSON = ("application/json",)
 _YAML = ("application/yaml", "application/x-yaml", "text/yaml")
 
@@ -63,7 +68,7 @@ def _check_origin() -> Response | None:
     foreign = (
         origin is not None and origin.partition("://")[2].lower() != request.headers.get("Host", "").lower()
     )
-    if request.method not in _READS and (foreign or request.headers.get("Sec-Fetch-Site") == "cross-site"):
+    if request.method not in READS and (foreign or request.headers.get("Sec-Fetch-Site") == "cross-site"):
         return problem(403, "a web page from another origin may not change anything")
     return None
 
@@ -85,4 +90,13 @@ def _check_size_and_type() -> Response | None:
     if request.mimetype not in (_JSON + _YAML if is_network else _JSON):
         kinds = "application/json or application/yaml" if is_network else "application/json"
         return problem(415, f"send the body with the header `Content-Type: {kinds}`")
+    if not is_network and _depth(request.get_data()) > MOST_DEPTH:
+        return problem(400, f"the body's lists and objects are nested more than {MOST_DEPTH} deep")
     return None
+
+
+def _depth(body: bytes) -> int:
+    """Of JSON, without parsing it. The parser recurses, and would run out of stack."""
+    text = body.decode(json.detect_encoding(body), "replace")
+    steps = (1 if part in "[{" else -1 for part in _STRING_OR_BRACKET.findall(text) if part[0] != '"')
+    return max(accumulate(steps), default=0)

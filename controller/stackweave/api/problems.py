@@ -10,7 +10,7 @@ from werkzeug.exceptions import HTTPException
 
 from stackweave.control.intent.editor import EditFailed
 from stackweave.control.intent.edits import Conflict, NotFound
-from stackweave.control.intent.store import StoreError
+from stackweave.control.intent.store import StoreError, Unavailable
 from stackweave.errors import InputError, StackweaveError
 from stackweave.network.document import first_error
 
@@ -43,6 +43,12 @@ def install(app: Flask) -> None:
         )
         return response
 
+    def unavailable(error: Unavailable) -> Response:
+        response = problem(503, str(error))
+        response.headers["Retry-After"] = "1"
+        return response
+
+    app.register_error_handler(Unavailable, unavailable)
     app.register_error_handler(HTTPException, http_error)
     app.register_error_handler(InputError, lambda error: problem(400, str(error)))
     app.register_error_handler(NotFound, lambda error: problem(404, str(error)))

@@ -6,6 +6,7 @@ from typing import Annotated, Any
 
 import typer
 
+from stackweave.cli import _group_options as group
 from stackweave.cli._choices import with_choices
 from stackweave.cli._options import SWITCHES, Net
 from stackweave.cli._serving import Damping, Framework, FrameworkName, Listen, State, TokenFile
@@ -34,6 +35,15 @@ def command(
     tls_ca: Annotated[Path | None, _pem("Admit only switches whose certificates this signed.")] = None,
     api_cert: Annotated[Path | None, _pem("Serve the API over HTTPS with this certificate.")] = None,
     api_key: Annotated[Path | None, _pem("Its private key.")] = None,
+    etcd: group.Etcd = None,
+    etcd_prefix: group.Prefix = group.PREFIX,
+    etcd_lease: group.Lease = group.LEASE,
+    etcd_ca: group.Authority = None,
+    etcd_cert: group.Certificate = None,
+    etcd_key: group.Key = None,
+    etcd_user: group.User = None,
+    etcd_password_file: group.PasswordFile = None,
+    advertise: group.Advertise = None,
     rewire: Annotated[bool, typer.Option(hidden=True, help="Ignore the stored network and ports.")] = False,
     api_fd: Annotated[int | None, typer.Option(hidden=True, help="An inherited socket to serve too.")] = None,
     quiet: Annotated[bool, typer.Option("--quiet", "-q", help="Log only warnings and errors.")] = False,
@@ -59,12 +69,14 @@ def command(
         Identity.of(tls_cert, tls_key, tls_ca, "--tls"),
         Identity.of(api_cert, api_key, None, "--api"),
     )
-    settings = Settings(state, read_token(token_file), damping, *identities, rewire)
+    joined = group.group_settings(
+        etcd, etcd_prefix, etcd_lease, etcd_ca, etcd_cert, etcd_key, etcd_user, etcd_password_file, advertise
+    )
+    settings = Settings(state, read_token(token_file), damping, *identities, rewire, joined)
     require_token(rest, settings.token)
     from stackweave.daemon.service import serve
 
     logging.basicConfig(format="%(asctime)s stackweave: %(message)s", datefmt="%H:%M:%S", force=True)
     logging.getLogger("stackweave").setLevel(logging.WARNING if quiet else logging.INFO)
-    logging.getLogger("waitress.queue").setLevel(logging.ERROR)
     inherited = [] if api_fd is None else [socket.socket(fileno=api_fd)]
     serve(net, choices, switches, [rest.listen(), *inherited], settings)

@@ -10,11 +10,13 @@ from stackweave.control.messages import Message
 class Elected(Message):
     """The group has made this controller the active one, or with no `generation`, a standby.
 
-    `active_api` is the URL of the active controller, if one is known.
+    `active_api` is the URL of the active controller, if one is known. A standby `answers_hosts` while it can
+    reach neither etcd nor the active controller.
     """
 
     generation: int | None
     active_api: str | None = None
+    answers_hosts: bool = False
 
 
 @dataclass(frozen=True, slots=True)
@@ -29,6 +31,7 @@ class Role(Concern):
         super().__init__(out)
         self.grouped = grouped
         self.generation: int | None = None
+        self.answers_hosts = False
         self.active_api: str | None = None
 
     @property
@@ -38,8 +41,9 @@ class Role(Concern):
     @handles(Elected)
     def _elected(self, message: Elected) -> None:
         other, self.active_api = message.active_api != self.active_api, message.active_api
-        if changed := message.generation != self.generation:
-            self.generation = message.generation
+        changed = message.generation != self.generation
+        if changed or message.answers_hosts != self.answers_hosts:
+            self.generation, self.answers_hosts = message.generation, message.answers_hosts
             self.out.tell(RoleChanged())
         if changed and self.active:
             text = f"this controller is active, with generation id {self.generation}"

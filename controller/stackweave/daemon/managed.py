@@ -35,4 +35,4 @@ class ManagedApp(datapaths.DatapathApp):
         settings = Settings(Path(state) if state else None, read_token(None))
         require_token(api, settings.token)
         choices = Choices(mode=os.environ.get("STACKWEAVE_MODE", self.MODE))
-        return start_controller(net, choices, [api.listen()], settings)
+        return start_controller(net, choices, [api.listen()], settings)[0]

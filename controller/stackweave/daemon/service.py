@@ -17,17 +17,16 @@ from stackweave.openflow import framework
 # isort: split
 from stackweave.api import create_app
 from stackweave.control.controller import Controller, Poller
-from stackweave.control.intent.edits import ReplaceNetwork
-from stackweave.control.intent.resume import resume
-from stackweave.control.intent.sqlite import SqliteStore
-from stackweave.control.intent.store import Store
+from stackweave.control.intent.resume import Resumption, resume
 from stackweave.daemon.http import serve_http
+from stackweave.daemon.keeper import Alone, Keeper
 from stackweave.daemon.listeners import Endpoint, address_of
 from stackweave.daemon.settings import Settings
 from stackweave.errors import StackweaveError
 from stackweave.flows.choices import Choices
 from stackweave.network.formats import load
 from stackweave.network.lint import warnings
+from stackweave.network.model import Network
 from stackweave.openflow.datapaths import serve_datapaths
 from stackweave.openflow.server import SwitchServer
 
@@ -42,7 +41,7 @@ def start_controller(
     api: list[socket.socket],
     settings: Settings,
     admit: Callable[[Controller], Poller | None] = lambda controller: None,
-) -> Controller:
+) -> tuple[Controller, Keeper]:
     """Compute the rules, start to serve the API, and reload on SIGHUP.
 
     `admit` lets the switches in. It is called first, so that they connect and are read during the computation.
@@ -53,16 +52,15 @@ def start_controller(
     gc.set_threshold(20_000, 20, 20)
     # After each system call the loop must win the interpreter's lock back from the worker.
     sys.setswitchinterval(0.0005)
-    network, store = load(net), SqliteStore(settings.state) if settings.state else Store()
+    network = load(net)
     for warning in warnings(network):
         log.warning("warning: %s", warning)
-    resumption = resume(network, store, settings.rewire)
-    controller = Controller(resumption.intent, choices, store, settings.half_life, framework.offload)
+    keeper = _keeper(network, settings, partial(resume, network))
+    controller = Controller(keeper.intent, choices, keeper.store, settings.half_life, framework.offload)
     controller.start(admit(controller))
     controller.wait_for_rules()
-    if notice := resumption.commit(store):
-        controller.events.warn("network", notice)
     application = create_app(controller, choices, framework.NAME, settings.token)
+    keeper.start(controller, application, choices, address_of(api[0]))
     for listener in api:
         log.info("the API is at http%s://%s/api/v1", "s" if settings.api_tls else "", address_of(listener))
         serve_http(application, listener, settings.api_tls)
@@ -72,15 +70,23 @@ def start_controller(
             time.sleep(_SIGNAL_CHECK)
             if hangups:
                 hangups.clear()
-                _reload(controller, net)
+                _reload(controller, keeper, net)
 
     threading.Thread(target=reload_on_request, name="reload", daemon=True).start()
-    return controller
+    return controller, keeper
 
 
-def _reload(controller: Controller, net: str) -> None:
+def _keeper(network: Network, settings: Settings, read: Callable[..., Resumption]) -> Keeper:
+    if not settings.group:
+        return Alone(settings.state, partial(read, rewire=settings.rewire))
+    from stackweave.daemon.group import Group  # Only a group needs etcd's client.
+
+    return Group(settings, settings.group, network, read)
+
+
+def _reload(controller: Controller, keeper: Keeper, net: str) -> None:
     try:
-        controller.edit(ReplaceNetwork(framework.offload(partial(load, net)), from_file=True))
+        keeper.reload(framework.offload(partial(load, net)))
     except Exception as error:
         if not isinstance(error, StackweaveError):
             log.exception("the reload failed")
@@ -101,11 +107,11 @@ def serve(net: str, choices: Choices, listen: Endpoint, api: list[socket.socket]
             return None
         return SwitchServer(listener, tls, controller.post, controller.events.complain)
 
-    controller = start_controller(net, choices, api, settings, admit)
+    controller, keeper = start_controller(net, choices, api, settings, admit)
     stops: list[int] = []
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, lambda number, _: stops.append(number))
     while not stops:
         time.sleep(_SIGNAL_CHECK)
-    controller.stop()
+    keeper.stop()
     controller.events.emit("stopping", "stopping; the switches keep their rules")

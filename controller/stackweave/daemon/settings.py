@@ -5,13 +5,27 @@ import re
 from dataclasses import dataclass, field
 from ipaddress import ip_address
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from stackweave.control.observe.damping import HALF_LIFE
 from stackweave.daemon.listeners import Endpoint
 from stackweave.daemon.tls import Identity
 from stackweave.errors import InputError
 
+if TYPE_CHECKING:
+    from stackweave.control.intent.etcd_client import Access
+
 TOKEN_VARIABLE = "STACKWEAVE_TOKEN"
+
+
+@dataclass(frozen=True)
+class GroupSettings:
+    """`lease` is in seconds. `advertise` is the URL at which the other controllers reach this one's API."""
+
+    etcd: "Access"
+    prefix: str
+    lease: int
+    advertise: str | None
 
 
 @dataclass(frozen=True)
@@ -24,6 +38,7 @@ class Settings:
     switch_tls: Identity | None = None
     api_tls: Identity | None = None
     rewire: bool = False
+    group: GroupSettings | None = None
 
 
 def read_token(file: Path | None) -> str | None:

@@ -38,6 +38,11 @@ if GREEN:
     tpool.set_num_threads(1)
 
 
+def unpatched(module: str) -> Any:
+    """A module of the standard library as it is without eventlet."""
+    return import_module("eventlet.patcher").original(module) if GREEN else import_module(module)
+
+
 def offload(work: Callable[[], Any]) -> Any:
     """Under eventlet a computation must run in a real thread, or the switches' echoes go unanswered."""
     return tpool.execute(work) if GREEN else work()

@@ -1,4 +1,4 @@
-"""Role requests (OpenFlow 1.3, sections 6.3.4 and 7.3.9)."""
+"""Role requests, by which several controllers share a switch."""
 
 import struct
 
@@ -18,6 +18,8 @@ def refused_as_slave(error: bytes) -> bool:
 
 @exchange.register
 def _set_role(request: SetRole, spellings: Spellings) -> Exchange[RoleReply]:
+    if request.equal:
+        return _read((yield _ask(ofproto.OFPCR_ROLE_EQUAL, 0)))
     if request.generation is not None:
         reply = _read((yield _ask(ofproto.OFPCR_ROLE_MASTER, request.generation)))
         if reply.error != _STALE:

@@ -74,7 +74,8 @@ class SwitchHealth(Concern):
 
     @handles(Left)
     def _left(self, message: Left) -> None:
-        self._unready.add(message.name)
+        if not message.rejoining:
+            self._unready.add(message.name)
         self._changed(message)
 
     @handles(Confirmed)

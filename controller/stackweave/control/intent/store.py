@@ -30,6 +30,10 @@ class StoreError(StackweaveError):
     """The state cannot be read or written."""
 
 
+class Unavailable(StoreError):
+    """The group's state cannot be reached, or this controller may not write it. It may pass."""
+
+
 class Store:
     """Keeps the documents as long as the process. A subclass makes each write durable before it returns.
 
@@ -77,6 +81,12 @@ class Store:
         """Start with no facts, and keep new ones only as long as the process. The stored ones stay as they are."""
         self.texts = {key: text for key, text in self.texts.items() if not key.startswith(FACTS)}
         self._facts_aside = True
+
+    def frozen(self) -> "Store":
+        """The documents as they are now, in a store that another thread's writes do not reach."""
+        copy = Store(self.texts)
+        copy.shared = self.shared
+        return copy
 
     def damaged(self, cause: object) -> StackweaveError:
         """The error for a document that makes no sense."""

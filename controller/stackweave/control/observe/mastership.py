@@ -23,7 +23,7 @@ class _Replied(Message):
     """`first` is true of the request that a connection starts with."""
 
     channel: Channel
-    generation: int | None
+    request: SetRole
     first: bool
     reply: RoleReply
 
@@ -39,6 +39,10 @@ class Mastership(Concern):
         self.outranked_by: int | None = None
         """The highest generation id for which a switch has refused this controller's present one."""
         self._role, self._switches = role, switches
+
+    @property
+    def _wanted(self) -> SetRole:
+        return SetRole(self._role.generation, self._role.answers_hosts)
 
     @handles(Connected)
     def _connected(self, message: Connected) -> None:
@@ -71,12 +75,14 @@ class Mastership(Concern):
     @handles(_Replied)
     def _replied(self, message: _Replied) -> None:
         channel, reply, own = message.channel, message.reply, self._role.generation
-        if channel not in self._switches.connected or message.generation != own:
+        if channel not in self._switches.connected or message.request != self._wanted:
             return
         if reply.master:
             self._switches.permit(channel, True)
             if not message.first:
                 self._switches.rejoin(channel)  # Until now, another controller could change it.
+        elif message.request.equal:
+            self.out.read_only.discard(channel)  # It may send packets, but still changes no table.
         if not reply.error and reply.master == self._role.active:
             self.report([], channel)
             return
@@ -86,9 +92,9 @@ class Mastership(Concern):
         self.out.about(_RETRY, _RetryDue(channel))
 
     def _request(self, channel: Channel, first: bool = False) -> None:
-        was_master, generation = self._switches.connected[channel].writable, self._role.generation
+        was_master, request = self._switches.connected[channel].writable, self._wanted
         self._switches.permit(channel, False)
-        self.out.send(channel, SetRole(generation), partial(_Replied, channel, generation, first))
+        self.out.send(channel, request, partial(_Replied, channel, request, first))
         if was_master and not first:
             self._switches.rejoin(channel)
 
