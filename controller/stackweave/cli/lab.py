@@ -1,4 +1,5 @@
 import os
+from contextlib import ExitStack
 from dataclasses import replace
 from typing import Annotated
 
@@ -29,22 +30,28 @@ def command(
     state: State = None,
     token_file: TokenFile = None,
     damping: Damping = HALF_LIFE,
+    controllers: Annotated[
+        int, typer.Option(min=1, max=9, metavar="N", help="Run this many on an etcd, and show a takeover.")
+    ] = 1,
     *,
     choices: Choices,
 ) -> None:
     """Start Mininet, a private Open vSwitch and the controller, and open Mininet's prompt. Needs root.
 
     COMMAND runs once the switches are programmed, and its exit status becomes the lab's. It can use
-    `ip netns exec HOST ...`, `ovs-vsctl`, `ovs-ofctl`, `ip link` and `$STACKWEAVE_API`.
+    `ip netns exec HOST ...`, `ovs-vsctl`, `ovs-ofctl`, `ip link` and `$STACKWEAVE_API`. With several
+    controllers, `$STACKWEAVE_APIS` and `$STACKWEAVE_PIDS` list them, the active one first.
 
     Example: `sudo stackweave lab 4in6 -- ip netns exec h1 ping -c 3 10.0.2.2`
     """
     from stackweave.daemon.settings import TOKEN_VARIABLE, read_token, require_token
     from stackweave.lab import ovs
     from stackweave.lab.controller import controlling
+    from stackweave.lab.etcd import ETCD_PROGRAMS
+    from stackweave.lab.group import controller_group
     from stackweave.lab.isolation import isolated
     from stackweave.lab.names import Names
-    from stackweave.lab.requirements import require_lab
+    from stackweave.lab.requirements import require_lab, require_programs
     from stackweave.network.formats import load
     from stackweave.network.lint import some
 
@@ -57,6 +64,7 @@ def command(
     if token:
         os.environ[TOKEN_VARIABLE] = token
     require_lab()
+    require_programs(ETCD_PROGRAMS if controllers > 1 else {})
     if min(max(node.max_labels for node in network.nodes), choices.max_labels or 99) > ovs.MAX_LABELS:
         warn(f"Open vSwitch carries {ovs.MAX_LABELS} labels, so the lab caps max_labels at that")
         choices = replace(choices, max_labels=ovs.MAX_LABELS)
@@ -69,11 +77,19 @@ def command(
         from stackweave.lab.emulation import emulating
 
         options = [f"--framework={framework}", f"--damping={damping}", *choices.arguments()]
-        options += [f"--state={state}", "--rewire"] if state else []
-        with (
-            controlling(net, options, switches, inside, outside) as controller,
-            emulating(network, controller) as lab,
-        ):
+        kept = [f"--state={state}", "--rewire"] if state else []
+        with ExitStack() as cleanup:
+            if controllers > 1:
+                group = cleanup.enter_context(
+                    controller_group(controllers, net, options, switches, inside, outside, kept)
+                )
+                first = group.controllers[0]
+            else:
+                group, first = (
+                    None,
+                    cleanup.enter_context(controlling(net, options + kept, switches, inside, outside)),
+                )
+            lab = cleanup.enter_context(emulating(network, first, group))
             if words:
                 return lab.run(words)
             programmed = counted(len(network.nodes), "switch", "switches")

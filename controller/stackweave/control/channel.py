@@ -128,13 +128,9 @@ class RoleReply:
 
 @dataclass(frozen=True, slots=True)
 class SetRole(Request[RoleReply]):
-    """Become the master with this generation id. With none, or if the switch has seen a later one, a slave.
-
-    An `equal` is neither. It hears and sends packets, and deposes no master.
-    """
+    """Become the master with this generation id. With none, or if the switch has seen a later one, a slave."""
 
     generation: int | None
-    equal: bool = False
 
 
 class Channel(Protocol):

@@ -17,10 +17,11 @@ from mininet.net import Mininet
 from mininet.node import RemoteController
 
 from stackweave.daemon.listeners import LOOPBACK
-from stackweave.errors import InputError
+from stackweave.errors import InputError, StackweaveError
 from stackweave.flows.wires import wire_named
 from stackweave.lab import ovs, processes
 from stackweave.lab.controller import RunningController
+from stackweave.lab.group import ControllerGroup
 from stackweave.lab.isolation import shell_status, socket_in
 from stackweave.lab.names import Names
 from stackweave.lab.provision import Provisioner
@@ -34,18 +35,44 @@ class _Remote(RemoteController):
         """Mininet's own check needs telnet, and the lab has already waited for the port."""
 
 
+class _GroupPrompt(CLI):
+    def __init__(self, mininet: Any, group: ControllerGroup) -> None:
+        self._group = group
+        super().__init__(mininet)
+
+    def do_takeover(self, _: str) -> None:
+        """Kill the active controller, time the takeover, and start the killed one again as a standby."""
+        try:
+            self._group.restart()
+            _show_takeover(self._group)
+        except (StackweaveError, OSError) as error:
+            print(f"the takeover failed: {error}")
+
+
+def _show_takeover(group: ControllerGroup) -> None:
+    print(f"killing the active controller, at {group.active().api}", flush=True)
+    print(group.take_over(), flush=True)
+    group.restart()
+    print("the killed controller is back as a standby; `takeover` does this again", flush=True)
+
+
 @dataclass(frozen=True)
 class Lab:
     mininet: Any
     names: Names
     switch: ovs.OpenVSwitch
+    group: ControllerGroup | None = None
 
     def socket(self, host: str, family: int) -> socket.socket:
         return socket_in(self.mininet[self.names.host[host]].pid, family)
 
     def prompt(self) -> int:
         setLogLevel("output")
-        CLI(self.mininet)
+        if self.group:
+            _show_takeover(self.group)
+            _GroupPrompt(self.mininet, self.group)
+        else:
+            CLI(self.mininet)
         return 0
 
     def run(self, command: Sequence[str]) -> int:
@@ -62,21 +89,30 @@ class Lab:
 
 
 @contextmanager
-def emulating(network: Network, controller: RunningController) -> Iterator[Lab]:
-    """Gives the lab once its switches are programmed. The end of the namespaces takes it down."""
-    names = Names(network)
+def emulating(
+    network: Network, controller: RunningController, group: ControllerGroup | None = None
+) -> Iterator[Lab]:
+    """Gives the lab once its switches are programmed. The end of the namespaces takes it down.
+
+    With a `group`, the switches connect to all its controllers, of which `controller` is the first.
+    """
+    names, controllers = Names(network), group.controllers if group else [controller]
     with ovs.running(Path("/run/openvswitch")) as switch, ExitStack() as cleanup:
         cleanup.callback(processes.stop, controller.process)  # Before it can warn that its switches are gone.
+        if group:
+            cleanup.callback(group.stop)
         os.environ.update(switch.environment, STACKWEAVE_API=controller.url)
         for variable in ("no_proxy", "NO_PROXY"):  # No proxy can be reached from in here.
             os.environ[variable] = ",".join(filter(None, (os.environ.get(variable), LOOPBACK)))
         Mininet.inited = True  # Its own start-up would raise limits for the whole machine.
         mininet = Mininet(NetworkTopo(network), controller=None, build=False)
-        mininet.addController("c0", _Remote, ip=controller.listen.host, port=controller.listen.port)
+        for number, each in enumerate(controllers):
+            mininet.addController(f"c{number}", _Remote, ip=each.listen.host, port=each.listen.port)
         mininet.build()
         for name in network.hosts_by_name:
             call("ip", "netns", "attach", names.namespace(name), str(mininet[names.host[name]].pid))
-        controller.wait_until_listening()
+        for each in controllers:
+            each.wait_until_listening()
         wire = controller.status()["wire"]
         mininet.start()
         if wire_named(wire).real_headers:
@@ -84,6 +120,11 @@ def emulating(network: Network, controller: RunningController) -> Iterator[Lab]:
             provisioner.provision()
             for name, bridge in names.bridge.items():
                 mininet[bridge].setups.append(partial(provisioner.provision, name))
-            cleanup.enter_context(provisioner.following(lambda: controller.get("network")))
-        controller.wait_until_converged()
-        yield Lab(mininet, names, switch)
+            cleanup.enter_context(provisioner.following(lambda: _running(controllers).get("network")))
+        for each in controllers:
+            each.wait_until_converged()
+        yield Lab(mininet, names, switch, group)
+
+
+def _running(controllers: Sequence[RunningController]) -> RunningController:
+    return next((each for each in controllers if each.process.poll() is None), controllers[0])

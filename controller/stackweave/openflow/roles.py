@@ -3,6 +3,7 @@
 import struct
 
 from stackweave.control.channel import RoleReply, SetRole
+from stackweave.control.observe.mastership import BecomeEqual
 from stackweave.openflow.exchanges import Batch, Exchange, RawReply, Spellings, errors, exchange
 from stackweave.openflow.framework import ofproto
 
@@ -18,8 +19,6 @@ def refused_as_slave(error: bytes) -> bool:
 
 @exchange.register
 def _set_role(request: SetRole, spellings: Spellings) -> Exchange[RoleReply]:
-    if request.equal:
-        return _read((yield _ask(ofproto.OFPCR_ROLE_EQUAL, 0)))
     if request.generation is not None:
         reply = _read((yield _ask(ofproto.OFPCR_ROLE_MASTER, request.generation)))
         if reply.error != _STALE:
@@ -32,6 +31,11 @@ def _set_role(request: SetRole, spellings: Spellings) -> Exchange[RoleReply]:
         if reply.error != _STALE:
             break
     return reply
+
+
+@exchange.register
+def _become_equal(request: BecomeEqual, spellings: Spellings) -> Exchange[RoleReply]:
+    return _read((yield _ask(ofproto.OFPCR_ROLE_EQUAL, 0)))
 
 
 def _ask(role: int, generation: int) -> list[Batch]:

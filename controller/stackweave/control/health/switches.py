@@ -74,7 +74,8 @@ class SwitchHealth(Concern):
 
     @handles(Left)
     def _left(self, message: Left) -> None:
-        if not message.rejoining:
+        present, before = (own.get(message.name) for own in (self._switches.named, self._switches.departed))
+        if not (present and before and present.channel is before.channel):  # Else only our role has changed.
             self._unready.add(message.name)
         self._changed(message)
 

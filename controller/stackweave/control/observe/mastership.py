@@ -7,7 +7,7 @@ than one that it has seen. So a deposed controller cannot write, even before it 
 from dataclasses import dataclass
 from functools import partial
 
-from stackweave.control.channel import Channel, Connected, Demoted, Disconnected, RoleReply, SetRole
+from stackweave.control.channel import Channel, Connected, Demoted, Disconnected, Request, RoleReply, SetRole
 from stackweave.control.concern import Concern, Outbox, handles
 from stackweave.control.messages import Message
 from stackweave.control.observe.switches import Switches
@@ -19,11 +19,16 @@ _GRACE = 3.0
 
 
 @dataclass(frozen=True, slots=True)
+class BecomeEqual(Request[RoleReply]):
+    """An equal is neither master nor slave. It hears and sends packets, and deposes no master."""
+
+
+@dataclass(frozen=True, slots=True)
 class _Replied(Message):
     """`first` is true of the request that a connection starts with."""
 
     channel: Channel
-    request: SetRole
+    request: SetRole | BecomeEqual
     first: bool
     reply: RoleReply
 
@@ -41,8 +46,8 @@ class Mastership(Concern):
         self._role, self._switches = role, switches
 
     @property
-    def _wanted(self) -> SetRole:
-        return SetRole(self._role.generation, self._role.answers_hosts)
+    def _wanted(self) -> SetRole | BecomeEqual:
+        return BecomeEqual() if self._role.answers_hosts else SetRole(self._role.generation)
 
     @handles(Connected)
     def _connected(self, message: Connected) -> None:
@@ -81,7 +86,7 @@ class Mastership(Concern):
             self._switches.permit(channel, True)
             if not message.first:
                 self._switches.rejoin(channel)  # Until now, another controller could change it.
-        elif message.request.equal:
+        elif self._role.answers_hosts:
             self.out.read_only.discard(channel)  # It may send packets, but still changes no table.
         if not reply.error and reply.master == self._role.active:
             self.report([], channel)

@@ -74,13 +74,9 @@ class Joined(Message):
 
 @dataclass(frozen=True, slots=True)
 class Left(Message):
-    """A switch has disconnected, or has been taken out of the network.
-
-    One that is `rejoining` is still connected. It is being read afresh because the controller's role has changed.
-    """
+    """A switch has disconnected, or has been taken out of the network."""
 
     name: str
-    rejoining: bool = False
 
 
 @dataclass(frozen=True, slots=True)
@@ -220,7 +216,7 @@ class Switches(Concern):
             if switch.held is not None:
                 self.departed[name] = switch
             self.update(channel, held=None)
-            self.out.tell(Left(name, rejoining=True))
+            self.out.tell(Left(name))
             self.out.tell(Joined(name))
             self.read_features(channel)
 
