@@ -22,7 +22,7 @@ from stackweave.flows.program import Program
 from stackweave.flows.rules import Output, Role
 from stackweave.network.model import Host, Network
 
-SWITCHES, HOSTS, CUTS = 500, 2000, 8
+SWITCHES, HOSTS, CUTS = 500, 2000, 5
 
 
 def changed(old: Program, new: Program) -> int:

@@ -29,7 +29,7 @@ from stackweave.network.model import Network
 CAIDA = "as/as-caida20040105.txt"
 MAPS = ("as/as20000102.txt", CAIDA, "as/caida-as-rel-20120601.txt")
 SAMPLE = 10_000
-BUDGETS = (3000, 4000, 6000, 8000, 12_000, 16_000)
+BUDGETS = (3000, 5000, 8000, 12_000, 16_000)
 PLOT = Path(__file__).resolve().parents[1] / "docs" / "images" / "compact-budget.png"
 AGMANT = Options("agmant", colours=79)
 AGMANT_AT_RANDOM = Options("agmant", colours=79, colouring="random", landmark_choice="random")
@@ -123,7 +123,7 @@ def budgets(network: Network, _: Targets) -> None:
     fixed, curve = fixed_rules(network), []
     for limit in BUDGETS:
         encoding, _why = tables_for(limited(network, limit), Choices("budget"))
-        found = report(encoding, survey(encoding.routing, 5 * SAMPLE), fixed)
+        found = report(encoding, survey(encoding.routing, 2 * SAMPLE), fixed)
         print(
             f"  {limit}: flows {found['flows']}, stretch {found['stretch']['mean']:.3f}, {found['bypasses']}",
             flush=True,
@@ -161,7 +161,7 @@ def growth(_: Network, __: Targets) -> None:
     for name in MAPS:
         network = stackweave.load(data_file(name))
         for scheme in ("dcr", "hdlbr", "cluster"):
-            measured(network, Options(scheme))
+            measured(network, Options(scheme, protect=False))
         print(f"  dcr, peak {peak_megabytes(load_and_build, name, Options()):.0f} MB")
 
 

@@ -3,12 +3,13 @@
     python benchmarks/compact_tunnels.py [MODE...]
 
 The network has 2,000 switches and 10,000 addresses. Every mode has its backups. The default modes are dcr,
-hdlbr, budget and multilayer; the last needs a few gigabytes.
+hdlbr, budget, for which each switch has a max_flows of 1,500, and multilayer, which needs a few gigabytes.
 """
 
 import random
 import sys
 import time
+from dataclasses import replace
 from ipaddress import IPv4Interface
 
 import networkx as nx
@@ -39,7 +40,7 @@ def islands() -> Network:
         links += [Link(own[0], f"c{n}") for n in rng.sample(range(CORE), 2)]
         links += [Link(own[n], other) for n in range(1, ISLAND) for other in rng.sample(own[:n], min(n, 2))]
         access += own[-ACCESS:]
-    addresses = (IPv4Interface((11 << 24 | n << 8 | 2, 24)) for n in rng.sample(range(1 << 22), HOSTS))
+    addresses = (IPv4Interface(((11 << 24) + (n << 8) + 2, 24)) for n in rng.sample(range(1 << 22), HOSTS))
     hosts = [Host(f"h{n}", access[n % len(access)], address=address) for n, address in enumerate(addresses)]
     return Network(tuple(nodes), tuple(links), tuple(hosts))
 
@@ -47,6 +48,8 @@ def islands() -> Network:
 def sizes(network: Network, mode: str, goals: Targets) -> list[int]:
     if mode == MULTILAYER:
         return [len(own.rules) for own in compile_network(network).tables.values()]
+    if mode == "budget":
+        network = replace(network, nodes=tuple(replace(node, max_flows=1500) for node in network.nodes))
     began, fixed = time.process_time(), fixed_rules(network)
     encoding, _ = tables_for(network, Choices(mode))
     seconds, found = time.process_time() - began, report(encoding, survey(encoding.routing), fixed)

@@ -28,11 +28,11 @@ def held(routing):
 @pytest.mark.parametrize("protect", [False, True])
 def test_full_tables_are_chosen_exactly_when_they_fit(protect):
     assert chosen(limited(None)).why == "auto chose shortest: no switch has a max_flows"
-    need = int(held(build(limited(None), Options("shortest", protect=protect))).max())
+    need = int(held(build(limited(None), Options("shortest", protect=False))).max())
     assert chosen(limited(need), protect=protect).routing.options.scheme == "shortest"
     choice = chosen(limited(need - 1), protect=protect)
     assert choice.routing.options.scheme != "shortest"
-    assert ("too little room for bypasses" if protect else f"shortest needs {need} rules") in choice.why
+    assert f"shortest needs {need} rules" in choice.why
 
 
 @pytest.mark.parametrize(("limit", "protect"), [(280, True), (170, False)])
@@ -57,8 +57,15 @@ def test_large_switches_take_the_load_off_small_ones():
         replace(n, max_flows=None) if n.name in roomy or int(n.name[1:]) < 12 else n for n in network.nodes
     ]
     choice = chosen(replace(network, nodes=nodes))
-    assert choice.routing.options.scheme == "lo"
+    assert choice.routing.options.scheme in ("lo", "budget") and held(choice.routing).max() > 300
     assert all(count <= (n.max_flows or count) for n, count in zip(nodes, held(choice.routing), strict=True))
+
+
+def test_a_large_network_tries_only_the_schemes_that_show_promise(monkeypatch):
+    whole = chosen(network := limited(280))
+    monkeypatch.setattr("stackweave.compact.choice._LARGE", 0)
+    short = chosen(network)
+    assert len(short.trials) < len(whole.trials) / 2 and short.routing.options == whole.routing.options
 
 
 def test_given_parameters_are_kept():

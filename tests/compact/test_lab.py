@@ -3,11 +3,16 @@
 import json
 import subprocess
 import sys
+from dataclasses import replace
 
 import networkx as nx
 import pytest
 
-from compact.cases import plain, with_hosts
+from compact.cases import islands, plain, with_hosts
+from stackweave import Host
+from stackweave.flows.choices import Choices
+from stackweave.flows.modes import compile_network
+from stackweave.lab.names import Names
 from testbed import in_lab, save
 
 pytestmark = pytest.mark.lab
@@ -59,10 +64,20 @@ def test_pings_take_the_computed_routes_and_tcp_survives_a_turn_at_the_manager(t
     assert report["turning"] == {"ipv4": True, "ipv6": True}
 
 
-def test_the_lab_command_takes_a_mode(tmp_path):
-    first, *_, last = (host for host in NETWORK.hosts if host.protocol == "ipv4")
-    script = (
-        f"ip netns exec {first.name} ping -c1 -W5 {last.address.ip}; ovs-ofctl -O OpenFlow13 dump-flows s0"
-    )
-    output = in_lab(save(NETWORK, tmp_path), script, "--mode", "dcr")
-    assert "1 received" in output and "push_mpls" not in output and "priority=600" in output
+def test_the_lab_command_joins_islands_and_bypasses_a_cut_tunnel_with_no_controller(tmp_path):
+    network = replace(islands(4, 3, 2), hosts=[Host(f"h{n}", f"i{n}-1") for n in range(3)])
+    program = compile_network(network, Choices("dcr"))
+    uplink = next(hop for hop in program.router.path("h0", "h1").hops if len(hop.stack) == 2)
+    core, names = program.wiring.plugs(uplink.link, uplink.backwards)[1], Names(network)
+    script = f"""
+        ping() {{ ip netns exec h0 ping -c1 -w10 -i0.1 -s1472 -Mdo $1; }}
+        ping 10.0.2.2; ping 10.0.3.2; ovs-ofctl -O OpenFlow13 dump-flows {names.bridge[core.switch]}
+        # The lab has a process namespace of its own, in which this finds only its controller.
+        controller=$(grep -l -- '--rewir[e]' /proc/[0-9]*/cmdline | cut -d/ -f3)
+        kill -STOP $controller
+        ip link set {names.interface(core)} down
+        ping 10.0.2.2
+        kill -CONT $controller
+    """
+    output = in_lab(save(network, tmp_path), script, "--mode", "dcr", f"--state={tmp_path / 'state'}")
+    assert output.count(" 1 received") == 3 and "push_mpls" not in output and "dl_src=0e:" in output

@@ -7,8 +7,9 @@ from pathlib import Path
 import networkx as nx
 import pytest
 
-from compact.cases import joined_pairs, plain, with_hosts
+from compact.cases import islands, joined_pairs, plain, with_hosts, with_hosts_on_islands
 from helpers import ROOT
+from stackweave import Function, Host, Link, Network, Node
 from stackweave.compact.options import SCHEMES
 from stackweave.flows.choices import Choices
 from stackweave.flows.modes import compile_network
@@ -47,6 +48,23 @@ def test_every_scheme_on_the_dummy_datapath(dummy, scheme):
     if scheme not in ("shortest", "budget"):
         assert {"ball", "manager", "landmark tree"} <= {why.reason for path in paths for why in path.why}
         assert any(map(turns_back, paths))
+
+
+def test_tunnels_and_pinned_paths_on_the_dummy_datapath():
+    network = with_hosts_on_islands(islands(5, 4, 2), 6, seed=3)
+    # A switch that can only tunnel is no relay, so its host needs pinned paths.
+    stub = Node("stub", Function.parse("tunnel ipv4 in ipv6"))
+    parts = (
+        (*network.nodes, stub),
+        (*network.links, Link("stub", "c0")),
+        (*network.hosts, Host("far", "stub")),
+    )
+    network = Network(*parts)
+    with dummy_network(network) as dummy:
+        dummy.install(program := compile_network(network, Choices("dcr", **SMALL)))
+        paths = assert_carries_its_paths(dummy, program)
+    assert len(paths) == 7 * 6
+    assert {"tunnel", "pinned", "manager"} <= {why.reason for path in paths for why in path.why}
 
 
 def test_the_controller_installs_a_mode_and_sees_no_data_packet(tmp_path):

@@ -11,6 +11,7 @@ import pytest
 from playwright.sync_api import expect
 from werkzeug.serving import make_server
 
+from compact.cases import islands
 from control.rig import read_only_api
 from stackweave import Function, Host, Link, Network, Node, load
 from stackweave.daemon.listeners import LOOPBACK, Endpoint
@@ -183,6 +184,18 @@ def test_names_are_text_and_the_token_is_asked_for(tab, tmp_path, monkeypatch):
         assert page.locator("main img").count() == 0
         assert "token" not in page.url
     expect(page.locator("#status")).to_contain_text("Out of date")
+
+
+def test_a_compact_route_and_a_switch_show_their_tunnels(tab):
+    network = replace(islands(5, 3, 2), hosts=[Host("a", "i0-1"), Host("b", "i1-1")])
+    with planning(network, mode="dcr") as controller:
+        answer = controller.get("page/compact-route", source="a", destination="b")
+        assert [(each["from"], each["to"]) for each in answer["route"]["tunnels"]] == [("i0-0", "i1-0")]
+        assert answer["shortest"]["cost"] == answer["route"]["shortest_cost"]
+        page = tab.open(controller, "#from=a&to=b&node=i0-0")
+        assert_shows(page, answer["route"])
+        expect(page.locator("#answer")).to_contain_text("1 tunnel")
+        expect(page.locator("#table")).to_contain_text("Tunnels toi1-0")
 
 
 def test_a_compact_mode_at_a_thousand_nodes(tab):

@@ -29,9 +29,9 @@ from stackweave.compact.domains import Domain, Graph
 from stackweave.compact.trees import search
 from stackweave.paths.jit import kernel
 
-_LEAST_MEAN = 250
+_LEAST_MEAN = 260
 """The entries average at most this many a switch, or twice the square root of the addresses if that is more."""
-_AIM, _FILL = 0.94, 0.97
+_AIM, _FILL = 0.96, 0.99
 """The shares of its room that a switch's price aims at, and that it may fill. The rest is for changes."""
 _SAMPLE, _ROUNDS, _TRIMS = 384, 14, 8
 _BARRED = 1e12

@@ -70,7 +70,7 @@ class Bypasses:
         return self._searched[crossing]
 
     def reserve(self, protocols: Iterable[str], room: Longs) -> Longs:
-        """How many rules each switch should keep free for bypasses: all they need, unless that is a large part."""
+        """How many rules each switch should keep free for bypasses: all they need, or none if that is a large part."""
         need = np.zeros(len(room), np.int64)
         if (room > FAR // 2).all():
             return need
@@ -78,7 +78,7 @@ class Bypasses:
             ways = self._by_forwarding(protocol)[1]
             need = np.maximum(need, np.bincount(self.sender[ways], minlength=len(room)))
         need += 3 * np.bincount(self.sender[self._has_any], minlength=len(room))
-        return np.where(need <= room // 3, need, np.maximum(room, 0) // 10)
+        return np.where(need <= room // 3, need, 0)
 
     def _by_forwarding(self, protocol: str) -> tuple[list[int], list[int]]:
         if protocol not in self._forwarded:

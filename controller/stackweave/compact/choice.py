@@ -20,7 +20,9 @@ from stackweave.paths.memory import TooLarge
 _SAMPLE = 200_000
 _SEEDS, _REFITS = 4, 3
 _LARGE = 2_000_000
-"""From this product of switches and addresses on, the other schemes are tried only if `budget` does not fit."""
+"""From this product of switches and addresses on, a scheme's parameters are tried only if it shows promise."""
+_PROBE, _PROMISE = 2000, 2
+"""A scheme shows promise unless its default detours, on so many pairs, are so many times the best so far."""
 
 
 class NoFit(StackweaveError):
@@ -46,14 +48,9 @@ class Trial:
         return self.flows / self.limit
 
     @property
-    def rank(self) -> tuple[bool, bool, tuple[float, float], float]:
+    def rank(self) -> tuple[tuple[float, float], int, float]:
         """The least is the best."""
-        return (
-            self.stretch is None,
-            bool(self.stretch and self.unprotected),
-            self.stretch or (0, 0),
-            self.fill,
-        )
+        return (self.stretch, self.unprotected, self.fill) if self.stretch else ((math.inf, 0), 0, self.fill)
 
 
 @dataclass(frozen=True, eq=False)
@@ -101,12 +98,11 @@ def choose(network: Network, base: Options, fixed: Longs, anchors: tuple[Anchors
     else:
         search.attempt(blank, full)
     shortest = search.trials[0]
-    if shortest.stretch and not shortest.unprotected:
+    if shortest.stretch:
         return search.choice(f"auto chose shortest, as full tables fit; {_fullest(shortest)}")
     for options in _candidates(blank, base, limits):
-        if large and options.scheme != "budget" and any(trial.stretch for trial in search.trials):
-            break
-        search.attempt(blank, options)
+        if not large or search.promising(blank, replace(base, scheme=options.scheme)):
+            search.attempt(blank, options)
     if not any(trial.stretch for trial in search.trials):
         # A near miss often depends on how ties fell.
         close = [trial.options for trial in sorted(search.trials[1:], key=lambda trial: trial.fill)[:_SEEDS]]
@@ -121,15 +117,10 @@ def choose(network: Network, base: Options, fixed: Longs, anchors: tuple[Anchors
             f"no scheme fits: the nearest of {len(trials)} candidates is {best.options}, which needs "
             f"{best.flows:,} rules at {best.switch}, whose max_flows is {best.limit:,}"
         )
-    refused = (
-        f"shortest needs {shortest.flows:,} rules at {shortest.switch}, whose max_flows is {shortest.limit:,}"
-    )
-    if shortest.stretch:
-        refused = "full tables leave too little room for bypasses"
-    rivals = sum(trial.rank[:2] == best.rank[:2] for trial in trials)
-    fit = "fit" if best.unprotected or not base.protect else "fit with all their bypasses"
+    fitting = sum(trial.stretch is not None for trial in trials)
     return search.choice(
-        f"auto chose {best.options}: {refused}; of the {rivals} of {len(trials)} candidates that {fit}, this has "
+        f"auto chose {best.options}: shortest needs {shortest.flows:,} rules at {shortest.switch}, whose "
+        f"max_flows is {shortest.limit:,}; of the {fitting} of {len(trials)} candidates that fit, this has "
         f"the least mean stretch, {best.stretch[0]:.3f} (at most {best.stretch[1]:.2f}); {_fullest(best)}"
     )
 
@@ -141,6 +132,21 @@ class _Search:
         self._network, self._limits, self._fixed = network, limits, fixed
         self.trials: list[Trial] = []
         self._best: Encoding | None = None
+        self._probed: dict[str, float] = {}
+
+    def promising(self, blank: CompactRouting, options: Options) -> bool:
+        best = min(trial.rank[0][0] for trial in self.trials)
+        if best == math.inf or options.scheme == "budget":
+            return True
+        if options.scheme == "lo":  # Its landmarks hold every address.
+            return any((blank.room[d.switch] >= len(d.home)).any() for d in blank.terrain.domains[:1])
+        kin = "dcr" if options.scheme == "agmant" else options.scheme
+        if kin not in self._probed:
+            try:
+                self._probed[kin] = survey(rebuild(blank, replace(options, scheme=kin)), _PROBE).mean_stretch
+            except TooLarge:
+                self._probed[kin] = math.inf
+        return self._probed[kin] - 1 < _PROMISE * (best - 1)
 
     def attempt(self, blank: CompactRouting, options: Options) -> None:
         try:

@@ -77,9 +77,8 @@ function described({ route, shortest, walk }) {
   const names = (hops) => JSON.stringify(hops.map((hop) => hop.to));
   const carried = walk?.delivered && names(walk.hops) === names(route.hops);
   const notes = [
-    ...(shortest
-      ? [`stretch ${route.stretch?.toFixed(2) ?? "unbounded"}`]
-      : [counted(route.tunnels.length, "tunnel")]),
+    shortest && `stretch ${route.stretch?.toFixed(2) ?? "unbounded"}`,
+    (!shortest || route.tunnels.length > 0) && counted(route.tunnels.length, "tunnel"),
     route.mtu && `MTU ${route.mtu}`,
     route.destination_address && `to address ${route.destination_address}`,
   ];

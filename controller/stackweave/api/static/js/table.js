@@ -35,7 +35,7 @@ export async function showTable({ again = false }) {
       isCompact() ? get(`${route}/compact`, {}, signal) : { tables: [] },
     ]);
     if (signal.aborted) return;
-    const content = [compact.tables.map((table) => knowledge(compact.scheme, table)), fullness(name, flows)];
+    const content = [compact.tables.map((table) => knowledge(compact, table)), fullness(name, flows)];
     const groups = (flows.installed_groups ?? flows.desired_groups).map((rule) => ({
       rule,
       note: "backup group",
@@ -102,7 +102,9 @@ function gauge(text, value, max) {
   ];
 }
 
-function knowledge(scheme, table) {
+function knowledge({ scheme, tunnels }, table) {
+  const own = tunnels.filter((each) => each.protocol === table.protocol);
+  const tunnel = (each) => [nodeButton(each.to), h("span.end.faint", `by ${each.through.join(", ") || "one link"}`)];
   const managed = (each) => [nodeButton(each.name), h("span.end.faint", "via ", nodeButton(each.via))];
   return [
     h("h3", `${scheme} for ${table.protocol}`),
@@ -113,6 +115,7 @@ function knowledge(scheme, table) {
       ["Ball", table.ball.length ? names(table.ball) : "empty"],
       ["Landmarks", table.landmarks.length ? names(table.landmarks) : "none"],
       ["Manages", table.managed.length ? rows(table.managed, managed) : null],
+      ["Tunnels to", own.length ? rows(own, tunnel) : null],
     ]),
   ];
 }
