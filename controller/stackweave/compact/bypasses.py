@@ -70,7 +70,7 @@ class Bypasses:
         return self._searched[crossing]
 
     def reserve(self, protocols: Iterable[str], room: Longs) -> Longs:
-        """How many rules each switch should keep free for bypasses: all they need, or none if that is a large part."""
+        """The room that each switch keeps for bypasses: all they need, or none if that is a large part of it."""
         need = np.zeros(len(room), np.int64)
         if (room > FAR // 2).all():
             return need
