@@ -1,7 +1,7 @@
 """What a computation starts from and what it gives. Both are immutable, so they can pass between threads."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from stackweave.control.compute.capacity import Limits
 from stackweave.control.compute.stages import Inputs, Stages
@@ -53,4 +53,5 @@ def compute(stages: Stages, basis: Basis) -> Computed:
     network = basis.topology.network
     policies, unfit = usable(basis.policies.values(), network)
     inputs = Inputs(network, policies, basis.topology.away, basis.limits, basis.macs, basis.held)
-    return Computed(basis, stages.targets(inputs), unfit)
+    # Keeping `held` would keep a second copy of the old rules.
+    return Computed(replace(basis, held={}), stages.targets(inputs), unfit)

@@ -203,6 +203,14 @@ class Installer(Concern):
         if self._switches.strangers():
             self.out.after(DRAIN, _StrangersDue())
 
+    @handles(RolloutEnded)
+    def _share_tables(self, _: RolloutEnded) -> None:
+        """A switch that has reached its target needs no copy of it."""
+        tables = computed.targets.tables if (computed := self._computation.computed) else {}
+        for name, switch in list(self._switches.named.items()):
+            if (target := tables.get(name)) is not switch.held and target == switch.held:
+                self._switches.update(switch.channel, held=target)
+
     @handles(_StrangersDue)
     def _empty_strangers(self, _: _StrangersDue) -> None:
         """Take our rules off the switches that have been removed from the network."""
