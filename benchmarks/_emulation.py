@@ -11,7 +11,7 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, closing, contextmanager, suppress
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from stackweave.lab import processes
 from stackweave.lab.controller import ANY_PORT, RunningController
@@ -24,6 +24,14 @@ _PATIENCE = 900.0
 def environment(checkout: Path) -> dict[str, str]:
     """It starts from compiled bytecode, as an installed controller does."""
     return {**os.environ, "PYTHONPATH": str(checkout / "controller"), "PYTHONDONTWRITEBYTECODE": ""}
+
+
+class Followed(NamedTuple):
+    """`seconds` run from an event to its last new rule or group, and `processor_seconds` on to convergence."""
+
+    seconds: float
+    changes: int
+    processor_seconds: float
 
 
 class Emulation:
@@ -77,13 +85,14 @@ class Emulation:
                 return
         sys.exit(f"the controller has not converged: {self.request('GET', 'status')}")
 
-    def follow(self, event: Callable[[], object]) -> tuple[float, int]:
-        """The seconds from an event to the last new rule or group that it causes, and the number of changes."""
-        start, before = time.perf_counter(), self.changes
+    def follow(self, event: Callable[[], object]) -> Followed:
+        start, before, used = time.perf_counter(), self.changes, self.processor_seconds()
         event()
         self.run(until=lambda: self.changes > before)
         self.converge()
-        return max(0, self.last_addition - start), self.changes - before
+        return Followed(
+            max(0, self.last_addition - start), self.changes - before, self.processor_seconds() - used
+        )
 
     def megabytes(self, figure: str = "VmRSS", children: bool = True) -> float:
         """Of the controller and its child processes together."""

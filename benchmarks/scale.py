@@ -22,7 +22,7 @@ import networkx as nx
 import numpy as np
 from scipy.spatial import KDTree
 
-from _emulation import Emulation, emulating, environment
+from _emulation import Emulation, Followed, emulating, environment
 from measure import Targets, best_time
 from stackweave.network.addressing import assign_wiring
 from stackweave.network.document import from_document
@@ -44,12 +44,12 @@ from stackweave.flows.modes import compile_network
 from stackweave.flows.policy import Policy
 for policies in [Policy("p", "h0", "h1", constraints=Constraints(via=("s1",)))], []:
     network = load(sys.argv[1])
-    start = time.perf_counter()
+    start, used = time.perf_counter(), time.process_time()
     program = compile_network(network, None, policies)
     getattr(program, "tables", None)
-    seconds = time.perf_counter() - start
+    seconds = time.perf_counter() - start, time.process_time() - used
     del program
-print(seconds)
+print(*seconds)
 """
 
 Figures = dict[str, float]
@@ -104,15 +104,17 @@ def measure(case: Case, checkout: Path, options: argparse.Namespace, targets: Ta
     with tempfile.TemporaryDirectory() as folder:
         (net := Path(folder, "net.json")).write_text(json.dumps(document))
         compiling = [sys.executable, "-c", _COMPILE, str(net)]
-        figures = {COMPILE: float(subprocess.check_output(compiling, env=environment(checkout)))}
+        seconds = map(float, subprocess.check_output(compiling, env=environment(checkout)).split())
+        figures = dict(zip((COMPILE, f"CPU for {COMPILE}"), seconds, strict=True))
         wiring, start = assign_wiring(from_document(document)), time.perf_counter()
         with emulating(checkout, net, wiring, ["--damping=0", f"--framework={options.framework}"]) as lab:
             lab.connect()
             lab.converge()
             figures |= {START: time.perf_counter() - start, ENTRIES: lab.changes}
+            figures[f"CPU for {START}"] = lab.processor_seconds()
             figures |= follow_events(case, lab)
             figures[MEMORY] = lab.peak_megabytes
-            print(f"{checkout}: " + ", ".join(f"{what} {value:,.3f}" for what, value in figures.items()))
+            show(checkout, figures)
             if targets and options.idle:
                 before = lab.processor_seconds()
                 lab.run(options.idle)
@@ -124,9 +126,18 @@ def measure(case: Case, checkout: Path, options: argparse.Namespace, targets: Ta
     return figures
 
 
+def show(checkout: Path, figures: Figures) -> None:
+    print(f"{checkout}: {figures[ENTRIES]:,} {ENTRIES}, {figures[MEMORY]:,.0f} MB at the peak")
+    for what in BASELINES:
+        changes = f", {count:,.0f} changes" if (count := figures.get(f"changes for {what}")) else ""
+        print(
+            f"  {what}: {figures[what]:.3f} s, {figures[f'CPU for {what}']:.2f} s of CPU{changes}", flush=True
+        )
+
+
 def follow_events(case: Case, lab: Emulation) -> Figures:
-    """For each kind of event, the mean seconds until the last new rule, and the mean number of changes."""
-    results: dict[str, list[tuple[float, int]]] = {CUT: [], HOST: [], POLICY: []}
+    """For each kind of event, the means of what `Followed` holds."""
+    results: dict[str, list[Followed]] = {CUT: [], HOST: [], POLICY: []}
     for link in case.cuts:
         results[CUT].append(lab.follow(partial(lab.network.set_link, link, False)))
         lab.follow(partial(lab.network.set_link, link, True))
@@ -137,7 +148,8 @@ def follow_events(case: Case, lab: Emulation) -> Figures:
         results[POLICY].append(lab.follow(partial(lab.request, "POST", "policies", policy)))
     figures = {}
     for event, own in results.items():
-        figures[event], figures[f"changes for {event}"] = map(statistics.mean, zip(*own, strict=True))
+        names = event, f"changes for {event}", f"CPU for {event}"
+        figures |= zip(names, map(statistics.mean, zip(*own, strict=True)), strict=True)
     return figures
 
 

@@ -1,11 +1,9 @@
 """Putting the controller together: the network, the loop, the switches' listener, the REST API and signals."""
 
-import gc
 import logging
 import resource
 import signal
 import socket
-import sys
 import threading
 import time
 from collections.abc import Callable
@@ -21,6 +19,7 @@ from stackweave.control.intent.resume import Resumption, resume
 from stackweave.daemon.http import serve_http
 from stackweave.daemon.keeper import Alone, Keeper
 from stackweave.daemon.listeners import Endpoint, address_of
+from stackweave.daemon.process import tune_process
 from stackweave.daemon.settings import Settings
 from stackweave.errors import StackweaveError
 from stackweave.flows.choices import Choices
@@ -48,10 +47,7 @@ def start_controller(
     """
     hangups: list[int] = []
     signal.signal(signal.SIGHUP, lambda number, _: hangups.append(number))
-    # A computation makes many small objects with no cycles, which the collector would walk over and over.
-    gc.set_threshold(20_000, 20, 20)
-    # After each system call the loop must win the interpreter's lock back from the worker.
-    sys.setswitchinterval(0.0005)
+    tune_process()
     network = load(net)
     for warning in warnings(network):
         log.warning("warning: %s", warning)
