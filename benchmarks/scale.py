@@ -146,7 +146,7 @@ def follow_events(case: Case, lab: Emulation) -> Figures:
     for number, site in enumerate(case.new_sites):
         policy = {"source": f"h{number}", "destination": f"h{number + 1}", "via": [f"s{site}"]}
         results[POLICY].append(lab.follow(partial(lab.request, "POST", "policies", policy)))
-    figures = {}
+    figures: Figures = {}
     for event, own in results.items():
         names = event, f"changes for {event}", f"CPU for {event}"
         figures |= zip(names, map(statistics.mean, zip(*own, strict=True)), strict=True)
