@@ -12,6 +12,7 @@ from stackweave.api import (
     drain,
     events,
     guard,
+    inspection,
     metrics,
     page,
     paths,
@@ -42,7 +43,7 @@ def create_app(controller: Controller, choices: Choices, framework: str, token: 
     guard.install(app, token)
     metrics.install(app, controller)
     events.install(app)
-    for module in (status, topology, switches, drain, paths, policies, events, compact, page):
+    for module in (status, topology, switches, inspection, drain, paths, policies, events, compact, page):
         app.register_api(module.routes)
     app.register_blueprint(page.assets)
     schema = problems.declare(app.api_doc)

@@ -9,7 +9,7 @@ from pydantic import BaseModel, Field, RootModel, model_validator
 from stackweave.api.context import PREFIX, blueprint, context, snapshot
 from stackweave.api.names import by_names
 from stackweave.api.paths import Path
-from stackweave.control.channel import Count, ReadTables
+from stackweave.control.channel import Count
 from stackweave.control.intent.edits import DeletePolicy, NotFound, PutPolicy
 from stackweave.control.intent.policies import PolicyEntry, to_entry
 from stackweave.control.snapshot import Snapshot
@@ -82,7 +82,7 @@ def _reports(names: list[str] | None = None) -> list[dict[str, Any]]:
         switch, path = placement.switch or "", placement.path
         if switch not in counts and (ingress := seen.switches.named.get(switch)):
             # The counters of the last audit stand in for those of a slow switch.
-            listing = None if ingress.stalled else controller.ask(ingress.channel, ReadTables(), 1)
+            listing = None if ingress.stalled else controller.ask(ingress.channel, ingress.reading(), 1)
             keys = [
                 each.rule for each in seen.program.placements.values() if each.rule and each.switch == switch
             ]

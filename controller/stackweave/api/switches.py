@@ -1,21 +1,29 @@
 from collections.abc import Iterable
-from dataclasses import replace
-from typing import Any, Literal
+from dataclasses import asdict, replace
+from typing import Any, Literal, get_args
 
 from flask import abort
 from pydantic import BaseModel, Field, RootModel
 
 from stackweave.api.context import blueprint, context, snapshot
 from stackweave.api.names import name_of
-from stackweave.control.channel import ReadTables
+from stackweave.control.compute.capacity import Limits
+from stackweave.control.compute.traits import Shown, Source
 from stackweave.control.snapshot import Snapshot
 from stackweave.errors import unknown
 from stackweave.flows import ofctl
 from stackweave.flows.rules import Rule
+from stackweave.network.profiles import TRAITS, Profile, Traits, plain_traits
 
 routes = blueprint("switches")
 
 _PATIENCE = 5.0
+
+
+class Trait(BaseModel):
+    value: bool | int | list[int] | None
+    source: Source
+    evidence: str | None = Field(description="Such as the error that the switch sent.")
 
 
 class Switch(BaseModel):
@@ -31,6 +39,11 @@ class Switch(BaseModel):
     fast_failover: bool | None
     table_sizes: dict[str, int] = Field(description="What the switch says of the tables in use.")
     error: str | None
+    profile: str | dict[str, Any] = Field(
+        description="What the switch is treated as, in the network file's form."
+    )
+    profile_source: Source = Field(description="The weightiest of the sources of its `traits`.")
+    traits: dict[str, Trait]
 
 
 class Switches(RootModel[list[Switch]]):
@@ -91,6 +104,29 @@ def _describe(seen: Snapshot, name: str) -> dict[str, Any]:
         "fast_failover": features and features.groups > 0,
         "table_sizes": {str(table): sizes[table] for table in sorted(desired.sizes) if table in sizes},
         "error": error,
+        **_profile(seen.intent.assignment.network.node(name).profile, switch.limits if switch else Limits()),
+    }
+
+
+def _profile(given: Profile | None, limits: Limits) -> dict[str, Any]:
+    limits = limits if limits.profile == given else replace(limits, profile=given)
+    values, usual = plain_traits(asdict(limits.traits)), plain_traits(asdict(Traits()))
+    shown = {trait: limits.shown.get(trait, Shown(None, "default")) for trait in TRAITS}
+    found = {t: values[t] for t in TRAITS if values[t] != usual[t] and shown[t].source != "file"}
+    stated = given.to_json() if given else {}
+    both = {**({"like": stated} if isinstance(stated, str) else stated), **found}
+    sources = (
+        [each.source for each in shown.values()]
+        + ["features"] * bool(limits.features)
+        + ["file"] * bool(given)
+    )
+    return {
+        "profile": both if found else stated or "standard",
+        "profile_source": max(sources, key=get_args(Source).index),
+        "traits": {
+            trait: {"value": values[trait], "source": each.source, "evidence": each.evidence or None}
+            for trait, each in shown.items()
+        },
     }
 
 
@@ -106,7 +142,7 @@ def flows(path: Named) -> dict[str, Any]:
     """A switch's desired rules, and those that it holds with their counters"""
     (seen, name), controller = find_switch(path.name), context().controller
     desired, switch = seen.targets.tables[name], seen.switches.named.get(name)
-    listing = controller.ask(switch.channel, ReadTables(), _PATIENCE) if switch else None
+    listing = controller.ask(switch.channel, switch.reading(), _PATIENCE) if switch else None
 
     def describe() -> dict[str, Any]:
         # Learnt addresses and a switch's limits change the program's rules, but not what they are for.

@@ -11,6 +11,7 @@ from typing import ClassVar, Generic, NamedTuple, Protocol, TypeVar
 from stackweave.control.messages import Message
 from stackweave.flows.rules import Group, Key, Rule
 from stackweave.flows.tables import Change, Tables
+from stackweave.network.profiles import Traits
 
 Reply = TypeVar("Reply")
 Frames = Sequence[tuple[int, bytes]]
@@ -19,8 +20,12 @@ Frames = Sequence[tuple[int, bytes]]
 
 @dataclass(frozen=True, slots=True)
 class Port:
+    """`live` is the verdict, as of BFD, that some switches give. An `uncertain` port is both live and down."""
+
     name: str
     up: bool
+    live: bool = False
+    uncertain: bool = False
 
 
 @dataclass(frozen=True)
@@ -30,6 +35,8 @@ class Features:
     entries: Mapping[int, int] = field(default_factory=dict)
     groups: int = 0
     bundles: bool = False
+    lacks: frozenset[str] = frozenset()
+    """The traits that its features rule out, and `goto` if its first table leads nowhere."""
 
 
 class Count(NamedTuple):
@@ -68,6 +75,8 @@ class Outcome:
 
     applied: Change
     refusals: tuple[Refusal, ...] = ()
+    rate: int | None = None
+    """The changes that the switch made in a second, if it was slow for long enough to tell."""
 
 
 class Request(Generic[Reply]):
@@ -105,7 +114,22 @@ class ReadFeatures(Request[Features]):
 
 @dataclass(frozen=True, slots=True)
 class ReadTables(Request[Listing]):
-    """All of a switch's rules and groups."""
+    """All of a switch's rules and groups. `Switch.reading` gives the request that suits a switch."""
+
+    own_tables: Collection[int] = ()
+    """On a switch that keeps no cookies, the lasting rules of these tables count as ours."""
+    in_slices: bool = False
+    """Whether to ask for a few rules at a time. That takes its `ports`, and the rules that are `expected`."""
+    ports: Collection[int] = ()
+    expected: Tables = field(default_factory=Tables)
+
+
+@dataclass(frozen=True, slots=True)
+class DeclareTables(Request[str | None]):
+    """Set the switch's pipeline, which erases all its rules. The reply is the switch's error, if any."""
+
+    tables: tuple[int, ...]
+    traits: Traits
 
 
 @dataclass(frozen=True, slots=True)
@@ -115,6 +139,8 @@ class Apply(Request[Outcome]):
     change: Change
     held: Tables
     bundle: bool
+    cookies: bool = True
+    rate: int | None = None
 
 
 @dataclass(frozen=True, slots=True)

@@ -15,6 +15,7 @@ from stackweave.control.health.register import Health
 from stackweave.control.health.separation import Separation
 from stackweave.control.health.switches import SwitchHealth
 from stackweave.control.install.convergence import Convergence
+from stackweave.control.install.declarations import Declarations
 from stackweave.control.install.rollout import Installer
 from stackweave.control.intent.current import CurrentIntent, Intent
 from stackweave.control.intent.editor import Editor
@@ -65,6 +66,7 @@ class State:
         self.computation = Computation(out, stages, current, switches, self.hosts, self.links)
         self.retries = Retries(out, switches, self.audits, self.computation)
         self.missing_ports = MissingPorts(out, switches)
+        self.declarations = Declarations(out, switches)
         self.installer = Installer(out, role, switches, self.startup, self.computation)
         self.convergence = Convergence(out, switches, self.links, self.computation, self.installer)
         self.editor = Editor(out, store, current, self.links, self.computation, self.installer)

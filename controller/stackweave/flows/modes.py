@@ -8,6 +8,7 @@ from stackweave.errors import InputError, unknown
 from stackweave.flows.choices import Choices
 from stackweave.flows.compact.program import compile_compact
 from stackweave.flows.multilayer import Multilayer
+from stackweave.flows.pipelines.programs import as_profiled
 from stackweave.flows.policy import Placement, Policy
 from stackweave.flows.program import Program, Router
 from stackweave.flows.wires import check_wire
@@ -46,7 +47,7 @@ def compile_network(
     network: Network, choices: Choices | None = None, policies: Sequence[Policy] = ()
 ) -> Program:
     """Each switch's rules. The same arguments always give the same rules."""
-    return Compiler(choices or Choices()).compile(network, policies)
+    return as_profiled(Compiler(choices or Choices()).compile(network, policies))
 
 
 class Compiler:

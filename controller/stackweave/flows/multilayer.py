@@ -34,6 +34,7 @@ class Multilayer:
         return program
 
     def _compile(self, network: Network, policies: Sequence[Policy], away: Collection[str]) -> Program:
+        self._wire.check_profiles(network)
         network, notes = self._wire.carried(network)
         wiring = assign_wiring(network)
         services = self._wire.services(network, wiring)

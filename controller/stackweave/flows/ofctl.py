@@ -7,6 +7,7 @@ from stackweave.flows.rules import (
     ANY_PORT,
     CONTROLLER,
     COOKIE,
+    FIELD_BITS,
     IN_PORT,
     LOCAL,
     MAC_FIELDS,
@@ -62,6 +63,12 @@ def text(rule: Rule) -> str:
         steps.append(f"goto_table:{rule.goto}")
     head = [f"cookie={COOKIE:#x}", f"table={rule.table}", f"priority={rule.priority}"]
     return ",".join([*head, *map(_condition, rule.match), f"actions={','.join(steps) or 'drop'}"])
+
+
+def place_text(rule: Rule) -> str:
+    """The table, priority and match of a rule that may be another program's, with fields that we never use."""
+    fields = (_condition(each) if each.field in FIELD_BITS else f"{each.field}=..." for each in rule.match)
+    return ",".join([f"table={rule.table}", f"priority={rule.priority}", *fields])
 
 
 def group_text(group: Group) -> str:

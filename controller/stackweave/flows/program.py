@@ -8,7 +8,7 @@ from typing import Any, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
-from stackweave.flows.pipelines import STANDARD
+from stackweave.flows.pipelines import STANDARD, Pipeline
 from stackweave.flows.policy import Placement
 from stackweave.flows.rows import Rows
 from stackweave.flows.rules import Group, Rule
@@ -101,6 +101,11 @@ class Program:
     """For a mode whose old rules go on taking packets: the order in which a switch's go, the greatest first."""
     equal_paths: Callable[[str, str], Sequence[Path]] | None = field(default=None, compare=False, repr=False)
     """With `ecmp`: the paths over which two hosts' flows are spread, or none if they all take one."""
+    pipelines: Mapping[str, Pipeline] = field(default_factory=dict)
+    """Of the switches whose rules have been moved out of the standard pipeline."""
+
+    def pipeline(self, switch: str) -> Pipeline:
+        return self.pipelines.get(switch, STANDARD)
 
     def paths(self, source: str, destination: str) -> Sequence[Path]:
         """The paths that ordinary flows between two hosts take, in the order of their select group's buckets."""

@@ -12,6 +12,7 @@ from stackweave.errors import InputError, Location, unknown
 from stackweave.network.bulk import many
 from stackweave.network.functions import Cost, Function
 from stackweave.network.parts import Host, Link, Node, Parts
+from stackweave.network.profiles import Profile
 from stackweave.network.schema import (
     Entry,
     FunctionEntry,
@@ -79,6 +80,7 @@ def assemble(
             entry.position,
             entry.sid,
             entry.drained,
+            Profile.of(entry.profile) if entry.profile else None,
         )
         for name, entry in nodes.items()
     )

@@ -52,6 +52,8 @@ def settings(item: Node | Link | Host | Network) -> dict[str, Any]:
             value = [function_entry(str(f), f.cost) for f in value]
         elif key == "address" and isinstance(item, Host):
             value = [*map(str, item.addresses)] if item.more_addresses else str(value)
+        elif key == "profile":
+            value = value.to_json()
         elif key == "routes":
             value = [*map(str, value)]
         elif key == "dpid" and value >= _EXACT_IN_JSON:

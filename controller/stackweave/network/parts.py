@@ -6,6 +6,7 @@ from ipaddress import IPv4Interface, IPv4Network, IPv6Interface, IPv6Network
 from typing import Final, Literal
 
 from stackweave.network.functions import Cost, Function
+from stackweave.network.profiles import Profile
 
 Address = IPv4Interface | IPv6Interface
 Prefix = IPv4Network | IPv6Network
@@ -32,13 +33,14 @@ class Node:
     position: tuple[float, float] | None = None
     sid: int | None = None
     drained: bool = False
+    profile: Profile | None = None
 
 
 @dataclass(frozen=True, slots=True)
 class Link:
     """A cable between two nodes. Its `functions`, if any are given, replace the sender's.
 
-    Paths cross a `drained` link only if they must.
+    Paths cross a `drained` link only if they must. Without `probe`, the controller trusts its ports' state.
     """
 
     source: str
@@ -52,6 +54,7 @@ class Link:
     reliability: float | None = None
     mtu: int | None = None
     drained: bool = False
+    probe: bool = True
 
 
 @dataclass(frozen=True, slots=True)

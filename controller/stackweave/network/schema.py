@@ -11,6 +11,7 @@ from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Fie
 from stackweave.errors import InputError, unknown
 from stackweave.network.functions import Cost, protocol_name
 from stackweave.network.parts import DEFAULT_MAX_LABELS, DEFAULT_MAX_STACK, UNBOUNDED
+from stackweave.network.profiles import Profile
 from stackweave.network.validation import MAX_VLAN, check_max_stack
 
 VERSION = 1
@@ -94,6 +95,10 @@ def _mac(text: str) -> str:
     if not re.fullmatch(r"[0-9a-f][02468ace](:[0-9a-f]{2}){5}", mac):
         raise InputError(f"expected a unicast MAC address such as 02:00:00:00:00:01, not {text!r}")
     return mac
+
+
+def _profile(value: Any) -> Any:
+    return Profile.of(value).to_json()
 
 
 def _listed(value: Any) -> Any:
@@ -201,6 +206,9 @@ class NodeEntry(Entry):
         default=None, description="An index into `srgb`."
     )
     drained: bool = False
+    profile: Annotated[str | dict[str, Any], BeforeValidator(_profile)] | None = Field(
+        default=None, description="The name of a family of switches, or a mapping of traits."
+    )
 
     @classmethod
     def expand(cls, value: Any) -> Any:
@@ -219,6 +227,7 @@ class LinkEntry(Entry):
     reliability: Annotated[float, Field(ge=0, le=1)] | None = None
     mtu: Annotated[int, Field(ge=1)] | None = None
     drained: bool = False
+    probe: bool = True
 
     @classmethod
     def expand(cls, value: Any) -> Any:

@@ -9,6 +9,7 @@ from typing import Any
 from stackweave.errors import InputError, Location, unknown
 from stackweave.network.functions import Function
 from stackweave.network.parts import UNBOUNDED, Address, Host, Link, Node, Parts
+from stackweave.network.profiles import FEWEST_LABELS, Profile, common_labels
 from stackweave.network.sids import check_sids
 
 MAX_VLAN = 4094
@@ -118,6 +119,7 @@ def _owner(network: Parts, function: Function) -> Location:
 
 
 def _check_nodes(network: Parts, claims: _Claims) -> None:
+    labels = common_labels(())
     for index, node in enumerate(network.nodes):
         here = ("nodes", node.name)
         _check_name(node.name, here)
@@ -129,6 +131,15 @@ def _check_nodes(network: Parts, claims: _Claims) -> None:
             claims.take("dpid", hex(node.dpid), node.name, (*here, "dpid"))
         if node.max_labels < 1:
             raise InputError("a switch must carry at least one label", (*here, "max_labels"))
+        if node.profile is not None:
+            if not isinstance(node.profile, Profile):
+                raise InputError(
+                    f"expected a Profile, as `Profile.of` gives it, not {node.profile!r}", (*here, "profile")
+                )
+            first, last = node.profile.traits.labels
+            if len(labels := range(max(first, labels.start), min(last + 1, labels.stop))) < FEWEST_LABELS:
+                cause = f"fewer than {FEWEST_LABELS} of these labels are also those of the nodes before it"
+                raise InputError(cause, (*here, "profile", "labels"))
 
 
 def _check_links(network: Parts, claims: _Claims) -> None:

@@ -3,7 +3,7 @@
 It has no socket and no thread, so it is the same under either framework.
 """
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any, Protocol
 
@@ -18,7 +18,7 @@ from stackweave.control.channel import (
     Request,
 )
 from stackweave.control.messages import Message
-from stackweave.openflow import counters, decoding, encoding, roles  # noqa: F401 (`counters` registers its exchange.)
+from stackweave.openflow import counters, decoding, encoding, features, roles, slices, trials  # noqa: F401 (They register exchanges.)
 from stackweave.openflow.exchanges import Exchange, RawReply, Spellings, Unusable, exchange
 from stackweave.openflow.framework import ofproto
 
@@ -32,6 +32,18 @@ _REPLIES = {
     ofproto.OFPT_GET_CONFIG_REPLY,
     ofproto.OFPT_GET_ASYNC_REPLY,
 }
+
+
+def is_auxiliary(body: bytes) -> bool:
+    """Whether the body of this features reply came over a second connection of a switch, which carries packets."""
+    return body[13:14] > b"\0"
+
+
+def main_connection(connections: Iterable["Connection"], dpid: int, host: str) -> "Connection | None":
+    """The one that an auxiliary connection from this host belongs to."""
+    return next(
+        (each for each in connections if each.dpid == dpid and each.address.startswith(f"{host}:")), None
+    )
 
 
 class Transport(Protocol):
@@ -49,6 +61,9 @@ class _Pending:
     then: Callable[[Any], Message] | None
     xids: list[range] = field(default_factory=list)
     replies: list[RawReply] = field(default_factory=list)
+    unfinished: set[int] = field(default_factory=set)
+    """The replies that have more parts to come. Some switches send those after the barrier's reply."""
+    confirmed: bool = False
 
 
 class Connection:
@@ -86,21 +101,30 @@ class Connection:
         elif kind == ofproto.OFPT_PORT_STATUS:
             for number, port in decoding.ports(body[8:72]).items():
                 self._post(PortStatus(self, number, None if body[0] == ofproto.OFPPR_DELETE else port))
-        elif kind == ofproto.OFPT_BARRIER_REPLY and (pending := self._pending.pop(xid, None)):
-            replies, pending.replies = pending.replies, []
-            self._resume(pending, replies)
+        elif kind == ofproto.OFPT_BARRIER_REPLY and (pending := self._pending.get(xid)):
+            pending.confirmed = True
+            self._finish(xid)
             return True
         elif kind in _REPLIES:
             if kind == ofproto.OFPT_ERROR and roles.refused_as_slave(body):
                 self._post(Demoted(self))
-            return any(self._collect(pending, kind, xid, body) for pending in self._pending.values())
+            return any(self._collect(barrier, kind, xid, body) for barrier in list(self._pending))
         return False
 
-    def _collect(self, pending: _Pending, kind: int, xid: int, body: bytes) -> bool:
-        position = 0
+    def _finish(self, barrier: int) -> None:
+        if (pending := self._pending[barrier]).confirmed and not pending.unfinished:
+            del self._pending[barrier]
+            replies, pending.replies, pending.confirmed = pending.replies, [], False
+            self._resume(pending, replies)
+
+    def _collect(self, barrier: int, kind: int, xid: int, body: bytes) -> bool:
+        pending, position = self._pending[barrier], 0
         for xids in pending.xids:
             if xid in xids:
                 pending.replies.append(RawReply(position + xid - xids.start, kind, body))
+                more = kind == ofproto.OFPT_MULTIPART_REPLY and body[3] & ofproto.OFPMPF_REPLY_MORE
+                (pending.unfinished.add if more else pending.unfinished.discard)(xid)
+                self._finish(barrier)
                 return True
             position += len(xids)
         return False

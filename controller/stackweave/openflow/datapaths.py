@@ -6,11 +6,12 @@ import time
 from collections.abc import Callable
 from contextlib import suppress
 from typing import Any
+from weakref import WeakKeyDictionary
 
 from stackweave.control.controller import Controller
 from stackweave.control.observe.probes import looks_like_probe
 from stackweave.openflow import decoding, framework
-from stackweave.openflow.connection import Connection
+from stackweave.openflow.connection import Connection, is_auxiliary, main_connection
 from stackweave.openflow.encoding import HEADER
 from stackweave.openflow.framework import App, events, handler, hub, ofproto, parser
 from stackweave.openflow.server import HANDSHAKE_SECONDS, tls_failure, wrong_version
@@ -23,6 +24,8 @@ class DatapathApp(App):
         super().__init__(*args, **kwargs)
         self._controller = controller
         self._connections: dict[Any, Connection] = {}
+        self._auxiliary: WeakKeyDictionary[Any, int] = WeakKeyDictionary()
+        """The datapath id of each auxiliary connection. The framework would take it for a second switch."""
         framework.framing.register_msg_parser(ofproto.OFP_VERSION)(self._parse)
 
     def _parse(self, datapath: Any, version: int, kind: int, length: int, xid: int, data: bytearray) -> Any:
@@ -31,13 +34,27 @@ class DatapathApp(App):
         They must keep their order, which shows that a probe is lost rather than late. And the framework takes
         most of a second to parse the table features of one Open vSwitch.
         """
+        body = bytes(data[HEADER.size :])
+        if kind == ofproto.OFPT_FEATURES_REPLY and is_auxiliary(body):
+            self._auxiliary[datapath] = int.from_bytes(body[:8])
+            return None
+        if kind == ofproto.OFPT_PACKET_IN and (dpid := self._auxiliary.get(datapath)) is not None:
+            if main := main_connection(self._connections.values(), dpid, datapath.address[0]):
+                main.receive(kind, xid, body)
+            return None
         if datapath.state == handler.MAIN_DISPATCHER:
-            body = bytes(data[HEADER.size :])
             if self._connection(datapath).receive(kind, xid, body):
                 return None
             if kind == ofproto.OFPT_PACKET_IN and looks_like_probe(decoding.packet_in(body)[1]):
                 return None
-        return parser.msg_parser(datapath, version, kind, length, xid, data)
+        try:
+            return parser.msg_parser(datapath, version, kind, length, xid, data)
+        except KeyError:
+            if kind != ofproto.OFPT_PACKET_IN:
+                raise
+            return (
+                None  # The framework cannot read a vendor's field in it. We have had the packet all the same.
+            )
 
     def _connection(self, datapath: Any) -> Connection:
         if datapath not in self._connections:

@@ -108,8 +108,9 @@ def failover_groups(listing: bytes) -> int:
 
 
 def port(name: bytes, config: int, state: int) -> Port:
-    down = state & ofproto.OFPPS_LINK_DOWN or config & ofproto.OFPPC_PORT_DOWN
-    return Port(name.partition(b"\0")[0].decode(errors="replace"), not down)
+    disabled, no_link = config & ofproto.OFPPC_PORT_DOWN, state & ofproto.OFPPS_LINK_DOWN
+    live, text = bool(state & ofproto.OFPPS_LIVE), name.partition(b"\0")[0].decode(errors="replace")
+    return Port(text, not (disabled or no_link), live, bool(live and no_link and not disabled))
 
 
 def ports(listing: bytes) -> dict[int, Port]:

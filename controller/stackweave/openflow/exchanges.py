@@ -4,6 +4,7 @@ An exchange is a generator. It yields batches of messages, which are sent with a
 with the replies and errors that came before that barrier's, and finally returns the request's reply.
 """
 
+import time
 from collections.abc import Generator, Iterator, MutableMapping, Sequence
 from dataclasses import dataclass, fields, replace
 from functools import singledispatch
@@ -13,12 +14,9 @@ from typing import Any, NamedTuple, TypeVar
 from stackweave.control.channel import (
     Apply,
     Barrier,
-    Features,
     Outcome,
     PacketsOut,
     PacketsThrough,
-    ReadFeatures,
-    ReadTables,
     Refusal,
     Request,
 )
@@ -26,15 +24,21 @@ from stackweave.errors import StackweaveError
 from stackweave.flows.rows import Rows
 from stackweave.flows.rules import Match
 from stackweave.flows.tables import Change
-from stackweave.openflow import decoding, encoding, templates
+from stackweave.openflow import encoding, templates
 from stackweave.openflow.encoding import COMMIT, DISCARD, OPEN
 from stackweave.openflow.framework import ofproto
-from stackweave.openflow.listing import RawListing
 from stackweave.paths.keys import positions
 
 BATCH = 1000
-"""Changes between barriers, so that a slow switch still answers its heartbeats in time."""
+"""The most changes between two barriers."""
 
+_FIRST_BATCH = 40
+_SLOW = 100
+"""Changes a second, below which a switch's rate is worth keeping."""
+_COOKIE_AND_MASK = 16
+_BUNDLE_ERROR = "of vendor 0x4f4e4600"
+"""How the name of an error ends that is about a bundle, such as its size, and not about a rule in it."""
+_Parts = list[tuple[str, Rows[Any]]]
 _PARTS = tuple(field.name for field in fields(Change))
 
 
@@ -87,39 +91,32 @@ def _packets_through(request: PacketsThrough, spellings: Spellings) -> Exchange[
 
 
 @exchange.register
-def _read_features(request: ReadFeatures, spellings: Spellings) -> Exchange[Features]:
-    replies = yield [Batch([encoding.TABLE_FEATURES, encoding.GROUP_FEATURES, OPEN, DISCARD])]
-    bundles = any(reply.kind == ofproto.OFPT_EXPERIMENTER for reply in replies)
-    sizes = decoding.table_sizes(multipart_body(replies, 0))
-    return Features(sizes, decoding.failover_groups(multipart_body(replies, 1)), bundles)
-
-
-@exchange.register
-def _read_tables(request: ReadTables, spellings: Spellings) -> Exchange[RawListing]:
-    replies = yield [Batch([encoding.LIST_RULES, encoding.LIST_GROUPS])]
-    if error := errors(replies).get(0):
-        raise Unusable(f"it will not list its rules: {error}")
-    return RawListing(multipart_body(replies, 0), multipart_body(replies, 1), spellings)
-
-
-@exchange.register
 def _apply(request: Apply, spellings: Spellings) -> Exchange[Outcome]:
-    if request.bundle and (refusals := (yield from _in_bundle(request, spellings))) is not None:
+    if not (request.bundle and request.change):
+        return (yield from _between_barriers(request, spellings, 0))
+    if (refusals := (yield from _in_bundle(request, spellings))) is not None:
         return Outcome(Change(), refusals) if refusals else Outcome(request.change)
-    return (yield from _between_barriers(request, spellings))
+    # The bundle took a message for each change, one to open it and one to close it.
+    return (yield from _between_barriers(request, spellings, len(request.change) + 2))
 
 
 def _in_bundle(request: Apply, spellings: Spellings) -> Exchange[tuple[Refusal, ...] | None]:
     """None if the switch objects to the bundle itself, and not to a rule or group in it."""
     parts = [(part, getattr(request.change, part)) for part in _PARTS]
     causes: dict[int, str] = {}
-    for number, pieces in enumerate(_in_batches(parts)):
+    for number, pieces in enumerate(_Pace(request.rate).batches(parts)):
         messages = (message for part, rows in pieces for message in _encode(part, rows, request, spellings))
         causes |= errors((yield [Batch([OPEN][number:], barrier=False), Batch(list(messages), bundled=True)]))
     # A switch leaves a message that it refused out of the bundle, and would commit the rest.
     # What a commit refuses is reported under the number of the message that added it.
     causes |= errors((yield [Batch([DISCARD if causes else COMMIT])]))
     refusals, first = [], 1
+    if any(
+        cause.endswith(_BUNDLE_ERROR) or cause.startswith("OFPBFC_")
+        for at, cause in causes.items()
+        if at <= len(request.change)
+    ):
+        return None
     for _, rows in parts if causes else ():
         refusals += [
             _refusal(rows, at - first, why) for at, why in causes.items() if 0 <= at - first < len(rows)
@@ -128,25 +125,41 @@ def _in_bundle(request: Apply, spellings: Spellings) -> Exchange[tuple[Refusal, 
     return None if 0 in causes or (causes and not refusals) else tuple(refusals)
 
 
-def _in_batches(parts: list[tuple[str, Rows[Any]]]) -> Iterator[list[tuple[str, Rows[Any]]]]:
-    batch: list[tuple[str, Rows[Any]]] = []
-    room = BATCH
-    for part, rows in parts:
-        while rows:
-            if not room:
-                yield batch
-                batch, room = [], BATCH
-            batch.append((part, rows[:room]))
-            rows, room = rows[room:], max(0, room - len(rows))
-    yield batch
+class _Pace:
+    """Cuts a change into batches that each take about a second, so that a slow switch still answers heartbeats."""
+
+    def __init__(self, rate: int | None) -> None:
+        self._limit = min(BATCH, rate or BATCH)
+        self._size = min(_FIRST_BATCH, self._limit)
+        self._started, self._sent = time.monotonic(), 0
+
+    def batches(self, parts: _Parts) -> Iterator[_Parts]:
+        """Take the next only when the switch has confirmed the last."""
+        left = [(part, rows) for part, rows in parts if rows]
+        while left:
+            batch, room, began = [], self._size, time.monotonic()
+            while left and room:
+                part, rows = left.pop(0)
+                batch.append((part, rows[:room]))
+                left[:0] = [(part, rows[room:])] if len(rows) > room else []
+                room -= len(batch[-1][1])
+            yield batch
+            count, seconds = self._size - room, max(time.monotonic() - began, 1e-6)
+            self._sent += count
+            self._size = min(self._limit, max(_FIRST_BATCH, min(8 * self._size, int(count / seconds))))
+
+    def measured(self) -> int | None:
+        seconds = time.monotonic() - self._started
+        slow = self._sent >= 2 * _FIRST_BATCH and self._sent < _SLOW * seconds and seconds >= 2
+        return max(1, round(self._sent / seconds)) if slow else None
 
 
-def _between_barriers(request: Apply, spellings: Spellings) -> Exchange[Outcome]:
+def _between_barriers(request: Apply, spellings: Spellings, sent: int) -> Exchange[Outcome]:
     """A switch may reorder what lies between two barriers, so each part and each table has its own."""
-    applied, refusals, sent = Change(), list[Refusal](), 0
+    applied, refusals, pace = Change(), list[Refusal](), _Pace(request.rate)
     for part in _PARTS:
         for run in _by_table(getattr(request.change, part)):
-            for rows in (run[start : start + BATCH] for start in range(0, len(run), BATCH)):
+            for ((_, rows),) in pace.batches([(part, run)]):
                 causes = errors((yield [Batch(_encode(part, rows, request, spellings))]))
                 taken = rows.take([at for at in range(len(rows)) if sent + at not in causes])
                 applied = replace(applied, **{part: Rows.joined([getattr(applied, part), taken])})
@@ -154,7 +167,7 @@ def _between_barriers(request: Apply, spellings: Spellings) -> Exchange[Outcome]
                 sent += len(rows)
             if refusals:
                 return Outcome(applied, tuple(refusals))
-    return Outcome(applied)
+    return Outcome(applied, rate=pace.measured())
 
 
 def _by_table(rows: Rows[Any]) -> Iterator[Rows[Any]]:
@@ -164,6 +177,13 @@ def _by_table(rows: Rows[Any]) -> Iterator[Rows[Any]]:
 
 
 def _encode(part: str, rows: Rows[Any], request: Apply, spellings: Spellings) -> list[tuple[int, bytes]]:
+    messages = _messages(part, rows, request, spellings)
+    if request.cookies or part.endswith("groups"):
+        return messages
+    return [(kind, bytes(_COOKIE_AND_MASK) + body[_COOKIE_AND_MASK:]) for kind, body in messages]
+
+
+def _messages(part: str, rows: Rows[Any], request: Apply, spellings: Spellings) -> list[tuple[int, bytes]]:
     if part == "rules":
         return [(ofproto.OFPT_FLOW_MOD, body) for body in templates.bodies(rows, encoding.addition)]
     if part == "old_rules" and spellings:

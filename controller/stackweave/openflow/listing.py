@@ -19,8 +19,14 @@ _OWNER = slice(24, 26)
 class RawListing:
     """A match with a field that a Rule cannot hold is kept as bytes in `spellings`, to remove its rule with."""
 
-    def __init__(self, rules: bytes, groups: bytes, spellings: MutableMapping[Match, bytes]) -> None:
-        self._rules, self._groups, self._spellings = rules, groups, spellings
+    def __init__(
+        self,
+        rules: bytes,
+        groups: bytes,
+        spellings: MutableMapping[Match, bytes],
+        own_tables: Collection[int] = (),
+    ) -> None:
+        self._rules, self._groups, self._spellings, self._own_tables = rules, groups, spellings, own_tables
 
     def digest(self) -> int:
         return hash((frozenset(self._rule_texts()), frozenset(self._group_entries())))
@@ -55,7 +61,10 @@ class RawListing:
         return Tables.of(rules, map(decoding.group, self._group_entries()))
 
     def others(self) -> list[Rule]:
-        return [decoding.rule(entry) for entry in self._entries if entry[_OWNER] != _OURS]
+        return [decoding.rule(entry) for entry in self._entries if not self._is_ours(entry)]
+
+    def _is_ours(self, entry: bytes) -> bool:
+        return entry[_OWNER] == _OURS or (entry[2] in self._own_tables and entry[14:18] == _NO_TIMEOUTS)
 
     @cached_property
     def _entries(self) -> list[bytes]:
@@ -63,7 +72,7 @@ class RawListing:
 
     @cached_property
     def _ours(self) -> list[bytes]:
-        return [entry for entry in self._entries if entry[_OWNER] == _OURS]
+        return list(filter(self._is_ours, self._entries))
 
     def _rule_texts(self) -> list[bytes]:
         """Each rule's table, priority and timeouts, in 7 bytes, and then its match and instructions."""

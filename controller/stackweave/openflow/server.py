@@ -7,6 +7,7 @@ import selectors
 import socket
 import ssl
 import time
+from collections import defaultdict
 from collections.abc import Callable
 from contextlib import suppress
 from selectors import EVENT_READ, EVENT_WRITE
@@ -14,7 +15,7 @@ from threading import get_ident
 
 from stackweave.control.messages import Message
 from stackweave.openflow import decoding, encoding
-from stackweave.openflow.connection import Connection
+from stackweave.openflow.connection import Connection, is_auxiliary, main_connection
 from stackweave.openflow.encoding import HEADER, VERSION, RawMessage
 from stackweave.openflow.framework import ofproto
 
@@ -52,6 +53,8 @@ class SwitchServer:
         self.unflushed: set[_Peer] = set()
         self.greeting: dict[_Peer, float] = {}
         """The peers that have not finished the handshake, oldest first, each with its deadline."""
+        self.connections: dict[int, list[Connection]] = defaultdict(list)
+        """By datapath id, oldest first."""
         self._listener, self._tls = listener, tls
         self._alarm, self._bell = socket.socketpair()
         self._rung, self._thread = False, 0
@@ -121,7 +124,7 @@ class _Peer:
         self._server, self._socket, self._address = server, sock, address
         self._unread, self._unsent = b"", bytearray()
         self._securing = isinstance(sock, ssl.SSLSocket)
-        self._greeted = self._closed = False
+        self._greeted = self._closed = self._auxiliary = False
         self._dpid: int | None = None
         self._ports = b""
         self._connection: Connection | None = None
@@ -151,6 +154,8 @@ class _Peer:
 
     def hang_up(self) -> None:
         if not self._closed:
+            if self._connection:
+                self._server.connections[self._connection.dpid].remove(self._connection)
             self._closed, self._connection = True, None
             self._server.greeting.pop(self, None)
             self._server.selector.unregister(self._socket)
@@ -214,9 +219,15 @@ class _Peer:
                 self.write(RawMessage(ofproto.OFPT_ECHO_REPLY, body).pack(xid))
             elif self._connection:
                 self._connection.receive(kind, xid, body)
-            else:
+            elif not self._auxiliary:
                 self._shake_hands(version, kind, body)
+            elif kind == ofproto.OFPT_PACKET_IN and (main := self._main()):
+                main.receive(kind, xid, body)
         self._unread = data[at:]
+
+    def _main(self) -> Connection | None:
+        dpid = self._dpid or 0
+        return main_connection(self._server.connections.get(dpid, ()), dpid, self._address[0])
 
     def _shake_hands(self, version: int, kind: int, body: bytes) -> None:
         if not self._greeted:
@@ -229,8 +240,11 @@ class _Peer:
                 return
             self.write(RawMessage(ofproto.OFPT_FEATURES_REQUEST).pack(2))
         elif kind == ofproto.OFPT_FEATURES_REPLY:
-            self._dpid = int.from_bytes(body[:8])
-            self.write(encoding.multipart(ofproto.OFPMP_PORT_DESC).pack(3))
+            self._dpid, self._auxiliary = int.from_bytes(body[:8]), is_auxiliary(body)
+            if self._auxiliary:
+                self._server.greeting.pop(self, None)
+            else:
+                self.write(encoding.multipart(ofproto.OFPMP_PORT_DESC).pack(3))
         elif kind == ofproto.OFPT_MULTIPART_REPLY and self._dpid is not None:
             self._ports += body[8:]
             if not body[3] & ofproto.OFPMPF_REPLY_MORE:
@@ -239,4 +253,5 @@ class _Peer:
                 self._connection = Connection(
                     self._dpid, "{}:{}".format(*self._address), self, self._server.post, 4
                 )
+                self._server.connections[self._dpid].append(self._connection)
                 self._connection.open(ports)

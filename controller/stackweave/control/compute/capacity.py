@@ -3,13 +3,15 @@
 from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-
-import numpy as np
+from functools import cached_property
 
 from stackweave.control.channel import Features, Refusal
-from stackweave.flows.rows import Rows
-from stackweave.flows.rules import Group, Role, Rule, ToGroup
-from stackweave.flows.tables import Change, Tables, groups_used
+from stackweave.control.compute.traits import Shown, from_features, from_refusals, uses_mpls
+from stackweave.flows.pipelines import STANDARD, Pipeline
+from stackweave.flows.pipelines.arranging import impossible
+from stackweave.flows.rules import Group, Role, Rule
+from stackweave.flows.tables import Change, Tables
+from stackweave.network.profiles import Profile, Traits
 from stackweave.paths.keys import positions
 
 
@@ -21,14 +23,42 @@ class Limits:
     features: Features | None = None
     full: Mapping[int, tuple[int, str]] = field(default_factory=dict)
     refused: Mapping[Rule | Group, str] = field(default_factory=dict)
+    profile: Profile | None = None
+    """From the file."""
+    learnt: Mapping[str, Shown] = field(default_factory=dict)
+    """The traits that its refusals and its behaviour have shown."""
+    foreign_misses: frozenset[int] = frozenset()
+    """The tables in which another program has a table-miss rule."""
+
+    @cached_property
+    def shown(self) -> dict[str, Shown]:
+        """The traits of which something is known. The file wins, and what a switch does beats what it says."""
+        stated = (
+            {trait: Shown(own, "file") for trait, own in self.profile.stated.items()} if self.profile else {}
+        )
+        return {**(from_features(self.features) if self.features else {}), **self.learnt, **stated}
+
+    @cached_property
+    def traits(self) -> Traits:
+        return Traits(**{trait: each.value for trait, each in self.shown.items()})
+
+    @cached_property
+    def pipeline(self) -> Pipeline:
+        return Pipeline.of(self.traits, self.foreign_misses)
+
+    def knowing(self, trait: str, shown: Shown) -> "Limits":
+        return replace(self, learnt={**self.learnt, trait: shown})
+
+    def with_features(self, features: Features) -> "Limits":
+        """Other features may mean another switch, of which nothing has been learnt."""
+        return self if features == self.features else replace(self, features=features, learnt={})
 
     def room(self, table: int) -> tuple[float, str]:
-        """How many rules the table takes, and how that is known."""
+        """How many rules the table takes, and how that is known. A size of 0, or none, says nothing."""
         if table in self.full:
             return self.full[table]
-        if self.features and self.features.entries:
-            size = self.features.entries.get(table, 0)
-            return size, f"table {table} holds {size:,} rules, so it would answer OFPFMFC_TABLE_FULL"
+        if self.features and (size := self.features.entries.get(table)):
+            return size, f"its features say that table {table} is full at {size:,} rules"
         return float("inf"), ""
 
     def fits(self, tables: Tables) -> bool:
@@ -42,10 +72,16 @@ class Limits:
 
     def takes_groups(self, count: int) -> bool:
         refused = any(isinstance(item, Group) for item in self.refused)
-        return not refused and (self.features is None or count <= self.features.groups)
+        most = self.features.groups if self.features else 0  # With 0, the file may overrule the switch.
+        return self.traits.groups and not refused and count <= (most or count)
 
     def after(self, refusals: tuple[Refusal, ...], change: Change, held: Tables) -> "Limits":
         """Learn from the answer to a change, which was sent when the switch had `held`."""
+        wiser = replace(self, learnt=from_refusals(refusals, self.traits, self.learnt, self.features))
+        if replace(wiser.pipeline, mpls=self.pipeline.mpls) != self.pipeline or (
+            wiser.traits.extensions != self.traits.extensions
+        ):
+            return wiser  # It will be sent other rules, which it may well take.
         full, refused = dict(self.full), dict(self.refused)
         sent = {rule: position for position, rule in enumerate(change.rules)}
         new = positions(held.rules.keys, change.rules.keys) < 0
@@ -62,7 +98,12 @@ class Limits:
                     full[item.table] = size, refusal.cause
                 else:
                     refused[item] = refusal.cause
-        return replace(self, full=full, refused=refused)
+        return replace(wiser, full=full, refused=refused)
+
+
+def _with_remedy(rule: Rule, limits: Limits) -> str:
+    no_mpls = uses_mpls(rule) and not limits.traits.mpls
+    return limits.refused[rule] + "; it has no MPLS, so use --wire mac" * no_mpls
 
 
 def surplus(desired: Tables, limits: Limits, held: Tables) -> dict[Rule, str]:
@@ -70,7 +111,9 @@ def surplus(desired: Tables, limits: Limits, held: Tables) -> dict[Rule, str]:
 
     Room goes first to the rules that admit or drop frames, and then to those that are installed already.
     """
-    left_out = {rule: limits.refused[rule] for rule in limits.refuses(desired)}
+    left_out = {rule: _with_remedy(rule, limits) for rule in limits.refuses(desired)}
+    if limits.pipeline != STANDARD:
+        left_out |= impossible(desired.rules)
     if limits.fits(desired):
         return left_out
     is_new = (positions(held.rules.keys, desired.rules.keys) < 0).tolist()
@@ -89,16 +132,3 @@ def surplus(desired: Tables, limits: Limits, held: Tables) -> dict[Rule, str]:
         elif rule not in left_out:
             sizes[rule.table] += 1
     return left_out
-
-
-def without_groups(tables: Tables) -> Tables:
-    """Each rule does what its group's first bucket does: no backups, and one path for all flows."""
-    usual = {group.number: group.buckets[0].actions for group in tables.groups}
-    usual |= {n: own[:-1] + usual[own[-1].group] for n, own in usual.items() if isinstance(own[-1], ToGroup)}
-    numbers = groups_used(tables.rules)
-    grouped = tables.rules.take(np.flatnonzero(numbers))
-    direct = (
-        replace(rule, actions=rule.actions[:-1] + usual[number])
-        for rule, number in zip(grouped, numbers[numbers != 0].tolist(), strict=True)
-    )
-    return Tables(tables.rules).after(Change(rules=Rows.of(direct).annotated_like(grouped)))

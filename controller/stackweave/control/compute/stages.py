@@ -8,6 +8,8 @@ from stackweave.control.compute.refusals import Fault, withhold
 from stackweave.control.compute.targets import Fitting, Macs, Refused, Targets
 from stackweave.flows.choices import Choices
 from stackweave.flows.modes import Compiler
+from stackweave.flows.pipelines import STANDARD
+from stackweave.flows.pipelines.programs import in_pipelines, no_groups_note
 from stackweave.flows.policy import Policy
 from stackweave.flows.tables import Tables
 from stackweave.network.lint import some
@@ -51,9 +53,9 @@ class Stages:
                 program, tables, refused = bare, bare_tables, bare_refused
         groupless = tuple(n for n, own in program.tables.items() if own.groups and not tables[n].groups)
         if groupless:
-            notes.append(
-                f"there are no backups on {some(list(groupless), 5)}, for want of fast-failover groups"
-            )
+            notes.append(no_groups_note(groupless))
+        if pipelines := {name: own.pipeline for name, own in limits.items() if own.pipeline != STANDARD}:
+            program = in_pipelines(program, pipelines, tables)
         faults: tuple[Fault, ...] = ()
         if refused:
             whole = tables

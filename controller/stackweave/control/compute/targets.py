@@ -3,9 +3,11 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
-from stackweave.control.compute.capacity import Limits, surplus, without_groups
+from stackweave.control.compute.capacity import Limits, surplus
 from stackweave.control.compute.refusals import Fault
 from stackweave.flows.deliveries import deliveries
+from stackweave.flows.pipelines import Pipeline
+from stackweave.flows.pipelines.arranging import arranged, without_groups
 from stackweave.flows.program import Program
 from stackweave.flows.rules import Rule
 from stackweave.flows.tables import Tables
@@ -34,12 +36,16 @@ class Targets:
 
     def adapt(self, switch: str, tables: Tables) -> Tables:
         """Another version of a switch's tables in the program, changed as its target was."""
-        return _adapted(tables, switch not in self.groupless, self.macs.get(switch))
+        return _adapted(
+            tables, switch not in self.groupless, self.macs.get(switch), self.program.pipeline(switch)
+        )
 
 
-def _adapted(tables: Tables, groups: bool, macs: Mapping[Attachment, str] | None) -> Tables:
+def _adapted(
+    tables: Tables, groups: bool, macs: Mapping[Attachment, str] | None, pipeline: Pipeline
+) -> Tables:
     tables = tables if groups else without_groups(tables)
-    return tables.after(deliveries(macs, tables)) if macs else tables
+    return arranged(tables.after(deliveries(macs, tables)) if macs else tables, pipeline)
 
 
 class Fitting:
@@ -58,7 +64,9 @@ class Fitting:
             if name in self._known and self._known[name][0] == facts:
                 known[name] = self._known[name]
             else:
-                tables = _adapted(whole, not whole.groups or own.takes_groups(len(whole.groups)), facts[2])
+                tables = _adapted(
+                    whole, not whole.groups or own.takes_groups(len(whole.groups)), facts[2], own.pipeline
+                )
                 known[name] = facts, tables, surplus(tables, own, held.get(name, _EMPTY))
         self._known = known
         return {n: each[1] for n, each in known.items()}, {n: each[2] for n, each in known.items() if each[2]}

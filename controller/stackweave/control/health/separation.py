@@ -68,7 +68,7 @@ def _losses(intact: _Intact, program: Program) -> list[Problem]:
 def _without_room(computed: Computed) -> Iterator[Problem]:
     """A switch that has no fast-failover groups at all never had backups, and is only a note."""
     targets, limits = computed.targets, computed.basis.limits
-    names = [name for name in targets.groupless if (own := limits[name].features) and own.groups]
+    names = [name for name in targets.groupless if limits[name].features and limits[name].traits.groups]
     if names := [*targets.crowded, *names]:
         text = f"backups are left out, for want of room for their rules or groups on {some(names)}"
         remedy = "Make room on the switch, or accept slower repairs with --no-protect."

@@ -24,7 +24,7 @@ from numpy.typing import NDArray
 
 from stackweave.control.compute.capacity import Limits
 from stackweave.control.compute.targets import Targets
-from stackweave.flows.pipelines import STANDARD
+from stackweave.flows.pipelines import Pipeline
 from stackweave.flows.rows import MEANING, MOVE, SHAPE, STAGE, STEP, Rows, key_of
 from stackweave.flows.rules import Group, Role, Rule
 from stackweave.flows.shapes import SHAPES, Item, Shape
@@ -84,7 +84,7 @@ def plan_rollout(
             stages.setdefault(stage, {})[name] = change
         if removal := gap.removal(final[name], own):
             if lingering and name in targets.tables:
-                removal = _unused_by_absent(name, removal, gap, host_ports)
+                removal = _unused_by_absent(name, targets.program.pipeline(name), removal, gap, host_ports)
             if removal:
                 cleanup[name] = removal
     rollout = Rollout(tuple(stages[stage] for stage in sorted(stages)), cleanup)
@@ -249,7 +249,9 @@ def _among(rows: Rows[Any], items: Collection[Rule | Group]) -> Mask:
 
 def _has_room(limits: Limits, held: Tables, additions: Rows[Rule]) -> bool:
     most = len(held.rules) + len(additions)
-    if most <= min(limits.max_flows or most, *(limits.room(table)[0] for table in STANDARD.tables.values())):
+    if most <= min(
+        limits.max_flows or most, *(limits.room(table)[0] for table in limits.pipeline.tables.values())
+    ):
         return True
     return not additions or limits.fits(held.after(Change(rules=additions)))
 
@@ -268,7 +270,7 @@ def _wider_shapes(shape: Shape[Rule]) -> list[tuple[Shape[Rule], list[int]]]:
             if (
                 wider.table == rule.table
                 and wider.priority < rule.priority
-                and {*wider.match} < {*rule.match}
+                and {*wider.match} <= {*rule.match}
             ):
                 values = map(rule.match.index, wider.match)
                 found.append(
@@ -336,16 +338,18 @@ def _unadmitted_ports(gap: _Gap) -> list[int]:
     return [port for rule in gap.rules.take(gap.roles == Role.CLASSIFY) if (port := _in_port(rule))]
 
 
-def _unused_by_absent(switch: str, removal: Change, gap: _Gap, host_ports: Collection[Plug]) -> Change:
+def _unused_by_absent(
+    switch: str, pipeline: Pipeline, removal: Change, gap: _Gap, host_ports: Collection[Plug]
+) -> Change:
     """The part of a removal that concerns only the switch's own hosts, or groups that nothing uses."""
 
     def local(rule: Rule) -> bool:
-        role, port = STANDARD.role(rule.table), _in_port(rule)
+        role, port = pipeline.role(rule.table), _in_port(rule)
         if role is Role.CLASSIFY:
-            return STANDARD.role(rule.goto) is Role.INGRESS or Plug(switch, port or 0) in host_ports
+            return pipeline.role(rule.goto) is Role.INGRESS or Plug(switch, port or 0) in host_ports
         return role is Role.DELIVER or (role is Role.INGRESS and not gap.ingress_waits)
 
-    roles = [STANDARD.role(shape.blank.table) for shape in removal.old_rules.shapes()]
+    roles = [pipeline.role(shape.blank.table) for shape in removal.old_rules.shapes()]
     candidates = removal.old_rules.take([at for at, role in enumerate(roles) if role is not Role.TRANSIT])
     used = np.append(
         groups_needed(gap.held.rules, gap.held.groups), groups_needed(gap.rules, gap.desired.groups)

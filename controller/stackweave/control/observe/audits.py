@@ -3,15 +3,16 @@
 import random
 from collections import Counter, defaultdict
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
-from stackweave.control.channel import Channel, Count, Disconnected, Listing, ReadTables
+from stackweave.control.channel import Channel, Count, Disconnected, Listing
 from stackweave.control.compute.results import TargetsChanged
+from stackweave.control.compute.traits import Shown
 from stackweave.control.concern import Concern, Outbox, handles
 from stackweave.control.messages import Message
-from stackweave.control.observe.switches import Joined, Switches, TablesRead
-from stackweave.flows.rules import Key
+from stackweave.control.observe.switches import FeaturesKnown, Joined, Switches, TablesRead
+from stackweave.flows.rules import Key, Rule
 from stackweave.flows.tables import Tables, difference
 
 RULES_A_SECOND = 5000
@@ -35,6 +36,7 @@ class _Finding:
 
     digest: int
     counts: Mapping[Key, Count]
+    others: Mapping[Key, Rule]
     tables: Tables | None = None
     drift: int = 0
 
@@ -63,11 +65,21 @@ def _check(
 ) -> _Finding:
     """`known` is the digest of a listing that has already been found to show the expected tables."""
     digest, counts = listing.digest(), listing.counts(counted)
+    others = {rule.key: rule for rule in listing.others()}
     if expected is not None and (digest == known or listing.shows(expected)):
-        return _Finding(digest, counts)
+        return _Finding(digest, counts, others)
     if (tables := listing.tables()) == expected:
-        return _Finding(digest, counts)
-    return _Finding(digest, counts, tables, 0 if expected is None else len(difference(expected, tables)))
+        return _Finding(digest, counts, others)
+    return _Finding(
+        digest, counts, others, tables, 0 if expected is None else len(difference(expected, tables))
+    )
+
+
+def _lost_cookies(expected: Tables | None, finding: _Finding) -> bool:
+    """Whether the switch lists all our rules, but none as ours."""
+    if not (expected and expected.rules and finding.tables is not None) or finding.tables.rules:
+        return False
+    return all(finding.others.get(rule.key) == rule for rule in expected.rules)
 
 
 class Audits(Concern):
@@ -92,9 +104,11 @@ class Audits(Concern):
                 counted[placement.switch].append(placement.rule)
         self._counted = dict(counted)
 
-    @handles(Joined)
-    def _joined(self, message: Joined) -> None:
-        if switch := self._switches.named.get(message.name):
+    @handles(Joined, FeaturesKnown)
+    def _joined(self, message: Joined | FeaturesKnown) -> None:
+        """The features come first, since they say how the switch can be asked for its rules."""
+        switch = self._switches.named.get(message.name)
+        if switch and switch.limits.features and switch.held is None:
             self._due(_Due(switch.channel))
 
     @handles(Disconnected)
@@ -112,7 +126,7 @@ class Audits(Concern):
         else:
             # A change that is sent after this is also answered after it, so the listing is of `held`.
             self._under_way.add(switch.channel)
-            self.out.send(switch.channel, ReadTables(), partial(_Listed, switch.channel))
+            self.out.send(switch.channel, switch.reading(), partial(_Listed, switch.channel))
 
     @handles(_Listed)
     def _listed(self, message: _Listed) -> None:
@@ -137,6 +151,10 @@ class Audits(Concern):
             # It was changed or renamed meanwhile. What was amiss, if anything, is looked for again.
             amiss = finding.tables is not None or switch.held is None
             self.out.about(_SOON if amiss else self._pause(), _Due(channel))
+        elif "cookies" not in switch.limits.shown and _lost_cookies(message.expected, finding):
+            shown = Shown(False, "behaviour", "it lists our rules without their cookie")
+            self._switches.update(channel, limits=switch.limits.knowing("cookies", shown))
+            self.out.after(0, _Due(channel))
         else:
             self.out.about(self._pause(), _Due(channel))
             self._record(name, channel, finding)
@@ -146,6 +164,10 @@ class Audits(Concern):
         switch = self._switches.connected[channel]
         if finding.counts != switch.counts:
             self._switches.update(channel, counts=finding.counts)
+        if finding.others != switch.others:
+            missed = frozenset(table for table, priority, match in finding.others if not (priority or match))
+            limits = replace(switch.limits, foreign_misses=missed)
+            self._switches.update(channel, others=finding.others, limits=limits)
         if finding.tables is not None:
             switch = self._switches.update(channel, held=finding.tables)
             self.out.tell(TablesRead(name))

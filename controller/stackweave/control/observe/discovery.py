@@ -65,9 +65,11 @@ class Discovery:
         self._doubted: dict[str, dict[Cable, tuple[float, float] | None]] = defaultdict(dict)
         """Under the receiving switch: each direction that has missed a probe, with its last count and its time."""
         self._to_count: set[str] = set()
+        self._trusted: dict[Plug, Plug] = {}
 
-    def expect(self, cables: Iterable[Cable]) -> None:
-        """The cables to judge even if no probe has ever crossed them."""
+    def expect(self, cables: Iterable[Cable], trusted: Iterable[Cable] = ()) -> None:
+        """The cables to judge even if no probe has ever crossed them. Only their ports judge the `trusted` ones."""
+        self._trusted = {near: far for cable in trusted for near, far in _both(cable)}
         self._expected.clear()
         for near, far in (direction for cable in cables for direction in _both(cable)):
             self._expected[near.switch][near] = far
@@ -119,12 +121,15 @@ class Discovery:
             return []
         bursts = self._bursts[switch]
         ports = [port for port, up in self._ports[switch].items() if up] if routine else list(bursts)
+        ports = (
+            [port for port in ports if Plug(switch, port) not in self._trusted] if self._trusted else ports
+        )
         self._bursts[switch] = {port: left - 1 for port, left in bursts.items() if left > 1}
         for port in ports:
             (sent := self._unanswered[near := Plug(switch, port)]).append(now)
             self.shared.probed(near)
             for far in (
-                (self._peers.get(near), self._expected[switch].get(near)) if self._overdue(near) else ()
+                (self._peers.get(near), self._expected[switch].get(near)) if self.overdue(near) else ()
             ):
                 if far and self._crosses.get((near, far)) is not False:
                     self._doubted[far.switch].setdefault((near, far), None)
@@ -207,6 +212,8 @@ class Discovery:
                 return State.MISSING
             if not self._may_be_up(plug):
                 return State.DOWN if plug.port in self._ports[plug.switch] else State.MISSING
+        if self._trusted.get(cable[0]) == cable[1]:
+            return State.UP if all(plug.switch in self.listening for plug in cable) else State.UNVERIFIED
         verdicts = [self._crosses.get(direction) for direction in ((cable,) if directed else _both(cable))]
         if False in verdicts:
             # A port that has just come up stays `down` until its first probes have had time to cross.
@@ -262,12 +269,12 @@ class Discovery:
             return self._expected[near.switch].get(near) == far
         # The first sign of a hub is a probe between other ports. It must not displace a cable that works.
         return not any(
-            peer != other and self.proven((plug, peer)) and not (self._overdue(plug) or self._overdue(peer))
+            peer != other and self.proven((plug, peer)) and not (self.overdue(plug) or self.overdue(peer))
             for plug, other in _both((near, far))
             if (peer := self._peers.get(plug))
         )
 
-    def _overdue(self, near: Plug) -> bool:
+    def overdue(self, near: Plug) -> bool:
         """Whether a probe was still unanswered when the next was sent."""
         return len(self._unanswered.get(near, ())) > 1
 

@@ -102,6 +102,10 @@ class Links(Concern):
         self._absent: dict[str, float] = {}
         """The switches that return no probes, each with the time from which it counts as away."""
         self._last_burst: dict[str, float] = {}
+        self._heard_plainly: dict[Plug, float] = {}
+        """When the last probe was sent that left by this port to the usual address, and arrived."""
+        self._filtered: set[Plug] = set()
+        """The ports whose probes arrive only if they go to the second address."""
         self._surveyed = self._verdicts_in = False
         self._next_survey = 0.0
         self.cabling: Cabling = survey(current.assignment, self._discovery, 0)
@@ -149,7 +153,7 @@ class Links(Concern):
                 self._miss(name, AWAY_AFTER)
         for name in self._switches.named:
             self._report_ports(name)  # A port may have gained or lost its host.
-        self._discovery.expect(wiring.cables)
+        self._expect(self._current.assignment)
         self._survey(edited=True)
 
     @handles(Joined, PortsChanged)
@@ -256,7 +260,9 @@ class Links(Concern):
             text = f"a probe from {sender}:{probe.port} arrived at {where}; it is ignored"
             self.out.warn("cabling", text, repeats=True)
             self.out.tell(ProbeAtHost(near, far, host.host.name))
-        elif self._discovery.heard(near, far, probe.sent, self.out.now):
+        elif self._counts(message.frame, near, far, probe.sent) and self._discovery.heard(
+            near, far, probe.sent, self.out.now
+        ):
             self._burst_soon(name)
             self._survey_soon()
 
@@ -264,6 +270,32 @@ class Links(Concern):
     def _survey_due(self, _: _SurveyDue) -> None:
         if not self._surveyed:
             self._survey()
+
+    def _expect(self, assignment: Assignment) -> None:
+        links, cables = assignment.network.links, assignment.wiring.cables
+        self._discovery.expect(
+            cables, [cable for link, cable in zip(links, cables, strict=True) if not link.probe]
+        )
+
+    def _counts(self, frame: bytes, near: Plug, far: Plug, sent: float) -> bool:
+        """A probe to the second address can cross a whole LAN, so it proves only a link that the network has."""
+        if not probes.has_second_address(frame):
+            self._heard_plainly[near] = sent
+            self._filtered.discard(near)
+            return True
+        ends, links = {near.switch, far.switch}, self._current.assignment.network.links
+        if self._heard_plainly.get(near) == sent:
+            return False
+        if not self._discovery.proven((near, far)) and all({k.source, k.target} != ends for k in links):
+            return False
+        self._filtered.add(near)
+        return True
+
+    def _frames(self, near: Plug, dpid: int) -> list[tuple[int, bytes]]:
+        usual = probes.seal(probes.Probe(dpid, near.port, self.out.now), self._key)
+        if self._discovery.overdue(near):
+            return [(near.port, usual), (near.port, probes.to_second_address(usual))]
+        return [(near.port, probes.to_second_address(usual) if near in self._filtered else usual)]
 
     def _report_ports(self, name: str) -> None:
         hosts = self._hosts.at(name)
@@ -277,7 +309,7 @@ class Links(Concern):
         shared = len(self._discovery.shared)
         if ports := self._discovery.to_probe(name, routine, now):
             channel = self._switches.named[name].channel
-            frames = [(port, probes.seal(probes.Probe(channel.dpid, port, now), self._key)) for port in ports]
+            frames = [frame for port in ports for frame in self._frames(Plug(name, port), channel.dpid)]
             self.out.send(channel, PacketsOut(frames))
             self.totals["probes_sent"] += len(ports)
         for receiver in self._discovery.to_count():
@@ -329,7 +361,7 @@ class Links(Concern):
             self._tell_changes(before)
             if (repinned := remember(assignment, self.cabling)) is not assignment:
                 self._current.repin(repinned)
-                discovery.expect(repinned.wiring.cables)
+                self._expect(repinned)
         for live in self.cabling:
             if live.state is State.DAMPED:
                 self.out.about(max(0, discovery.damped_until(live.cable) - now), _DampingOver())

@@ -15,7 +15,9 @@ _LOCALLY_ASSIGNED = b"\7"
 _OURS = GATEWAY_MAC.to_bytes(6)[:3] + b"\1"
 _CLAIM = struct.Struct("!QId")
 _SIGNATURE = 16
-_START = ethernet(_NEAREST_BRIDGE, GATEWAY_MAC, LLDP)
+_PAST_BRIDGES = 0x03_53_57_00_00_01
+"""A multicast address of our own, for cables with a bridge or a media converter that filters LLDP's."""
+_START, _SECOND_START = (ethernet(address, GATEWAY_MAC, LLDP) for address in (_NEAREST_BRIDGE, _PAST_BRIDGES))
 _PROBES, _ANY_TYPE = match(eth_type=LLDP), match(eth_type=0)
 
 
@@ -43,7 +45,15 @@ _LENGTH = len(seal(Probe(0, 0, 0), b""))
 
 
 def looks_like_probe(frame: bytes) -> bool:
-    return frame.startswith(_START)
+    return frame.startswith((_START, _SECOND_START))
+
+
+def to_second_address(frame: bytes) -> bytes:
+    return _SECOND_START + frame[len(_START) :]
+
+
+def has_second_address(frame: bytes) -> bool:
+    return frame.startswith(_SECOND_START)
 
 
 def claimed(frame: bytes) -> Probe | None:
@@ -54,9 +64,10 @@ def claimed(frame: bytes) -> Probe | None:
 
 
 def unseal(frame: bytes, key: bytes) -> Probe | None:
-    """The probe, if the frame is exactly the one that `seal` makes of it with this key."""
+    """The probe, if the frame is exactly the one that `seal` makes of it with this key, to either address."""
     probe = claimed(frame)
-    return probe if probe and hmac.compare_digest(frame[:_LENGTH], seal(probe, key)) else None
+    sealed = _START + frame[len(_START) : _LENGTH] if has_second_address(frame) else frame[:_LENGTH]
+    return probe if probe and hmac.compare_digest(sealed, seal(probe, key)) else None
 
 
 def returns_probes(tables: Tables) -> bool:

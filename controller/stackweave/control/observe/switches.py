@@ -18,14 +18,17 @@ from stackweave.control.channel import (
     Port,
     PortStatus,
     ReadFeatures,
+    ReadTables,
     Request,
 )
 from stackweave.control.compute.capacity import Limits
+from stackweave.control.compute.traits import Shown
 from stackweave.control.concern import Concern, Outbox, handles
 from stackweave.control.intent.assignment import Assignment
 from stackweave.control.intent.current import CurrentIntent, NetworkChanged
 from stackweave.control.messages import Message
-from stackweave.flows.rules import Key
+from stackweave.flows.ofctl import place_text
+from stackweave.flows.rules import Key, Rule
 from stackweave.flows.tables import Change, Tables
 
 _UNKNOWN = Limits()
@@ -54,6 +57,16 @@ class Switch:
     """The rules and groups that were added or removed over this connection."""
     counts: Mapping[Key, Count] = field(default_factory=dict)
     """Of the policies' rules, as of the last audit."""
+    others: Mapping[Key, Rule] = field(default_factory=dict)
+    """The rules of other programs, as of the last audit."""
+    shown_live: frozenset[int] = frozenset()
+    """The ports that the switch has called live, so that they are down when it no longer does."""
+
+    def reading(self) -> ReadTables:
+        """The request for its rules, in a form that it can answer."""
+        traits = self.limits.traits
+        own_tables = () if traits.cookies else tuple(self.limits.pipeline.tables.values())
+        return ReadTables(own_tables, not traits.long_listings, tuple(self.ports), self.held or Tables())
 
 
 @dataclass(frozen=True, eq=False, slots=True)
@@ -86,6 +99,11 @@ class PortsChanged(Message):
 
 @dataclass(frozen=True, slots=True)
 class LimitsChanged(Message):
+    name: str
+
+
+@dataclass(frozen=True, slots=True)
+class FeaturesKnown(Message):
     name: str
 
 
@@ -176,9 +194,11 @@ class Switches(Concern):
         return switch.limits if switch else _UNKNOWN
 
     def limits(self, assignment: Assignment) -> dict[str, Limits]:
-        """For each switch of a network, with the file's `max_flows`."""
+        """For each switch of a network, with the file's `max_flows` and `profile`."""
         return {
-            node.name: replace(own, max_flows=node.max_flows) if node.max_flows else own
+            node.name: replace(own, max_flows=node.max_flows, profile=node.profile)
+            if node.max_flows or node.profile != own.profile
+            else own
             for node in assignment.network.nodes
             for own in [self.limits_of(node.name)]
         }
@@ -240,11 +260,16 @@ class Switches(Concern):
                     self.out.tell(Left(name))
         for first, *_others in self._claimants.values():
             self._admit(first)
+        for name, switch in list(self.named.items()):
+            if (profile := self._current.assignment.network.node(name).profile) != switch.limits.profile:
+                self.update(switch.channel, limits=replace(switch.limits, profile=profile))
 
     @handles(Connected)
     def _connected(self, message: Connected) -> None:
         channel = message.channel
-        self._file(switch := Switch(channel, message.ports, self.out.now))
+        ports = {n: replace(port, up=True) if port.uncertain else port for n, port in message.ports.items()}
+        live = frozenset(number for number, port in ports.items() if port.live)
+        self._file(switch := Switch(channel, ports, self.out.now, shown_live=live))
         self._claimants.setdefault(channel.dpid, []).append(channel)
         if self.served(channel.dpid) is channel and not self._admit(channel):
             self.out.error(_stranger_error(switch), repeats=True)
@@ -274,15 +299,25 @@ class Switches(Concern):
     def _port_status(self, message: PortStatus) -> None:
         if switch := self.connected.get(message.channel):
             ports = {number: port for number, port in switch.ports.items() if number != message.number}
-            if message.port:
-                ports[message.number] = message.port
-            if ports != switch.ports and (name := self.update(message.channel, ports=ports).name):
-                self.out.tell(PortsChanged(name))
+            live, before = switch.shown_live - {message.number}, switch.ports.get(message.number)
+            if port := message.port:
+                live = switch.shown_live | {message.number} if port.live else switch.shown_live
+                # A link that returns may be called both live and down. Probes then decide.
+                returns = port.uncertain and not (before and before.up and not before.uncertain)
+                up = returns or (port.up and (port.live or message.number not in live))
+                ports[message.number] = replace(port, up=up)
+            # It may have refused an output to this port, which it did not have then.
+            limits = replace(switch.limits, refused={}) if port and not before else switch.limits
+            self.update(message.channel, ports=ports, shown_live=live, limits=limits)
+            if switch.name and ports != switch.ports:
+                self.out.tell(PortsChanged(switch.name))
 
     @handles(_FeaturesRead)
     def _features_read(self, message: _FeaturesRead) -> None:
         if switch := self.connected.get(message.channel):
-            self.update(message.channel, limits=replace(switch.limits, features=message.features))
+            self.update(message.channel, limits=switch.limits.with_features(message.features))
+            if switch.name:
+                self.out.tell(FeaturesKnown(switch.name))
 
     @handles(_Applied)
     def _applied(self, message: _Applied) -> None:
@@ -293,6 +328,10 @@ class Switches(Concern):
         held, limits = switch.held or Tables(), switch.limits
         if outcome.refusals and switch.writable:
             limits = limits.after(outcome.refusals, change, held)
+        if outcome.rate and not limits.traits.rate:
+            limits = limits.knowing("rate", Shown(outcome.rate, "behaviour", "the time that a change took"))
+        if switch.others and switch.name:
+            switch = self._note_replaced(switch, outcome.applied)
         self.totals["rules_sent"] += (sent := len(outcome.applied))
         # A switch that was renamed meanwhile is being read afresh.
         after = None if switch.held is None else held.after(outcome.applied)
@@ -318,8 +357,18 @@ class Switches(Concern):
             self.out.tell(_Applied(switch.channel, Outcome(Change())))
             return
         bundle = bool(switch.limits.features and switch.limits.features.bundles)
-        request = Apply(change, switch.held or Tables(), bundle)
+        traits = switch.limits.traits
+        request = Apply(change, switch.held or Tables(), bundle, traits.cookies, traits.rate)
         self.out.send(switch.channel, request, partial(_Applied, switch.channel))
+
+    def _note_replaced(self, switch: Switch, applied: Change) -> Switch:
+        """A switch holds one rule for a table, priority and match, so ours may have displaced another program's."""
+        added, others = Tables.of(applied.rules), dict(switch.others)
+        for key, theirs in switch.others.items():
+            if (ours := added.rule(key)) and others.pop(key) != ours:
+                text = f"our rule has replaced another program's on {switch.name}: {place_text(theirs)}"
+                self.out.warn("foreign-rule", text, switch=switch.name)
+        return self.update(switch.channel, others=others)
 
     def _file(self, switch: Switch) -> None:
         self.connected[switch.channel], self._roster = switch, None
@@ -336,9 +385,9 @@ class Switches(Concern):
         name = self.names.get(channel.dpid)
         if name and not self.connected[channel].name:
             # Until its features are read, it is taken to be the switch that it was.
-            known = self.limits_of(name)
+            known, profile = self.limits_of(name), self._current.assignment.network.node(name).profile
             self._file(replace(self.connected[channel], name=name, duplicate=False, limits=known, held=None))
-            self.update(channel, limits=replace(known, full={}, refused={}))
+            self.update(channel, limits=replace(known, full={}, refused={}, profile=profile))
             self.out.info("switch", f"{name} connected from {channel.address}", switch=name, connected=True)
             self.out.tell(Joined(name))
             self.read_features(channel)

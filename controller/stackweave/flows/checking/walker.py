@@ -110,7 +110,7 @@ class _Visit:
 
 class Walker:
     def __init__(self, program: Program) -> None:
-        self._services = program.services
+        self._services, self._pipeline = program.services, program.pipeline
         self._most = {
             node.name: min(node.max_labels, MAX_LABELS) if program.services else node.max_labels
             for node in program.network.nodes
@@ -138,7 +138,7 @@ class Walker:
             seen.add(ageless)
             visit = _Visit(plug.switch, down, matched, plug.port, dict(_CLEARED), flow)
             try:
-                out, packet = self._run(visit, 0, packet)
+                out, packet = self._run(visit, self._pipeline(plug.switch).first, packet)
             except Dropped as dropped:
                 return ending(Fate.DROPPED, f"at {plug.switch}: {dropped}")
             recirculations = max(recirculations, visit.recirculations)
@@ -203,7 +203,9 @@ class Walker:
             raise Dropped(f"it is sent back to port {port}, which takes IN_PORT")
         out = Plug(visit.switch, visit.in_port if port == IN_PORT else port)
         if self._services and out.port in _SERVICE_PORTS:
-            return self._run(visit, 0, _serve(visit, out.port, packet, self._services))
+            return self._run(
+                visit, self._pipeline(visit.switch).first, _serve(visit, out.port, packet, self._services)
+            )
         if out not in self._peers and out not in self._hosts:
             raise Dropped(f"nothing is plugged into port {out.port}")
         return Crossing(out, packet)

@@ -4,13 +4,38 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 from stackweave.flows.rules import Action, Bucket, Group, Resubmit, Role, Rule
+from stackweave.network.profiles import Traits
 
 
 @dataclass(frozen=True)
 class Pipeline:
-    """One table for each role."""
+    """A switch's table for each role, and the traits that shape its rules.
+
+    Programs are written for the STANDARD pipeline, and `arranging` moves their rules into any other. The rules of a
+    role that has no table here are merged into the first table.
+    """
 
     tables: Mapping[int, int]
+    ttl: bool = True
+    mpls: bool = True
+    metadata: bool = True
+    set_on_push: bool = True
+    foreign_misses: frozenset[int] = frozenset()
+    """The tables in which another program has a table-miss rule. Ours goes just above it."""
+
+    @staticmethod
+    def of(traits: Traits, foreign_misses: frozenset[int] = frozenset()) -> "Pipeline":
+        roles = list(Role)
+        if len(traits.tables) < 4 or not traits.metadata:
+            roles = [Role.CLASSIFY, *[Role.TRANSIT, Role.DELIVER][max(0, 3 - len(traits.tables)) :]]
+        tables: dict[int, int] = dict(zip(roles, traits.tables, strict=False))
+        taken = foreign_misses.intersection(traits.tables[1 : len(tables)])
+        return Pipeline(tables, traits.ttl, traits.mpls, traits.metadata, traits.set_on_push, taken)
+
+    @property
+    def first(self) -> int:
+        """The table in which packets start."""
+        return self.tables[Role.CLASSIFY]
 
     def place(self, rule: Rule) -> Rule:
         """The rule with table numbers in place of roles."""

@@ -4,6 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
+from stackweave.errors import InputError
 from stackweave.flows.wires.native.services import Services
 from stackweave.network.addressing import Wiring
 from stackweave.network.functions import Kind, Stack
@@ -29,6 +30,8 @@ class Wire(ABC):
     """For `--help`."""
     real_headers = False
     """Whether each layer is a real header. The switches then need setting up, and may translate hosts' packets."""
+    needs: tuple[str, ...] = ()
+    """The traits that every switch must have."""
 
     @abstractmethod
     def writer(self, network: Network, wiring: Wiring, services: Services | None) -> "Writer":
@@ -47,6 +50,13 @@ class Wire(ABC):
                 f"the {self.name} wire does not translate a host's packet, as --wire native does",
             )
         return network, ()
+
+    def check_profiles(self, network: Network) -> None:
+        for node in network.nodes:
+            for trait in self.needs if node.profile else ():
+                if node.profile and node.profile.stated.get(trait) is False:
+                    cause = f"the {self.name} wire needs `{trait}`, which this switch lacks; use --wire mac"
+                    raise InputError(cause, ("nodes", node.name, "profile"))
 
     def services(self, network: Network, wiring: Wiring) -> Services | None:
         """The tunnel ports and translators that the switches need."""

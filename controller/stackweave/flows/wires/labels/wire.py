@@ -15,6 +15,7 @@ if TYPE_CHECKING:
 
 class LabelsWire(Wire):
     name = LABELS
+    needs = ("mpls",)
     summary = "MPLS labels stand for the layers"
 
     def writer(self, network: Network, wiring: Wiring, services: object) -> "Writer":

@@ -18,6 +18,7 @@ if TYPE_CHECKING:
 
 class NativeWire(Wire):
     name = NATIVE
+    needs = ("mpls", "extensions")
     summary = "each layer is its real header"
     real_headers = True
 
