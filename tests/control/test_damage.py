@@ -1,5 +1,6 @@
 """A state database is opened whole or refused, and a full disk stops only writes."""
 
+import os
 import random
 import shutil
 import sqlite3
@@ -102,6 +103,10 @@ def test_a_state_of_version_1_gains_its_checksum_with_the_first_write(tmp_path):
     assert SqliteStore(file, copy=True).policies() == {}
 
 
+def twice(number):
+    return 2 * number
+
+
 @pytest.mark.lab
 def test_on_a_full_disk_a_controller_restarts_and_only_writes_fail(tmp_path):
     (disk := tmp_path / "disk").mkdir()
@@ -113,6 +118,8 @@ fill(disk)
 shutil.copy(RELEASE / "state-1.db", disk)
 with pytest.raises(OSError):
     (disk / "filler").write_bytes(bytes(1 << 20))
+from stackweave.paths.jit import kernel
+assert kernel(twice)(2) == 4
 old = SqliteStore(disk / "state-1.db")
 resume(load(RELEASE / "ring.yaml"), old).commit(old)
 store = SqliteStore(disk)
@@ -134,6 +141,10 @@ assert SqliteStore(disk, copy=True).policies() == {{}}
         str(disk),
     ]
     done = subprocess.run(
-        [*mounted, sys.executable, "-c", script], cwd=RELEASE.parent, capture_output=True, text=True
+        [*mounted, sys.executable, "-c", script],
+        cwd=RELEASE.parent,
+        env=os.environ | {"NUMBA_CACHE_DIR": str(disk)},
+        capture_output=True,
+        text=True,
     )
     assert done.returncode == 0, done.stderr

@@ -4,6 +4,8 @@ import logging
 import os
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
+from functools import partial
 from typing import Any, TypeVar, cast
 
 import numba
@@ -21,9 +23,18 @@ def kernel(function: Function) -> Function:
     kernel in another file calls, delete the `__pycache__` folders.
     """
     try:
-        return cast(Function, numba.njit(nogil=True, cache=True)(function))
+        compiled = numba.njit(nogil=True, cache=True)(function)
     except RuntimeError:  # No folder can be written to.
         return cast(Function, numba.njit(nogil=True)(function))
+    if cache := getattr(compiled, "_cache", None):
+        cache.save_overload = partial(_save_if_possible, cache.save_overload)
+    return cast(Function, compiled)
+
+
+def _save_if_possible(save: Callable[..., None], *arguments: Any) -> None:
+    """On a full disk Numba would fail, although the kernel is compiled and can run."""
+    with suppress(OSError):
+        save(*arguments)
 
 
 def helper(function: Function) -> Function:
