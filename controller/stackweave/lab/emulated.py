@@ -34,6 +34,7 @@ class EmulatedSwitch:
         self.takes_groups = True
         self.received: Counter[int] = Counter()
         """The packets that each port has received."""
+        self.polls = 0
         self.write: Callable[[bytes], object] = lambda data: None
         self._unread = b""
         self._bundle: list[bytes] = []
@@ -136,6 +137,7 @@ class EmulatedSwitch:
         elif kind == _TABLE_FEATURES:
             entries = [struct.pack("!HB57xI", 64, table, _ROOMY) for table in range(8)]
         elif kind == _COUNTERS:
+            self.polls += 1
             entries = [struct.pack("!I4xQ96x", port, self.received[port]) for port in self.ports]
         elif kind == _PORTS:
             entries = map(self._port, self.ports)
