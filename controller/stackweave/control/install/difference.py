@@ -17,7 +17,7 @@ whatever its packets may use.
 from collections.abc import Callable, Collection, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -160,16 +160,16 @@ class _Gap:
         A rule that turns packets back is among them only if the rule that it hides changes.
         """
         hiding, hidden = [], []
-        present: set[int] | None = None
+        is_new = np.zeros(len(self.desired.rules) + 1, bool)
+        is_new[self._new] = True
         for shape, at, words in self.old_rules.by_shape() if self._uncovers else ():
-            if wider := _wider_shapes(shape):
-                present = present or set(self.desired.rules.data[:, SHAPE].tolist())
-            for other, columns in wider:
-                if present and other.number in present:
-                    found = positions(self.desired.rules.keys, key_of(other, list(words.T[columns]), len(at)))
-                    matters = np.isin(found, self._new) if other.blank.role is Role.TRANSIT else found >= 0
-                    hiding += at[matters].tolist()
-                    hidden += found[matters].tolist()
+            for other, columns, numbers in _wider_shapes(shape):
+                found = positions(self.desired.rules.keys, key_of(other, list(words.T[columns]), len(at)))
+                matters = is_new[found] if other.blank.role is Role.TRANSIT else found >= 0
+                for old, wider in zip(at[matters].tolist(), found[matters].tolist(), strict=True):
+                    if self.desired.rules.data.item(wider, SHAPE) in numbers:
+                        hiding.append(old)
+                        hidden.append(wider)
         pairs = dict(zip(reversed(hiding), reversed(hidden), strict=True))
         return np.array(list(pairs), np.int64), np.array(list(pairs.values()), np.int64)
 
@@ -256,13 +256,22 @@ def _has_room(limits: Limits, held: Tables, additions: Rows[Rule]) -> bool:
     return not additions or limits.fits(held.after(Change(rules=additions)))
 
 
-_WIDER: dict[Shape[Rule], tuple[int, list[tuple[Shape[Rule], list[int]]]]] = {}
+class _Wider(NamedTuple):
+    """Shapes that have one kind of key. `columns` are the words of the narrower rule that make that key."""
+
+    example: Shape[Rule]
+    columns: list[int]
+    numbers: set[int]
 
 
-def _wider_shapes(shape: Shape[Rule]) -> list[tuple[Shape[Rule], list[int]]]:
-    """The shapes that forward and that a rule of this shape can hide, each with the words that make its key."""
+_WIDER: dict[Shape[Rule], tuple[int, list[_Wider]]] = {}
+
+
+def _wider_shapes(shape: Shape[Rule]) -> list[_Wider]:
+    """The shapes that forward and that a rule of this shape can hide, highest priority first."""
     if shape not in _WIDER or _WIDER[shape][0] != len(SHAPES):
-        rule, shapes, found = shape.blank, list(SHAPES.values()), []
+        rule, shapes = shape.blank, list(SHAPES.values())
+        found: dict[tuple[int, Role | None], _Wider] = {}
         for other in shapes:
             wider = other.blank
             if not (isinstance(wider, Rule) and wider.match and (wider.actions or wider.goto is not None)):
@@ -273,10 +282,10 @@ def _wider_shapes(shape: Shape[Rule]) -> list[tuple[Shape[Rule], list[int]]]:
                 and {*wider.match} <= {*rule.match}
             ):
                 values = map(rule.match.index, wider.match)
-                found.append(
-                    (other, [w for v in values for w in range(shape.word_of(v), shape.word_of(v + 1))])
-                )
-        _WIDER[shape] = len(shapes), sorted(found, key=lambda pair: -pair[0].blank.priority)
+                columns = [w for v in values for w in range(shape.word_of(v), shape.word_of(v + 1))]
+                alike = found.setdefault((other.key_seed, wider.role), _Wider(other, columns, set()))
+                alike.numbers.add(other.number)
+        _WIDER[shape] = len(shapes), sorted(found.values(), key=lambda each: -each.example.blank.priority)
     return _WIDER[shape][1]
 
 

@@ -10,13 +10,13 @@ from stackweave.control.channel import Channel, Count, Disconnected, Listing
 from stackweave.control.compute.results import TargetsChanged
 from stackweave.control.compute.traits import Shown
 from stackweave.control.concern import Concern, Outbox, handles
-from stackweave.control.messages import Message
+from stackweave.control.messages import Lane, Message
 from stackweave.control.observe.switches import FeaturesKnown, Joined, Switches, TablesRead
 from stackweave.flows.rules import Key, Rule
 from stackweave.flows.tables import Tables, difference
 
-RULES_A_SECOND = 5000
-"""Above this rate the audits come less often, so the load stays the same."""
+RULES_A_SECOND = 4000
+"""Groups count too. Above this rate the audits come less often, so the load stays the same."""
 
 _SOON = 0.1
 
@@ -97,7 +97,8 @@ class Audits(Concern):
     @handles(TargetsChanged)
     def _targets_changed(self, message: TargetsChanged) -> None:
         targets = message.computed.targets
-        self.interval = max(2.0, sum(len(own.rules) for own in targets.tables.values()) / RULES_A_SECOND)
+        entries = sum(len(own.rules) + len(own.groups) for own in targets.tables.values())
+        self.interval = max(2.0, entries / RULES_A_SECOND)
         counted = defaultdict(list)
         for placement in targets.program.placements.values():
             if placement.switch and placement.rule:
@@ -136,7 +137,7 @@ class Audits(Concern):
             job = partial(
                 _check, message.listing, switch.held, known, self._counted.get(switch.name or "", ())
             )
-            self.out.work(job, partial(_Checked, switch.channel, message.listing, switch.held))
+            self.out.work(job, partial(_Checked, switch.channel, message.listing, switch.held), Lane.CHECK)
 
     @handles(_Checked)
     def _checked(self, message: _Checked) -> None:

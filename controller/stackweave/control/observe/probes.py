@@ -2,6 +2,8 @@
 
 import hmac
 import struct
+from functools import lru_cache
+from hashlib import blake2b
 from typing import NamedTuple
 
 from stackweave.flows.edge import GATEWAY_MAC
@@ -15,6 +17,7 @@ _LOCALLY_ASSIGNED = b"\7"
 _OURS = GATEWAY_MAC.to_bytes(6)[:3] + b"\1"
 _CLAIM = struct.Struct("!QId")
 _SIGNATURE = 16
+_END = bytes(2)
 _PAST_BRIDGES = 0x03_53_57_00_00_01
 """A multicast address of our own, for cables with a bridge or a media converter that filters LLDP's."""
 _START, _SECOND_START = (ethernet(address, GATEWAY_MAC, LLDP) for address in (_NEAREST_BRIDGE, _PAST_BRIDGES))
@@ -31,14 +34,21 @@ class Probe(NamedTuple):
 
 def seal(probe: Probe, key: bytes) -> bytes:
     claim = _CLAIM.pack(*probe)
+    signature = blake2b(claim, key=key, digest_size=_SIGNATURE).digest()
+    return _head(probe.dpid, probe.port) + claim + signature + _END
+
+
+@lru_cache(1 << 15)
+def _head(dpid: int, port: int) -> bytes:
+    """The frame as far as the claim, which is the same in every probe from this port."""
     fields = (
-        (_CHASSIS, _LOCALLY_ASSIGNED + b"stackweave:%016x" % probe.dpid),
-        (_PORT, _LOCALLY_ASSIGNED + b"%08x" % probe.port),
+        (_CHASSIS, _LOCALLY_ASSIGNED + b"stackweave:%016x" % dpid),
+        (_PORT, _LOCALLY_ASSIGNED + b"%08x" % port),
         (_LIFETIME, (120).to_bytes(2)),
-        (_ORGANISATION, _OURS + claim + hmac.digest(key, claim, "sha256")[:_SIGNATURE]),
-        (0, b""),
+        (_ORGANISATION, _OURS + bytes(_CLAIM.size + _SIGNATURE)),
     )
-    return _START + b"".join((kind << 9 | len(value)).to_bytes(2) + value for kind, value in fields)
+    frame = _START + b"".join((kind << 9 | len(value)).to_bytes(2) + value for kind, value in fields)
+    return frame[: -_CLAIM.size - _SIGNATURE]
 
 
 _LENGTH = len(seal(Probe(0, 0, 0), b""))
