@@ -19,6 +19,7 @@ from stackweave.flows.checking.walker import Fate, Walker
 from stackweave.flows.choices import Choices
 from stackweave.flows.modes import Compiler, compile_network, router_for
 from stackweave.flows.packet import Packet
+from stackweave.network.drain import drain_switches
 
 ISLANDS = numbered(with_hosts_on_islands(islands(8, 6, 3), 10))
 
@@ -175,3 +176,19 @@ def test_bypasses_take_only_the_room_that_routes_leave():
     )
     assert not bare.groups and not whole.unprotected and not tight.overfull()
     assert tight.groups and tight.unprotected and "want of room" in tight.notes[0]
+
+
+@pytest.mark.parametrize("scheme", SCHEMES)
+def test_no_route_or_bypass_crosses_a_drained_hub(scheme):
+    network = numbered(with_hosts(plain(nx.wheel_graph(12)), 10, 1))
+    network, compiler = (
+        replace(network, hosts=[h for h in network.hosts if h.at != "s0"]),
+        Compiler(Choices(scheme, landmarks=2)),
+    )
+    compiler.compile(network)
+    program = compiler.compile(drain_switches(network, ["s0"]))
+    walker, rim = Walker(program), [cable for cable in program.wiring.cables if cable[0].switch != "s0"]
+    for a, b in permutations(program.wiring.hosts.values(), 2):
+        for down in ((), rim[0]):
+            walked = walker.walk(a.plug, Packet.between(a, b), down)
+            assert walked.fate is Fate.DELIVERED and "s0" not in {switch for switch, _ in walked.rules}

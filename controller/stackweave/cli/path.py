@@ -11,7 +11,6 @@ from stackweave.errors import InputError
 from stackweave.flows.checking.sizes import HOST_MTU
 from stackweave.flows.choices import Choices
 from stackweave.flows.wires import carried, check_wire, wire_named
-from stackweave.network.drain import with_tolls
 from stackweave.paths.queries.query import (
     DEFAULT_BUDGET,
     Constraints,
@@ -117,7 +116,7 @@ def command(
             raise InputError(f"--paths and --disjoint need the mode multilayer, not {mode}", source="--mode")
         from stackweave.cli.compact.reporting import show_route
 
-        raise typer.Exit(0 if show_route(net, with_tolls(network), query, choices, as_json) else 1)
+        raise typer.Exit(0 if show_route(net, network, query, choices, as_json) else 1)
 
     from stackweave.flows.answers import Describer
 

@@ -37,13 +37,16 @@ class Anchors:
     patterns: tuple[tuple[int, int], ...]
     addresses: int
     arcs: int
+    drained: frozenset[str]
     version: int = 0
 
-    def suit(self, protocol: str, switches: Collection[str], addresses: int, arcs: int) -> bool:
-        """Whether these switches are all known here, and still include a landmark and every colour."""
+    def suit(
+        self, protocol: str, switches: Collection[str], addresses: int, arcs: int, drained: frozenset[str]
+    ) -> bool:
+        """Whether these switches are all known here, and those in service include a landmark and every colour."""
         if protocol != self.protocol or not all(name in self.number for name in switches):
             return False
-        present = [self.number[name] for name in switches]
+        present = [self.number[name] for name in switches if name not in drained or name in self.drained]
         return (
             self.addresses / _DRIFT < addresses < self.addresses * _DRIFT
             and arcs <= self.arcs * _DRIFT
@@ -53,6 +56,8 @@ class Anchors:
 
     def versioned(self, earlier: Iterable["Anchors"]) -> "Anchors":
         """With a version that follows from the contents, so that a restart finds it again, and is not in use."""
+        if not self.is_landmark.any():  # Full tables use no header, so all of them can share one version.
+            return self
         contents = (
             repr((self.options.scheme, self.number, self.patterns)).encode()
             + self.colour.tobytes()
@@ -64,7 +69,7 @@ class Anchors:
             for other in earlier
             if other.protocol == self.protocol and not other.number.keys().isdisjoint(self.number)
         }
-        versions = [(first + step) % VERSIONS for step in range(VERSIONS)]
+        versions = [1 + (first + step) % (VERSIONS - 1) for step in range(VERSIONS)]
         return replace(self, version=min(versions, key=taken.__contains__))
 
 

@@ -14,6 +14,7 @@ import numpy as np
 
 from stackweave.compact.arrays import FAR, NONE, Flags, Ints, Longs, group, ints
 from stackweave.compact.fabric import forward_cost
+from stackweave.network.drain import tolls
 from stackweave.network.functions import Stack
 from stackweave.network.model import UNBOUNDED, Network
 from stackweave.paths.jit import kernel
@@ -42,7 +43,7 @@ class Bypasses:
 
     def __init__(self, network: Network) -> None:
         self.network = network
-        self._forwarded: dict[str, tuple[list[int], list[int]]] = {}
+        self._forwarded: dict[tuple[str, bool], tuple[list[int], list[int]]] = {}
         self._searched: dict[Crossing, Bypass] = {}
 
     @cached_property
@@ -57,8 +58,11 @@ class Bypasses:
 
     def find(self, crossing: Crossing, tunnels: bool) -> Bypass:
         """The ways of a bypass, or none. It only forwards, unless that fails and it may use `tunnels`."""
-        start, ways = self._by_forwarding(crossing.after[-1])
-        found = tuple(ways[start[crossing.way] : start[crossing.way + 1]])
+        found: Bypass = ()
+        for avoiding in (True, False) if self._in_service is not None else (False,):
+            start, ways = self._by_forwarding(crossing.after[-1], avoiding)
+            if found := tuple(ways[start[crossing.way] : start[crossing.way + 1]]):
+                break
         if found and crossing.before != crossing.after:
             # The sender needs the same function for the bypass as for the link.
             own = (self.network.links[way >> 1].functions for way in (crossing.way, found[0]))
@@ -80,17 +84,26 @@ class Bypasses:
         need += 3 * np.bincount(self.sender[self._has_any], minlength=len(room))
         return np.where(need <= room // 3, need, 0)
 
-    def _by_forwarding(self, protocol: str) -> tuple[list[int], list[int]]:
-        if protocol not in self._forwarded:
+    def _by_forwarding(self, protocol: str, avoiding: bool = False) -> tuple[list[int], list[int]]:
+        """All the bypasses that only forward a protocol, perhaps `avoiding` what is drained."""
+        if (protocol, avoiding) not in self._forwarded:
             network = self.network
             own = np.array([forward_cost(n.functions, protocol) is not None for n in network.nodes], np.bool_)
             usable = own[self.sender]
             for index, link in enumerate(network.links):
                 if link.functions is not None:
                     usable[2 * index : 2 * index + 2] = forward_cost(link.functions, protocol) is not None
+            if avoiding and self._in_service is not None:
+                usable &= self._in_service
             start, ways = _detours(self.sender, *self._outward, usable & self._open, self._has_any)
-            self._forwarded[protocol] = start.tolist(), ways.tolist()
-        return self._forwarded[protocol]
+            self._forwarded[protocol, avoiding] = start.tolist(), ways.tolist()
+        return self._forwarded[protocol, avoiding]
+
+    @cached_property
+    def _in_service(self) -> Flags | None:
+        """The ways that touch nothing drained. None if nothing is."""
+        counts = tolls(self.network)
+        return None if counts is None else np.array(counts).repeat(2) == 0
 
     @cached_property
     def _open(self) -> Flags:

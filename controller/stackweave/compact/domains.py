@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from stackweave.compact.anchors import Anchors
-from stackweave.compact.arrays import FAR, Floats, Ints, Longs, ints
+from stackweave.compact.arrays import FAR, Flags, Floats, Ints, Longs, ints
 from stackweave.compact.fabric import (
     Edge,
     Fabric,
@@ -78,6 +78,7 @@ class Domain:
     home: Ints
     overlay: Overlay | None
     anchors: Anchors | None
+    drained: frozenset[str]
 
     @property
     def size(self) -> int:
@@ -140,8 +141,12 @@ class Terrain(NamedTuple):
     notes: tuple[str, ...]
 
 
-def split(network: Network, options: Options, anchors: Sequence[Anchors] = ()) -> Terrain:
+def split(
+    network: Network, options: Options, anchors: Sequence[Anchors] = (), drained: frozenset[str] = frozenset()
+) -> Terrain:
+    """The `drained` switches are the last to become landmarks or managers."""
     lots = np.random.default_rng(options.seed).random(len(network.nodes))
+    last = np.array([node.name in drained for node in network.nodes], np.bool_)
     plain = {name: _plain_fabric(network, name) for name in routed_protocols(network, options.protocol)}
     tunnelled = tuple(name for name, fabric in plain.items() if fabric is None)
     if not (tunnelled and network.hosts) and not any(forwarders(network, name) for name in plain):
@@ -162,16 +167,20 @@ def split(network: Network, options: Options, anchors: Sequence[Anchors] = ()) -
         for nodes, edges in _components(fabric):
             if count := sum(len(own.get(node, ())) for node in nodes):
                 names = [network.nodes[node].name for node in nodes]
-                kept = next((a for a in anchors if a.suit(protocol, names, count, 2 * len(edges))), None)
+                kept = next(
+                    (a for a in anchors if a.suit(protocol, names, count, 2 * len(edges), drained)), None
+                )
                 graph, switch, number, link = _graph(
-                    nodes, edges, lots, [kept.number[n] for n in names] if kept else None, notes
+                    nodes, edges, lots, last, [kept.number[n] for n in names] if kept else None, notes
                 )
                 homed = [
                     (node, found) for node, at in enumerate(switch.tolist()) for found in own.get(at, ())
                 ]
                 ends = tuple(found for _, found in homed), ints([node for node, _ in homed])
                 legs = overlay if protocol in tunnelled else None
-                domains.append(Domain(network, protocol, graph, switch, number, link, *ends, legs, kept))
+                domains.append(
+                    Domain(network, protocol, graph, switch, number, link, *ends, legs, kept, drained)
+                )
     return Terrain(tuple(domains), served, overlay, tuple(dict.fromkeys(notes)))
 
 
@@ -235,14 +244,19 @@ def _components(fabric: Fabric) -> list[tuple[list[int], list[Edge]]]:
 
 
 def _graph(
-    nodes: list[int], edges: list[Edge], lots: Floats, numbers: list[int] | None, notes: list[str]
+    nodes: list[int],
+    edges: list[Edge],
+    lots: Floats,
+    last: Flags,
+    numbers: list[int] | None,
+    notes: list[str],
 ) -> tuple[Graph, Ints, Ints, Ints]:
     """The graph, with each node's switch and number and each arc's link. Nodes keep the order of `numbers`."""
     # Arcs 2i and 2i + 1 are the two directions of edge i, until they are sorted.
     tail = np.searchsorted(nodes, [end for edge in edges for end in edge.ends])
     degree = np.bincount(tail, minlength=len(nodes))
     # Equal degrees are ordered by lot: file order would put a grid's landmarks all in one corner.
-    ranked = np.argsort(numbers) if numbers else np.lexsort((lots[nodes], -degree))
+    ranked = np.argsort(numbers) if numbers else np.lexsort((lots[nodes], -degree, last[nodes]))
     tail = np.argsort(ranked)[tail]
     opposite = np.arange(len(tail)) ^ 1
     shift = (8 * len(nodes)).bit_length()

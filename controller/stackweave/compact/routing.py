@@ -15,6 +15,7 @@ from stackweave.compact.options import Options
 from stackweave.compact.pins import Pins, pin
 from stackweave.compact.schemes import build_tables
 from stackweave.compact.tables import Tables
+from stackweave.network.drain import with_tolls
 from stackweave.network.lint import some
 from stackweave.network.model import Network
 
@@ -25,6 +26,7 @@ _NAMED = 5
 class CompactRouting:
     """`parts` has the tables of each protocol and component. `notes` are warnings for the user.
 
+    The `network` has the tolls of its drained links and switches in its costs.
     `room` is how many rules each switch can take from the scheme. `anchors` are for the next computation.
     """
 
@@ -101,8 +103,9 @@ def unrouted(
 ) -> CompactRouting:
     """What all the schemes start from. Unless it is to `keep` the anchors, it only avoids their versions."""
     room = np.full(len(network.nodes), FAR) if fixed is None else limits_of(network) - fixed
-    terrain = split(network, options, anchors if keep else ())
-    return CompactRouting(network, options, terrain, Bypasses(network), room, anchors=anchors)
+    drained, tolled = frozenset(node.name for node in network.nodes if node.drained), with_tolls(network)
+    terrain = split(tolled, options, anchors if keep else (), drained)
+    return CompactRouting(tolled, options, terrain, Bypasses(network), room, anchors=anchors)
 
 
 def rebuild(routing: CompactRouting, options: Options, held_back: Longs | int = 0) -> CompactRouting:

@@ -83,6 +83,7 @@ class _Setting:
             outline.hash.patterns,
             len(domain.home),
             len(domain.link),
+            domain.drained,
         ).versioned(self.earlier)
 
 
@@ -99,6 +100,7 @@ def build_tables(
     elif options.landmark_choice == "name":
         # Shorter names first, so that numbers are in their own order.
         preference.sort(key=lambda u: (len(nodes[u].name), nodes[u].name))
+    preference.sort(key=lambda u: nodes[u].name in domain.drained)
     return _BUILDERS[options.scheme](_Setting(domain, options, ints(preference), random, room, earlier))
 
 

@@ -12,7 +12,6 @@ from stackweave.flows.pipelines.programs import as_profiled
 from stackweave.flows.policy import Placement, Policy
 from stackweave.flows.program import Program, Router
 from stackweave.flows.wires import check_wire
-from stackweave.network.drain import with_tolls
 from stackweave.network.model import Network
 from stackweave.paths.solver import solve
 
@@ -31,7 +30,7 @@ class _Compact:
         self._last: Program | None = None
 
     def __call__(self, network: Network, policies: Sequence[Policy], away: Collection[str]) -> Program:
-        program = compile_compact(with_tolls(network), self._choices, self._last)
+        program = compile_compact(network, self._choices, self._last)
         refused = Placement(None, f"policies need the {MULTILAYER} mode")
         self._last = replace(program, placements={policy.name: refused for policy in policies})
         return self._last
