@@ -4,6 +4,7 @@ One thread reads and writes every connection without waiting, and a worker gets 
 come. So a client that is idle or slow holds up nobody.
 """
 
+import heapq
 import logging
 import os
 import select
@@ -33,6 +34,7 @@ MOST_CONNECTIONS = 2000
 _THREADS = MOST_STREAMS + 16
 """Each event stream keeps one."""
 _IDLE_SECONDS = 60
+_ACCEPTS = 100
 _LINGER_BYTES = 1 << 30
 
 
@@ -99,7 +101,7 @@ class _Channel(HTTPChannel):
 
     def hang_up(self) -> None:
         """The next poll closes the channel, even if its client reads nothing."""
-        self.refused, self.will_close, self.last_activity = False, True, time.time()
+        self.refused, self.will_close = False, True
         with suppress(OSError):
             self.socket.shutdown(socket.SHUT_RDWR)
 
@@ -139,11 +141,17 @@ class _Server(TcpWSGIServer):
             framework.unpatched("os").write(self.trigger.trigger, b"x")
 
     def handle_accept(self) -> None:
-        if len(self.active_channels) >= MOST_CONNECTIONS:
-            idle = [channel for channel in self.active_channels.values() if not channel.requests]
-            if idle:
-                min(idle, key=lambda channel: channel.last_activity).hang_up()
-        super().handle_accept()
+        """Many at a time, since each turn of `run` looks at every connection."""
+        channels = self.active_channels
+        for _ in range(_ACCEPTS):
+            before = len(channels)
+            super().handle_accept()
+            if len(channels) == before:
+                break
+        if (excess := len(channels) - MOST_CONNECTIONS) > 0:
+            idle = (channel for channel in channels.values() if not channel.requests)
+            for channel in heapq.nsmallest(excess, idle, key=lambda channel: channel.last_activity):
+                channel.hang_up()
 
     def maintenance(self, now: float) -> None:
         for channel in self.active_channels.values():

@@ -14,7 +14,7 @@ from stackweave.control.observe.switches import Switches
 from stackweave.control.problems import Problem
 from stackweave.control.role import Role, RoleChanged
 
-_RETRY = 1.0
+_SOON, _RETRY = 0.05, 1.0
 _GRACE = 3.0
 
 
@@ -39,15 +39,14 @@ class _RetryDue(Message):
 
 
 class Mastership(Concern):
+    """A connection has one role request out at a time. Each takes several steps, which must not interleave."""
+
     def __init__(self, out: Outbox, role: Role, switches: Switches) -> None:
         super().__init__(out)
         self.outranked_by: int | None = None
         """The highest generation id for which a switch has refused this controller's present one."""
         self._role, self._switches = role, switches
-
-    @property
-    def _wanted(self) -> SetRole | BecomeEqual:
-        return BecomeEqual() if self._role.answers_hosts else SetRole(self._role.generation)
+        self._asking: set[Channel] = set()
 
     @handles(Connected)
     def _connected(self, message: Connected) -> None:
@@ -75,20 +74,33 @@ class Mastership(Concern):
 
     @handles(Disconnected)
     def _disconnected(self, message: Disconnected) -> None:
-        self.report([], message.channel)
+        if self._role.grouped:
+            self._asking.discard(message.channel)
+            self.report([], message.channel)
+            for channel in self._switches.connected:
+                if channel.dpid == message.channel.dpid:
+                    self.out.tell(_RetryDue(channel))  # It may be served in the other's place.
 
     @handles(_Replied)
     def _replied(self, message: _Replied) -> None:
-        channel, reply, own = message.channel, message.reply, self._role.generation
-        if channel not in self._switches.connected or message.request != self._wanted:
+        channel, reply = message.channel, message.reply
+        self._asking.discard(channel)
+        if not (switch := self._switches.connected.get(channel)):
             return
+        if (wanted := self._wanted(channel)) != message.request:
+            self._request(channel)
+            return
+        if switch.busy:  # The switch may yet refuse the rest of a change that was sent under the old role.
+            self.out.after(_SOON, _RetryDue(channel))
+            return
+        own = wanted.generation if isinstance(wanted, SetRole) else None
         if reply.master:
             self._switches.permit(channel, True)
             if not message.first:
                 self._switches.rejoin(channel)  # Until now, another controller could change it.
-        elif self._role.answers_hosts:
+        elif isinstance(wanted, BecomeEqual):
             self.out.read_only.discard(channel)  # It may send packets, but still changes no table.
-        if not reply.error and reply.master == self._role.active:
+        if not reply.error and reply.master == (own is not None):
             self.report([], channel)
             return
         if own is not None and reply.generation is not None and reply.generation > own:
@@ -96,10 +108,18 @@ class Mastership(Concern):
         self.report([self._problem(channel, reply)], channel, after=_GRACE)
         self.out.about(_RETRY, _RetryDue(channel))
 
+    def _wanted(self, channel: Channel) -> SetRole | BecomeEqual:
+        if self._switches.served(channel.dpid) is not channel:
+            return SetRole(None)  # Two connections of one switch would keep deposing each other.
+        return BecomeEqual() if self._role.answers_hosts else SetRole(self._role.generation)
+
     def _request(self, channel: Channel, first: bool = False) -> None:
-        was_master, request = self._switches.connected[channel].writable, self._wanted
+        was_master = self._switches.connected[channel].writable
         self._switches.permit(channel, False)
-        self.out.send(channel, request, partial(_Replied, channel, request, first))
+        if channel not in self._asking:
+            self._asking.add(channel)
+            request = self._wanted(channel)
+            self.out.send(channel, request, partial(_Replied, channel, request, first))
         if was_master and not first:
             self._switches.rejoin(channel)
 
