@@ -46,11 +46,22 @@ def _one_table(lacks, **more):
 
 
 FAMILIES = {
-    "bofuss": {"lacks": "groups", "strict": True, "never_splits": True, "vendor_field": True, "live_and_down": True},
+    "bofuss": {
+        "lacks": "groups",
+        "strict": True,
+        "never_splits": True,
+        "vendor_field": True,
+        "live_and_down": True,
+    },
     "lagopus": {"tables": (0, 1, 2, 3), "listed": {0: 0}, "lacks": "groups"},
     "single-table": _one_table("ttl groups metadata meters"),
     "aruba": {"tables": (100, 200), "listed": {0: 1, 100: 2000, 200: 9000}, "lacks": "mpls ttl metadata"},
-    "hp-procurve": {"tables": (100,), "listed": {100: 1500}, "lacks": "mpls ttl groups metadata", "candid": True},
+    "hp-procurve": {
+        "tables": (100,),
+        "listed": {100: 1500},
+        "lacks": "mpls ttl groups metadata",
+        "candid": True,
+    },
     "cisco-c9300": {"tables": tuple(range(9)), "lacks": "mpls", "declared_first": True},
     "allied-telesis": {"lacks": "ttl groups"},
     "pica8": _one_table("metadata"),
@@ -59,7 +70,12 @@ FAMILIES = {
     "nec-pf5220": _one_table("mpls metadata groups"),
     "ibm-g8264": _one_table("mpls ttl metadata groups", candid=True),
     "centec-v350": _one_table("mpls ttl metadata groups"),
-    "zodiac-fx": {"tables": tuple(range(10)), "listed": {0: 480}, "lacks": "groups metadata", "late_parts": True},
+    "zodiac-fx": {
+        "tables": tuple(range(10)),
+        "listed": {0: 480},
+        "lacks": "groups metadata",
+        "late_parts": True,
+    },
 }
 
 
@@ -119,7 +135,9 @@ class Lesser:
                 return []
             parts = [entries] if self.quirks.never_splits else [*pieces(entries, 0), b""]
             head = [struct.pack("!HH4x", FLOWS, at < len(parts) - 1) for at in range(len(parts))]
-            first, *later = (message(REPLY, xid, flags + part) for flags, part in zip(head, parts, strict=True))
+            first, *later = (
+                message(REPLY, xid, flags + part) for flags, part in zip(head, parts, strict=True)
+            )
             self._late += later
             return [first]
         if kind == BARRIER_REPLY:
@@ -139,7 +157,9 @@ class Lesser:
         kind = request[9]
         if kind == DESCRIPTION:
             return b"Another maker".ljust(1056, b"\0")
-        if (kind == GROUP_FEATURES and "groups" in self.lacks) or (kind == METER_FEATURES and "meters" in self.lacks):
+        if (kind == GROUP_FEATURES and "groups" in self.lacks) or (
+            kind == METER_FEATURES and "meters" in self.lacks
+        ):
             return bytes(40)
         if kind != TABLE_FEATURES:
             return None
@@ -148,21 +168,30 @@ class Lesser:
         listed = dict.fromkeys(self.tables, 2000) if self.quirks.listed is None else self.quirks.listed
         properties = self._properties() if self.quirks.candid else b""
         return b"".join(
-            struct.pack("!HB57xI", 64 + len(properties), table, size) + properties for table, size in listed.items()
+            struct.pack("!HB57xI", 64 + len(properties), table, size) + properties
+            for table, size in listed.items()
         )
 
     def _properties(self):
         instructions = {APPLY, GOTO} if len(self.tables) > 1 else {APPLY}
         instructions |= set() if "metadata" in self.lacks else {WRITE_METADATA}
-        lists = {0: instructions, 6: {OUTPUT, SET_FIELD, *TTL_ACTIONS, *MPLS_ACTIONS} - self._missing_actions()}
+        lists = {
+            0: instructions,
+            6: {OUTPUT, SET_FIELD, *TTL_ACTIONS, *MPLS_ACTIONS} - self._missing_actions(),
+        }
         data = b""
         for kind, codes in lists.items():
-            data += struct.pack("!HH", kind, 4 + 4 * len(codes)) + b"".join(struct.pack("!HH", c, 4) for c in codes)
+            data += struct.pack("!HH", kind, 4 + 4 * len(codes)) + b"".join(
+                struct.pack("!HH", c, 4) for c in codes
+            )
             data += bytes(-len(data) % 8)
         return data
 
     def _missing_actions(self):
-        return {*(TTL_ACTIONS if "ttl" in self.lacks else ()), *(MPLS_ACTIONS if "mpls" in self.lacks else ())}
+        return {
+            *(TTL_ACTIONS if "ttl" in self.lacks else ()),
+            *(MPLS_ACTIONS if "mpls" in self.lacks else ()),
+        }
 
     def _objection(self, data):
         kind = data[1]
@@ -173,6 +202,9 @@ class Lesser:
             return (0xFFFF, 2311, b"ONF\0") if self._bundled > self.quirks.bundle_size else None
         if kind == GROUP_MOD and "groups" in self.lacks and data[9] != 2:
             return 6, 10
+        if kind == GROUP_MOD:
+            actions = (action for bucket in pieces(data[16:], 0) for action in pieces(bucket[16:]))
+            return (2, 0) if any(code(action) in self._missing_actions() for action in actions) else None
         if kind == METER_MOD and "meters" in self.lacks:
             return 1, 1
         return self._objection_to_rule(data) if kind == FLOW_MOD and data[25] == 0 else None
@@ -188,7 +220,9 @@ class Lesser:
             kind = code(instruction)
             if kind == GOTO and instruction[4] not in self.tables:
                 return 3, 2
-            if (kind == WRITE_METADATA and "metadata" in self.lacks) or (kind == METER and "meters" in self.lacks):
+            if (kind == WRITE_METADATA and "metadata" in self.lacks) or (
+                kind == METER and "meters" in self.lacks
+            ):
                 return 3, 1
             for action in pieces(instruction[8:]) if kind == APPLY else ():
                 if error := self._objection_to_action(action, fields):
@@ -201,11 +235,18 @@ class Lesser:
             return 2, 2
         if kind in self._missing_actions():
             return 2, 0
-        if kind == OUTPUT and ports is not None and action[4] != 0xFF and int.from_bytes(action[4:8]) not in ports:
+        if (
+            kind == OUTPUT
+            and ports is not None
+            and action[4] != 0xFF
+            and int.from_bytes(action[4:8]) not in ports
+        ):
             return 2, 4
         if kind == SET_FIELD and self.quirks.strict:
             named = action[6] >> 1
-            if (named in MPLS_FIELDS and fields.get(ETH_TYPE) != MPLS) or (named == VLAN_VID and named not in fields):
+            if (named in MPLS_FIELDS and fields.get(ETH_TYPE) != MPLS) or (
+                named == VLAN_VID and named not in fields
+            ):
                 return 2, 10
         return None
 

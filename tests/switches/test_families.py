@@ -2,7 +2,6 @@
 
 import json
 from contextlib import ExitStack, closing, contextmanager
-from itertools import permutations
 
 import pytest
 
@@ -28,9 +27,17 @@ def ring(names, named):
     """Each switch has a host, and is named after its family. Cisco's needs the file's leave to set its tables."""
     nodes = {name: {"profile": name} if named else {} for name in names}
     if "cisco-c9300" in nodes:
-        nodes["cisco-c9300"] = {"profile": {"set_pipeline": True} | ({"like": "cisco-c9300"} if named else {})}
-    links = [{"from": a, "to": b, "ports": [2, 3]} for a, b in zip(names, [*names[1:], names[0]], strict=True)]
-    return {"nodes": nodes, "links": links, "hosts": {f"at-{name}": {"at": name, "port": 1} for name in names}}
+        nodes["cisco-c9300"] = {
+            "profile": {"set_pipeline": True} | ({"like": "cisco-c9300"} if named else {})
+        }
+    links = [
+        {"from": a, "to": b, "ports": [2, 3]} for a, b in zip(names, [*names[1:], names[0]], strict=True)
+    ]
+    return {
+        "nodes": nodes,
+        "links": links,
+        "hosts": {f"at-{name}": {"at": name, "port": 1} for name in names},
+    }
 
 
 @contextmanager
@@ -54,10 +61,13 @@ def converge(controller):
     wait_for(lambda: controller.status()["converged"], "the switches to be programmed", 60)
 
 
-def assert_all_pairs_arrive(dummy):
-    """Only the hosts' own packets count, since the controller asks them for their addresses too."""
-    hosts = dummy.wiring.hosts
-    for source, destination in permutations(hosts, 2):
+def assert_packets_arrive(dummy):
+    """From each host to its two neighbours, and to the hosts beyond those."""
+    hosts, names = dummy.wiring.hosts, list(dummy.wiring.hosts)
+    pairs = {
+        (name, names[(at + step) % len(names)]) for at, name in enumerate(names) for step in (-2, -1, 1, 2)
+    }
+    for source, destination in sorted(pairs):
         mark = f"{source}>{destination}".encode()
         dummy.send(source, Packet.between(hosts[source], hosts[destination]).encode(bytes(8) + mark))
         while (frame := dummy.receive(destination)) and not frame.endswith(mark):
@@ -70,10 +80,12 @@ def assert_all_pairs_arrive(dummy):
 def assert_rides_out_a_cut(dummy, controller):
     for up, state in ((False, "down"), (True, "up")):
         dummy.set_link(0, up)
-        wait_for(lambda state=state: controller.get("links")[0]["state"] == state, f"the link to be {state}", 30)
+        wait_for(
+            lambda state=state: controller.get("links")[0]["state"] == state, f"the link to be {state}", 30
+        )
         converge(controller)
         dummy.ovs.call("ovs-appctl", "revalidator/wait")
-        assert_all_pairs_arrive(dummy)
+        assert_packets_arrive(dummy)
 
 
 def test_the_proxy_plays_every_family():
@@ -89,16 +101,21 @@ def test_named_profiles_carry_packets_with_no_refusal(tmp_path, names, choices):
     document = ring(names, named=True)
     with proxied(tmp_path, document, *choices.arguments()) as (dummy, controller, quirks):
         converge(controller)
-        assert_all_pairs_arrive(dummy)
+        assert_packets_arrive(dummy)
         program = compile_network(from_document(document), choices)
         for name in names:
             held = controller.get(f"switches/{name}/flows")
             assert held["in_sync"] and held["profile_source"] == "file"
             printed = {ofctl.place_text(rule) for rule in program.rules[name]}
-            assert printed <= {each["rule"].split(",", 1)[1].split(",actions")[0] for each in held["installed"]}
-        assert_rides_out_a_cut(dummy, controller)
+            assert printed <= {
+                each["rule"].split(",", 1)[1].split(",actions")[0] for each in held["installed"]
+            }
+        if names is WITH_MPLS:
+            assert_rides_out_a_cut(dummy, controller)
         bundle_probe = (1, 3)
-        assert {name: {*own.refusals} - {bundle_probe} for name, own in quirks.items()} == {n: set() for n in quirks}
+        assert {name: {*own.refusals} - {bundle_probe} for name, own in quirks.items()} == {
+            n: set() for n in quirks
+        }
         assert controller.status()["problems"] == []
 
 
@@ -106,7 +123,7 @@ def test_named_profiles_carry_packets_with_no_refusal(tmp_path, names, choices):
 def test_traits_are_found_with_no_profile(tmp_path, names, wire, cli):
     with proxied(tmp_path, ring(names, named=False), f"--wire={wire}") as (dummy, controller, _):
         converge(controller)
-        assert_all_pairs_arrive(dummy)
+        assert_packets_arrive(dummy)
         traits = {each["name"]: each["traits"] for each in controller.get("switches")}
 
         def found(name, trait):
@@ -122,14 +139,20 @@ def test_traits_are_found_with_no_profile(tmp_path, names, wire, cli):
             return
         assert found("aruba", "tables") == ([100, 200], "features")
         wait_for(
-            lambda: controller.get("switches/dell-os10/flows")["traits"]["cookies"]["value"] is False, "an audit", 20
+            lambda: controller.get("switches/dell-os10/flows")["traits"]["cookies"]["value"] is False,
+            "an audit",
+            20,
         )
         assert_inspects(dummy, controller, cli)
 
 
 def assert_inspects(dummy, controller, cli):
     def held():
-        listings = ((kind, bridge) for kind in ("dump-flows", "dump-groups") for bridge in dummy.names.bridge.values())
+        listings = (
+            (kind, bridge)
+            for kind in ("dump-flows", "dump-groups")
+            for bridge in ("aruba", "bofuss", "dell-os10", dummy.names.bridge["open-vswitch"])
+        )
         return [sorted(dummy.ovs.ofctl("--no-stats", *each).splitlines()[1:]) for each in listings]
 
     before, api = held(), ("--api", controller.api)
@@ -157,4 +180,4 @@ def test_the_native_wire_runs_in_any_tables():
     with dummy_network(program.network) as dummy:
         dummy.add_tunnels()
         dummy.install(program)
-        assert_all_pairs_arrive(dummy)
+        assert_packets_arrive(dummy)

@@ -33,17 +33,26 @@ WITH_MPLS = [
     "standard",
 ]
 ANY = [*WITH_MPLS, "single-table", "single-table", "aruba", "pica8"]
-WAYS = {"labels": Choices(), "mac": Choices(wire="mac"), "dcr": Choices("dcr"), "ecmp": Choices(wire="mac", ecmp=True)}
+WAYS = {
+    "labels": Choices(),
+    "mac": Choices(wire="mac"),
+    "dcr": Choices("dcr"),
+    "ecmp": Choices(wire="mac", ecmp=True),
+}
 
 
 def profiled(network, *profiles, seed=0):
     rng = random.Random(seed)
-    return replace(network, nodes=[replace(n, profile=Profile.of(rng.choice(profiles))) for n in network.nodes])
+    return replace(
+        network, nodes=[replace(n, profile=Profile.of(rng.choice(profiles))) for n in network.nodes]
+    )
 
 
 def outcome(walker, plug, packet):
     trace = walker.walk(plug, packet)
-    headers = [(at, each.eth_dst, each.eth_src, [s.label for s in each.labels]) for at, each in trace.crossings]
+    headers = [
+        (at, each.eth_dst, each.eth_src, [s.label for s in each.labels]) for at, each in trace.crossings
+    ]
     return trace.fate, headers
 
 
@@ -56,14 +65,19 @@ def test_any_packet_at_any_port_fares_as_in_the_standard_pipeline(way):
         mixed = profiled(network, *(WITH_MPLS if way == "labels" else ANY), seed=seed)
         program = compile_network(mixed, WAYS[way], policies)
         assert verify(program).problems == verify(standard).problems
-        assert all(Tables.of(program.rules[n], program.groups.get(n, ())) == program.tables[n] for n in program.rules)
+        assert all(
+            Tables.of(program.rules[n], program.groups.get(n, ())) == program.tables[n] for n in program.rules
+        )
         usual, own, hosts = Walker(standard), Walker(program), standard.wiring.hosts.values()
         plugs = [*standard.wiring.peers(), *(host.plug for host in hosts), Plug(network.nodes[0].name, 99)]
         rng = random.Random(seed)
         for sender, receiver in permutations(hosts, 2):
             sent = Packet.between(sender, receiver)._replace(port=53)
             seen = [sent, *(each.packet for each in usual.walk(sender.plug, sent).crossings)]
-            for plug, packet in [(sender.plug, sent), *((rng.choice(plugs), rng.choice(seen)) for _ in range(20))]:
+            for plug, packet in [
+                (sender.plug, sent),
+                *((rng.choice(plugs), rng.choice(seen)) for _ in range(20)),
+            ]:
                 expected = outcome(usual, plug, packet)
                 assert outcome(own, plug, packet) == expected
                 delivered += expected[0] is Fate.DELIVERED
@@ -85,7 +99,9 @@ def test_a_flat_table_has_no_goto_metadata_group_or_ttl(way):
 def test_a_split_ingress_sets_labels_only_in_rules_that_match_them():
     program = compile_network(profiled(load("deep"), "bofuss"))
     rules = [rule for own in program.rules.values() for rule in own]
-    setting = [r for r in rules if any(isinstance(a, SetField) and a.field == "mpls_label" for a in r.actions)]
+    setting = [
+        r for r in rules if any(isinstance(a, SetField) and a.field == "mpls_label" for a in r.actions)
+    ]
     assert setting and all(("eth_type", 0x8847, None) in rule.match for rule in setting)
     assert any(rule.actions[-1:] == (PushMpls(),) and rule.metadata for rule in rules)
     assert verify(program).delivered == 2
@@ -137,7 +153,11 @@ def test_a_wire_that_a_profile_rules_out_is_named(profile, net, wire, cause):
 
 def line(profile, hosts=("a", "b")):
     nodes = {"a": {"profile": profile}, "b": {}}
-    return {"nodes": nodes, "links": [["a", "b"]], "hosts": {f"h{n}": {"at": at} for n, at in enumerate(hosts)}}
+    return {
+        "nodes": nodes,
+        "links": [["a", "b"]],
+        "hosts": {f"h{n}": {"at": at} for n, at in enumerate(hosts)},
+    }
 
 
 def test_one_table_delivers_labelled_packets_to_one_host_only():
@@ -150,12 +170,16 @@ def test_one_table_delivers_labelled_packets_to_one_host_only():
 
 def test_labels_stay_in_the_range_that_all_switches_take():
     program = compile_network(profiled(load("geant"), {"labels": [5000, 9000]}, {"labels": [16, 8191]}))
-    labels = {v for own in program.rules.values() for rule in own for f, v, _ in rule.match if f == "mpls_label"}
+    labels = {
+        v for own in program.rules.values() for rule in own for f, v, _ in rule.match if f == "mpls_label"
+    }
     assert labels and min(labels) >= 5000 and max(labels) <= 8191
     assert not verify(program).problems
 
 
-@pytest.mark.parametrize("profile", [*list(FAMILIES)[:3], {"like": "aruba", "tables": [100, 200], "rate": 40}])
+@pytest.mark.parametrize(
+    "profile", [*list(FAMILIES)[:3], {"like": "aruba", "tables": [100, 200], "rate": 40}]
+)
 @pytest.mark.parametrize("suffix", ["yaml", "graphml"])
 def test_a_profile_is_written_as_it_was_read(profile, suffix, tmp_path):
     from stackweave import save

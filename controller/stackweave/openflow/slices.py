@@ -87,12 +87,12 @@ def _read_tables(request: ReadTables, spellings: Spellings) -> Exchange[RawListi
         return RawListing(rules, groups, spellings, request.own_tables)
     small = [_Slice(table).request(ofproto.OFPMP_FLOW) for table, size in sizes.items() if size <= FEW]
     groups, *parts = yield from questions.ask([encoding.LIST_GROUPS, *small])
-    for table in (table for table, size in sizes.items() if size > FEW):
-        parts += yield from _large_table(table, request, questions)
+    for table, size in sizes.items():
+        parts += (yield from _large_table(table, size, request, questions)) if size > FEW else []
     return RawListing(b"".join(parts), groups, spellings, request.own_tables)
 
 
-def _large_table(table: int, request: ReadTables, questions: _Questions) -> Exchange[list[bytes]]:
+def _large_table(table: int, size: int, request: ReadTables, questions: _Questions) -> Exchange[list[bytes]]:
     found: dict[bytes, bytes] = {}
     slices = [half for field in _SPLIT_BY for half in _by_low_bits(table, field)]
     slices += [_Slice(table, (), port) for port in (*request.ports, IN_PORT, CONTROLLER)]
@@ -104,8 +104,8 @@ def _large_table(table: int, request: ReadTables, questions: _Questions) -> Exch
     seen = {decoding.rule(entry).key for entry in found.values()}
     unseen = [rule for rule in request.expected.rules if rule.table == table and rule.key not in seen]
     wide = yield from questions.list([_Slice(table, rule.match) for rule in unseen], found)
-    # These cannot be listed apart from all that they hide, so they are taken to be there.
-    assumed = {each.match for each in wide}
+    # These cannot be listed apart from all that they hide, so they are taken to be there if the count allows.
+    assumed = {each.match for each in wide} if len(found) + len(wide) <= size else set()
     return [*found.values(), *(_entry(rule) for rule in unseen if rule.match in assumed)]
 
 

@@ -76,10 +76,10 @@ def _check(
 
 
 def _lost_cookies(expected: Tables | None, finding: _Finding) -> bool:
-    """Whether the switch lists all our rules, but none as ours."""
-    if not (expected and expected.rules and finding.tables is not None) or finding.tables.rules:
+    """Whether the switch lists most of our rules as another program's."""
+    if not (expected and finding.tables is not None) or 2 * len(finding.others) <= len(expected.rules):
         return False
-    return all(finding.others.get(rule.key) == rule for rule in expected.rules)
+    return 2 * sum(finding.others.get(rule.key) == rule for rule in expected.rules) > len(expected.rules)
 
 
 class Audits(Concern):
