@@ -12,11 +12,12 @@ from playwright.sync_api import expect
 from werkzeug.serving import make_server
 
 from compact.cases import islands
-from control.rig import read_only_api
+from control.rig import RING, datagram, read_only_api, write
 from stackweave import Function, Host, Link, Network, Node, load
 from stackweave.daemon.listeners import LOOPBACK, Endpoint
 from stackweave.flows.choices import Choices
 from stackweave.lab.controller import RunningController, controlling
+from stackweave.lab.processes import wait_for
 from stackweave.lab.traffic import DummyTraffic
 from stackweave.network.document import to_document
 from testbed import controlled, save
@@ -266,3 +267,90 @@ def test_links_switches_and_counters_change_live(tab, tmp_path):
         grown = to_document(replace(ring, nodes=[*ring.nodes, Node("d", FORWARD)]))
         assert page.request.put(f"{controller.url}/network", data=grown).ok
         tab.wait_until_marked("away", ["d"])
+
+
+NAMES_ON_THE_PATH = """cy.$('node.outside').filter((node) => {
+  const box = node.boundingBox({ includeNodes: false, includeOverlays: false, includeUnderlays: false });
+  return cy.$('edge.casing').some((edge) => {
+    const points = [edge.source().position(), edge.midpoint(), edge.target().position()];
+    return Array.from({ length: 100 }).some((_, step) => {
+      const [a, b] = points.slice(Math.floor(step / 50));
+      const [x, y] = ['x', 'y'].map((axis) => a[axis] + ((b[axis] - a[axis]) * (step % 50)) / 50);
+      return box.x1 + 4 < x && x < box.x2 - 4 && box.y1 + 4 < y && y < box.y2 - 4;
+    });
+  });
+}).map((node) => node.data('name'))"""
+
+
+def test_a_small_network_fills_the_map_and_names_keep_off_a_path_that_is_dragged(tab):
+    with planning(load("nested")) as controller:
+        page = tab.open(controller, "#from=h1&to=h2")
+        assert_shows(page, controller.get("paths", source="h1", destination="h2"))
+        page.get_by_role("button", name="Fit").click()
+        box = "cy.nodes().renderedBoundingBox()"
+        assert tab.map(f"Math.max({box}.w / cy.width(), {box}.h / cy.height())") > 0.8
+        assert tab.map(NAMES_ON_THE_PATH) == []
+
+        place = "cy.nodes().filter((node) => node.data('name') === 'h1').renderedPosition()"
+        corner, before, pan = page.locator("#map").bounding_box(), tab.map(place), tab.map("cy.pan()")
+        page.mouse.move(corner["x"] + before["x"], corner["y"] + before["y"])
+        page.mouse.down()
+        page.mouse.move(corner["x"] + 300, corner["y"] + 40, steps=5)
+        page.mouse.up()
+        assert tab.map(place) == pytest.approx({"x": 300, "y": 40}, abs=2) and tab.map("cy.pan()") == pan
+        assert tab.map(NAMES_ON_THE_PATH) == []
+
+
+@pytest.mark.ovs
+def test_policies_traces_load_problems_and_events(tab, tmp_path):
+    with controlled(write(tmp_path, RING)) as (dummy, controller):
+        page = tab.open(controller, "#from=h1&to=h2&metric=adaptations")
+        route, north, south = page.locator(".stop button"), ["h1", *"abc", "h2"], ["h1", *"aedc", "h2"]
+        expect(page.locator("#health")).to_have_text("Healthy")
+        expect(page.locator("#answer")).to_contain_text("adaptations 0")
+        page.locator("#ends [name=via]").fill("d")
+        page.keyboard.press("Enter")
+        expect(route).to_have_text(south)
+        expect(page.locator("#trace")).to_be_disabled()
+
+        page.get_by_role("button", name="Make it a policy").click()
+        form = page.get_by_role("form", name="New policy")
+        form.get_by_label("Name").fill("<b>web")
+        form.get_by_label("Port").fill("80")
+        form.get_by_role("button", name="Add policy").click()
+        expect(page.locator("#policy-error")).to_contain_text("a port needs the protocol")
+        form.get_by_label("Traffic").select_option("tcp")
+        form.get_by_role("button", name="Add policy").click()
+        expect(page.locator(".policy .title")).to_contain_text("<b>webinstalled")
+        assert [(each["via"], each["metric"]) for each in controller.get("policies")] == [(["d"], "adaptations")]
+
+        page.goto(f"{tab.root}#from=h1&to=h2&panel=policies")
+        for choice, shown in (("Policy <b>web: tcp port 80", south), ("Other traffic", north)):
+            if shown is north:
+                page.get_by_role("button", name=choice).click()
+            expect(page.get_by_role("button", name=choice)).to_have_attribute("aria-pressed", "true")
+            expect(route).to_have_text(shown)
+            page.locator("#trace").click()
+            expect(page.locator("#traced")).to_contain_text("Delivered along the computed path")
+            assert tab.marked("traced") == set(shown[1:-1])
+        page.once("dialog", lambda dialog: dialog.accept())
+        page.get_by_role("button", name="Delete <b>web").click()
+        expect(page.locator(".choice")).to_have_count(0)
+        assert controller.get("policies") == []
+
+        def loaded():
+            for _ in range(5):
+                dummy.send("h1", datagram(dummy, bytes(1400)))
+                dummy.receive("h2")
+            return tab.marked("loaded") == {"a,b", "b,c"}
+
+        wait_for(loaded, "the load")
+        dummy.ovs.ofctl("add-flow", "b", "priority=60000,mpls,actions=drop")
+        expect(page.locator("#health")).to_have_text("1 problem")
+        expect(page.locator(".problem")).to_contain_text("Remove that rule")
+        assert tab.marked("troubled") == {"b"} and page.locator("header .good").count() == 0
+        page.locator("#trace").click()
+        expect(page.locator("#traced")).to_contain_text("Lost after b")
+        page.get_by_role("button", name="Events").click()
+        expect(page.locator("#events li").first).to_contain_text("another program's rule on b")
+        expect(page.locator("#events li", has_text="a connected from")).to_have_count(1)

@@ -21,6 +21,7 @@ from stackweave.api import (
     status,
     switches,
     topology,
+    traces,
 )
 from stackweave.api.context import PREFIX, Context
 from stackweave.control.controller import Controller
@@ -43,7 +44,20 @@ def create_app(controller: Controller, choices: Choices, framework: str, token: 
     guard.install(app, token)
     metrics.install(app, controller)
     events.install(app)
-    for module in (status, topology, switches, inspection, drain, paths, policies, events, compact, page):
+    traces.install(app)
+    for module in (
+        status,
+        topology,
+        switches,
+        inspection,
+        drain,
+        paths,
+        policies,
+        traces,
+        events,
+        compact,
+        page,
+    ):
         app.register_api(module.routes)
     app.register_blueprint(page.assets)
     schema = problems.declare(app.api_doc)

@@ -12,7 +12,7 @@ from pydantic import BaseModel, Field
 from stackweave.api.context import blueprint, context, snapshot
 from stackweave.api.names import by_names
 from stackweave.api.paths import NoPath, Path, Piece, _bounded, _must_exist
-from stackweave.control.tracing.journey import host_packet
+from stackweave.control.tracing.journey import USUAL_PORT, host_packet
 from stackweave.drawing.bends import bends
 from stackweave.drawing.layout import Point, layout
 from stackweave.drawing.marks import Role, colours, marks
@@ -84,7 +84,7 @@ class HostPair(BaseModel):
     source: str = Field(description="A host.")
     destination: str = Field(description="A host.")
     protocol: Literal["icmp", "tcp", "udp"] = Field("udp", description="With `port`, it picks the policy.")
-    port: int = Field(0, ge=0, le=65535)
+    port: int = Field(USUAL_PORT, ge=1, le=65535)
 
 
 class LabelledHop(Piece):

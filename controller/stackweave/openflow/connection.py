@@ -18,7 +18,7 @@ from stackweave.control.channel import (
     Request,
 )
 from stackweave.control.messages import Message
-from stackweave.openflow import counters, decoding, encoding, features, roles, slices, trials  # noqa: F401 (They register exchanges.)
+from stackweave.openflow import counters, decoding, encoding, features, roles, slices, temporary, trials  # noqa: F401 (They register exchanges.)
 from stackweave.openflow.exchanges import Exchange, RawReply, Spellings, Unusable, exchange
 from stackweave.openflow.framework import ofproto
 

@@ -8,10 +8,13 @@ from stackweave.flows.rules import COOKIE, FIELD_BITS, GROUP_IDS, Key, Match, Ru
 from stackweave.flows.tables import Tables
 from stackweave.openflow import decoding, encoding, templates
 
+TEMPORARY_COOKIE = 0x5354 << 48
+"""Marks the short-lived rules of traces and inspections ("ST"), which are no part of our tables."""
+
 _STATS_MATCH, _MOD_MATCH = decoding.FLOW_STATS.size, 40
 """Where the match starts, in a listed rule and in the body of a flow-mod."""
 _NO_TIMEOUTS = bytes(4)
-_OURS = COOKIE.to_bytes(8)[:2]
+_OURS, _TEMPORARY = (cookie.to_bytes(8)[:2] for cookie in (COOKIE, TEMPORARY_COOKIE))
 _OWNER = slice(24, 26)
 """The bytes of a listed rule's cookie that say whose it is."""
 
@@ -61,7 +64,9 @@ class RawListing:
         return Tables.of(rules, map(decoding.group, self._group_entries()))
 
     def others(self) -> list[Rule]:
-        return [decoding.rule(entry) for entry in self._entries if not self._is_ours(entry)]
+        # On a switch that keeps no cookies, all that our tables hold is ours, or is temporary.
+        entries = (entry for entry in self._entries if entry[2] not in self._own_tables)
+        return [decoding.rule(entry) for entry in entries if entry[_OWNER] not in (_OURS, _TEMPORARY)]
 
     def _is_ours(self, entry: bytes) -> bool:
         return entry[_OWNER] == _OURS or (entry[2] in self._own_tables and entry[14:18] == _NO_TIMEOUTS)

@@ -7,12 +7,12 @@ from stackweave.flows.rules import Group, Rule, match
 from stackweave.openflow import decoding, encoding
 from stackweave.openflow.exchanges import Batch, Exchange, Spellings, errors, exchange, multipart_body
 from stackweave.openflow.framework import ofproto
+from stackweave.openflow.listing import TEMPORARY_COOKIE
+from stackweave.openflow.temporary import temporary_mod
 
-TEMPORARY_COOKIE = 0x5354 << 48
-_LIFETIME = 60
 _AT_ONCE = 40
 """Few enough for a slow switch with a small table."""
-_COOKIES, _HARD_TIMEOUT, _LISTED_COOKIE = slice(0, 16), slice(20, 22), slice(24, 32)
+_LISTED_COOKIE = slice(24, 32)
 _LIST_TRIALS = encoding.multipart(
     ofproto.OFPMP_FLOW,
     struct.pack("!B3xII20x", ofproto.OFPTT_ALL, ofproto.OFPP_ANY, ofproto.OFPG_ANY)
@@ -23,11 +23,7 @@ _LIST_TRIALS = encoding.multipart(
 def _message(item: Rule | Group, remove: bool) -> tuple[int, bytes]:
     if isinstance(item, Group):
         return encoding.group_removal(item) if remove else encoding.group_addition(item)
-    kind, usual = encoding.removal(item) if remove else encoding.addition(item)
-    body = bytearray(usual)
-    # With no mask, so that a switch that keeps no cookies removes it too.
-    body[_COOKIES], body[_HARD_TIMEOUT] = TEMPORARY_COOKIE.to_bytes(8) + bytes(8), _LIFETIME.to_bytes(2)
-    return kind, bytes(body)
+    return temporary_mod(item, remove)
 
 
 @exchange.register

@@ -108,7 +108,8 @@ def _problems(name: str, samples: deque[_Sample]) -> Iterator[Problem]:
             remedy = "Let the host send plain IP, or give it its `vlan` in the file."
             yield Problem("packets-dropped", f"{host} at {name}", text, remedy, (name,), (host,))
         elif last.admitted[host] == first.admitted.get(host) and all(
-            min(new.unadmitted - old.unadmitted, new.received[host] - old.received[host]) >= _STEADY
+            new.time >= old.time + WINDOW
+            and min(new.unadmitted - old.unadmitted, new.received[host] - old.received[host]) >= _STEADY
             for old, new in ((first, middle), (middle, last))
             if host in middle.received
         ):

@@ -69,8 +69,9 @@ def _described(others: frozenset[Rule], tables: Tables) -> tuple[str, ...]:
     texts = []
     for rule in overriding(others, tables):
         known = tuple(each for each in rule.match if each.field in FIELD_BITS)
-        text = ofctl.text(Rule(rule.table, rule.priority, known)).partition("actions=")[0].rstrip(", ")
-        texts.append(",".join([text, *(f"{each.field}=..." for each in rule.match[len(known) :])]))
+        text = ofctl.text(Rule(rule.table, rule.priority, known)).partition("actions=")[0]
+        unread = [each.field for each in rule.match if each not in known]
+        texts.append(",".join([*text.split(",")[1:-1], *unread]))  # Without our cookie.
     return tuple(sorted(texts))
 
 

@@ -144,6 +144,10 @@ class Discovery:
         switches, self._to_count = self._to_count, set()
         return switches
 
+    def suspected(self, switch: str) -> bool:
+        """Whether a verdict on one of its cables may be waiting for the switch to answer a barrier."""
+        return bool(self._suspects.get(switch))
+
     def counted(self, switch: str, received: Mapping[int, float], asked: float) -> bool:
         """The packets that each port had received by the time `asked`. Returns whether a cable has become busy."""
         doubted, known = self._doubted.get(switch, {}), len(self.busy)

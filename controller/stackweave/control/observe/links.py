@@ -28,6 +28,8 @@ AWAY_AFTER = 3.0
 
 _VERDICTS = "cables"
 """What the active controller of a group keeps for its standbys, which cannot probe."""
+_VERDICT_AFTER = 0.4
+"""Seconds from a cable's last probe to the barriers that let it be judged, without waiting for the next round."""
 _SURVEY_GAP = 20e-6
 """Seconds between two surveys, for each link. It keeps a storm of news from taking all the loop's time."""
 
@@ -65,6 +67,11 @@ class _SurveyDue(Message):
 
 @dataclass(frozen=True, slots=True)
 class _BurstDue(Message):
+    name: str
+
+
+@dataclass(frozen=True, slots=True)
+class _VerdictDue(Message):
     name: str
 
 
@@ -229,6 +236,11 @@ class Links(Concern):
             self._probe(message.name, routine=False)
             self._heartbeats.ping(self._switches.named[message.name].channel)
 
+    @handles(_VerdictDue)
+    def _verdict_due(self, message: _VerdictDue) -> None:
+        if switch := self._switches.named.get(message.name):
+            self._heartbeats.ping(switch.channel)
+
     @handles(Answered)
     def _answered(self, message: Answered) -> None:
         name = self._switches.name_of(message.channel)
@@ -314,6 +326,8 @@ class Links(Concern):
             self.totals["probes_sent"] += len(ports)
         for receiver in self._discovery.to_count():
             self._counters.poll(receiver)
+            for end in filter(self._discovery.suspected, (name, receiver)) if routine else ():
+                self.out.about(_VERDICT_AFTER, _VerdictDue(end))
         if len(self._discovery.shared) != shared:
             self._survey_soon()
         if in_burst:
@@ -382,8 +396,7 @@ class Links(Concern):
         for live in self.cabling:
             if states.get(live.cable) is not live.state:
                 details = {"from": live.link.source, "to": live.link.target, "state": str(live.state)}
-                tell = self.out.info if live.in_use else self.out.warn
-                tell("link", f"the link {live.name} is {live.state}", **details)  # type: ignore[arg-type]
+                self.out.info("link", f"the link {live.name} is {live.state}", **details)
         known = {*mismatches(before)}
         for text in mismatches(self.cabling):
             if text not in known:

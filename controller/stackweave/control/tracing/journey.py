@@ -1,6 +1,8 @@
 """What a trace asks and what it finds, as plain values."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
+from itertools import takewhile
 from typing import NamedTuple
 
 from stackweave.errors import InputError
@@ -33,7 +35,7 @@ class Sighting(NamedTuple):
 
 @dataclass
 class Journey:
-    """`size` is that of the IP packet. `path` is the computed one, which is the `policy`'s if one applies."""
+    """`size` is that of the IP packet. `paths` are computed: the `policy`'s, or those of equal cost."""
 
     sender: Attachment
     receiver: Attachment
@@ -42,12 +44,26 @@ class Journey:
     size: int
     packet: Packet
     policy: str | None
-    path: Path | None
+    paths: Sequence[Path]
     hops: list[Sighting] = field(default_factory=list)
     delivered: bool = False
     matches: bool = False
     reason: str | None = None
     """Why it was not delivered, or does not match."""
+
+    @property
+    def flows(self) -> int:
+        return max(1, len(self.paths))
+
+    def nearest_path(self, program: Program) -> Path | None:
+        """The computed path that the hops follow furthest."""
+        seen = [hop.plug for hop in self.hops]
+
+        def shared(path: Path) -> int:
+            pairs = zip(seen, arrivals(program, self.sender, path), strict=False)
+            return sum(1 for _ in takewhile(lambda pair: pair[0] == pair[1], pairs))
+
+        return max(self.paths, key=shared, default=None)
 
 
 def host_packet(
@@ -86,21 +102,26 @@ def begin(
     ]
     policy = max(fitting, key=lambda each: (bool(each.port), bool(each.ip_protocol)), default=None)
     if not program.carries(sender.host, receiver.host):
-        path = None
+        paths: Sequence[Path] = ()
     elif policy:
-        path = placed[policy.name].path
+        paths = [path] if (path := placed[policy.name].path) else []
     else:
-        path = program.router.path(
-            sender.host.name, receiver.host.name, sender.host.protocol, receiver.host.protocol
-        )
+        paths = _ordinary_paths(program, sender, receiver)
 
     packet = host_packet(program, sender, receiver, protocol, port or 0)
     size = size or HOST_MTU - _IPV6_GROWTH * grows
-    return Journey(sender, receiver, protocol, port, size, packet, policy.name if policy else None, path)
+    return Journey(sender, receiver, protocol, port, size, packet, policy.name if policy else None, paths)
 
 
-def arrivals(program: Program, journey: Journey) -> list[Plug]:
+def arrivals(program: Program, sender: Attachment, path: Path) -> list[Plug]:
     """The ports at which the computed path enters each switch."""
-    hops = journey.path.hops if journey.path else ()
-    crossed = [program.wiring.plugs(hop.link, hop.backwards)[1] for hop in hops if hop.link is not None]
-    return [journey.sender.plug, *crossed]
+    crossed = [program.wiring.plugs(hop.link, hop.backwards)[1] for hop in path.hops if hop.link is not None]
+    return [sender.plug, *crossed]
+
+
+def _ordinary_paths(program: Program, sender: Attachment, receiver: Attachment) -> Sequence[Path]:
+    names, hosts = (sender.host.name, receiver.host.name), program.wiring.hosts
+    if (sender, receiver) == (hosts[names[0]], hosts[names[1]]):
+        return program.paths(*names)
+    path = program.router.path(*names, sender.host.protocol, receiver.host.protocol)
+    return [path] if path else []

@@ -1,7 +1,7 @@
 """Where a packet goes, worked out from the rules alone, with the behaviour of a real switch."""
 
 from collections import defaultdict
-from collections.abc import Container
+from collections.abc import Container, Iterable, Mapping
 from dataclasses import dataclass, replace
 from enum import StrEnum
 from ipaddress import IPv4Address, IPv6Address
@@ -18,6 +18,7 @@ from stackweave.flows.rules import (
     MPLS,
     Action,
     Decap,
+    Group,
     Output,
     PopMpls,
     Resubmit,
@@ -25,6 +26,7 @@ from stackweave.flows.rules import (
     SetField,
     ToGroup,
 )
+from stackweave.flows.tables import Tables
 from stackweave.flows.wires.native.layers import MAX_LABELS, MAX_RECIRCULATIONS
 from stackweave.flows.wires.native.services import ENTRY_PORTS, TRANSLATOR_PORT, Services
 from stackweave.network.addressing import Plug
@@ -61,10 +63,20 @@ class Trace:
     """The most in one visit to a switch."""
 
 
+class Visit(NamedTuple):
+    """What one switch does: `packet` leaves by `out`. `looked_up` is the packet as the last of `rules` saw it."""
+
+    out: Plug
+    packet: Packet
+    rules: tuple[Rule, ...]
+    looked_up: Packet
+
+
 class _Tables:
     """One switch's rules, indexed by the fields and masks that they match on."""
 
-    def __init__(self, rules: tuple[Rule, ...]) -> None:
+    def __init__(self, rules: Iterable[Rule], groups: Iterable[Group]) -> None:
+        self.groups = {group.number: group for group in groups}
         self._shapes: dict[int, dict[tuple[tuple[str, int], ...], dict[tuple[int, ...], Rule]]] = defaultdict(
             dict
         )
@@ -101,6 +113,7 @@ class _Visit:
     look_ups: int = 0
     recirculations: int = 0
     unparsed: bool = False
+    looked_up: Packet | None = None
 
     def recirculate(self) -> None:
         self.recirculations, self.unparsed = self.recirculations + 1, False
@@ -109,14 +122,16 @@ class _Visit:
 
 
 class Walker:
-    def __init__(self, program: Program) -> None:
+    """With `held`, it walks those tables in place of the program's. A switch is indexed at its first visit."""
+
+    def __init__(self, program: Program, held: Mapping[str, Tables] | None = None) -> None:
+        self._program, self._held = program, held
         self._services, self._pipeline = program.services, program.pipeline
         self._most = {
             node.name: min(node.max_labels, MAX_LABELS) if program.services else node.max_labels
             for node in program.network.nodes
         }
-        self._tables = {switch: _Tables(rules) for switch, rules in program.rules.items()}
-        self._groups = {(name, group.number): group for name, own in program.groups.items() for group in own}
+        self._indexed: dict[str, _Tables] = {}
         self._peers = program.wiring.peers()
         self._hosts = {a.plug: name for name, a in program.wiring.hosts.items()}
 
@@ -149,6 +164,23 @@ class Walker:
                 return ending(Fate.DELIVERED, self._hosts[out])
             plug = self._peers[out]
 
+    def visit(self, plug: Plug, packet: Packet, down: Container[Plug] = (), flow: int = 0) -> Visit:
+        """One switch's part of a walk. Raises Dropped."""
+        visit = _Visit(plug.switch, down, [], plug.port, dict(_CLEARED), flow)
+        out, sent = self._run(visit, self._pipeline(plug.switch).first, packet)
+        if out in down and out not in self._hosts:
+            raise Dropped(f"port {out.port} is down")
+        return Visit(out, sent, tuple(rule for _, rule in visit.matched), visit.looked_up or packet)
+
+    def _tables(self, switch: str) -> _Tables:
+        if switch not in self._indexed:
+            if self._held is None:
+                own = _Tables(self._program.rules[switch], self._program.groups.get(switch, ()))
+            else:
+                own = _Tables(self._held[switch].rules, self._held[switch].groups)
+            self._indexed[switch] = own
+        return self._indexed[switch]
+
     def _run(self, visit: _Visit, table: int, packet: Packet) -> Crossing:
         visit.look_ups += 1
         if visit.look_ups > _MOST_LOOK_UPS:
@@ -156,8 +188,9 @@ class Walker:
         if visit.unparsed:
             visit.recirculate()
         context = visit.registers | {"in_port": visit.in_port}
-        rule = self._tables[visit.switch].look_up(table, packet.fields() | context)
+        rule = self._tables(visit.switch).look_up(table, packet.fields() | context)
         visit.matched.append((visit.switch, rule))
+        visit.looked_up = packet
         actions, most = rule.actions, self._most[visit.switch]
         while actions and isinstance(last := actions[-1], ToGroup):
             actions = actions[:-1] + self._bucket(visit, last.group)
@@ -179,7 +212,7 @@ class Walker:
         return self._run(visit, rule.goto, packet)
 
     def _bucket(self, visit: _Visit, number: int) -> tuple[Action, ...]:
-        if (group := self._groups.get((visit.switch, number))) is None:
+        if (group := self._tables(visit.switch).groups.get(number)) is None:
             raise Dropped(f"there is no group {number}")
         live = [actions for port, actions in group.buckets if Plug(visit.switch, port) not in visit.down]
         if not live:

@@ -2,11 +2,14 @@
 
 import { askForToken, storedToken } from "./token.js";
 
-export async function request(url, signal) {
+export async function request(url, signal, { method, body } = {}) {
   for (;;) {
     const token = storedToken();
-    const headers = token ? { Authorization: `Bearer ${token}` } : {};
-    const response = await fetch(url, { headers, signal }).catch((error) => {
+    const headers = {
+      ...(token && { Authorization: `Bearer ${token}` }),
+      ...(body && { "Content-Type": "application/json" }),
+    };
+    const response = await fetch(url, { method, body, headers, signal }).catch((error) => {
       throw signal?.aborted ? error : new Error("the controller does not answer");
     });
     if (response.status !== 401) return response;
@@ -17,8 +20,16 @@ export async function request(url, signal) {
 
 /** JSON from a route under /api/v1. A list is a repeated parameter. A problem document is thrown as an error. */
 export async function get(route, parameters = {}, signal = undefined) {
-  const response = await request(`api/v1/${route}?${encoded(parameters)}`, signal);
-  if (response.ok) return response.json();
+  return answerIn(await request(`api/v1/${route}?${encoded(parameters)}`, signal));
+}
+
+/** As `get`, for a request that changes something or sends packets. */
+export async function send(method, route, body) {
+  return answerIn(await request(`api/v1/${route}`, undefined, { method, body: JSON.stringify(body) }));
+}
+
+async function answerIn(response) {
+  if (response.ok) return response.status === 204 ? null : response.json();
   const problem = await response.json().catch(() => ({}));
   throw new Error(problem.detail || `the controller answered with status ${response.status}`);
 }

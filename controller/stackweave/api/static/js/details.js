@@ -1,6 +1,7 @@
 // The side panel: the chosen node or link, or else the whole network.
 
 import { button, byId, facts, fill, h, number } from "./dom.js";
+import { trafficTable } from "./load.js";
 import { functionsOf, isAway, isLive, linkState, network } from "./network.js";
 import { go, view } from "./view.js";
 import {
@@ -57,7 +58,7 @@ function overview() {
       ["Mode", status.mode],
       ["Wire", status.wire],
     ]),
-    status.errors.map((error) => h("p.alarm", error)),
+    status.unknown_switches.map((dpid) => h("p.warn", `A switch with the unknown dpid ${dpid} is connected.`)),
     status.cabling.map((mismatch) => h("p.warn", mismatch)),
     status.notes.map((note) => h("p.faint", note)),
     section("Links down", down, (list) => rows(list, linkButton)),
@@ -132,8 +133,10 @@ function aboutLinks(links) {
           label(key),
           key in link.settings ? link.settings[key] + unit : "",
         ]),
+        ["Measured MTU", link.live?.mtu && `${number(link.live.mtu)} bytes`],
         ["Functions", link.settings.functions && functionRows(functionsOf(link.settings))],
       ]),
+      trafficTable(link),
     ]),
   ];
 }

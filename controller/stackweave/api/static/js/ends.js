@@ -1,11 +1,11 @@
 // The form that picks a path's ends, and the links that are hidden from it.
 
 import { button, byId, fill, h } from "./dom.js";
-import { network } from "./network.js";
-import { go, view } from "./view.js";
+import { isCompact, network } from "./network.js";
+import { go, view, waypoints } from "./view.js";
 import { linkName, setHidden } from "./widgets.js";
 
-const FIELDS = ["from", "to", "protocol", "deliver"];
+const FIELDS = ["from", "to", "protocol", "deliver", "via", "metric"];
 const form = byId("ends");
 const shown = {};
 
@@ -23,6 +23,8 @@ export function offerEnds() {
 }
 
 export function showEnds() {
+  // A compact scheme has one route for each pair.
+  for (const field of ["via", "metric"]) form.elements[field].parentElement.hidden = isCompact();
   // A field that the view has not changed may hold what the user is typing.
   for (const field of FIELDS.filter((each) => shown[each] !== view[each])) {
     form.elements[field].value = shown[field] = view[field];
@@ -38,11 +40,10 @@ export function showEnds() {
 
 function submit() {
   const typed = (field) => form.elements[field].value;
-  go(
-    Object.fromEntries(
-      FIELDS.map((field) => [field, network.nodes.has(typed(field)) ? typed(field) : typed(field).trim()]),
-    ),
+  const query = Object.fromEntries(
+    FIELDS.map((field) => [field, network.nodes.has(typed(field)) ? typed(field) : typed(field).trim()]),
   );
+  go({ ...query, policy: query.from === view.from && query.to === view.to ? view.policy : "" });
 }
 
 form.addEventListener("change", submit);
@@ -51,6 +52,15 @@ form.addEventListener("submit", (event) => {
   submit();
 });
 byId("swap").addEventListener("click", () =>
-  go({ from: view.to, to: view.from, protocol: view.deliver, deliver: view.protocol }),
+  go({
+    from: view.to,
+    to: view.from,
+    protocol: view.deliver,
+    deliver: view.protocol,
+    via: waypoints(view.via, network.nodes).reverse().join(", "),
+    policy: "",
+  }),
 );
-byId("clear").addEventListener("click", () => go({ from: "", to: "", protocol: "", deliver: "", hide: [] }));
+byId("clear").addEventListener("click", () =>
+  go({ ...Object.fromEntries(FIELDS.map((field) => [field, ""])), policy: "", hide: [] }),
+);

@@ -1,6 +1,7 @@
 // Hearing of changes. The stream is read with fetch, as EventSource cannot send a token.
 
 import { request } from "./api.js";
+import { addEvents, lastEventId } from "./events.js";
 
 const RETRY_MS = 2000;
 
@@ -43,8 +44,16 @@ export async function follow(refresh) {
   }
 }
 
+/** Call `action` again and again while the page is in sight, for what changes with no event. */
+export async function repeat(action, milliseconds) {
+  for (;;) {
+    await pause(milliseconds());
+    if (!document.hidden) await action();
+  }
+}
+
 async function listen(changed, signal) {
-  const response = await request("api/v1/events", signal);
+  const response = await request(`api/v1/events?after=${lastEventId()}`, signal);
   if (!response.ok) return;
   changed(); // For whatever happened while there was no stream.
   const reader = response.body.pipeThrough(new TextDecoderStream()).getReader();
@@ -52,6 +61,10 @@ async function listen(changed, signal) {
   for (let chunk = await reader.read(); !chunk.done; chunk = await reader.read()) {
     const lines = (unfinished + chunk.value).split("\n");
     unfinished = lines.pop();
-    if (lines.some((line) => line.startsWith("data:"))) changed();
+    const news = lines.filter((line) => line.startsWith("data:")).map((line) => JSON.parse(line.slice(5)));
+    if (news.length) {
+      addEvents(news);
+      changed();
+    }
   }
 }

@@ -3,10 +3,14 @@
 import { showDetails } from "./details.js";
 import { byId } from "./dom.js";
 import { offerEnds, showEnds } from "./ends.js";
-import { follow } from "./live.js";
+import { showEvents } from "./events.js";
+import { follow, repeat } from "./live.js";
 import { drawNetwork, markState, restyle } from "./map.js";
-import { network, readNetwork } from "./network.js";
+import { isLive, network, readNetwork, readTraffic } from "./network.js";
+import { showPanel } from "./panels.js";
 import { showPath } from "./path.js";
+import { showPolicies } from "./policies.js";
+import { showProblems } from "./problems.js";
 import "./search.js";
 import { say, showLegend, showStatus } from "./status.js";
 import { showTable } from "./table.js";
@@ -29,7 +33,9 @@ function show({ again = false, arrived = false }) {
   markState();
   showLegend();
   showEnds();
+  showPanel();
   showDetails();
+  showEvents();
   const selection = [view.node, view.link].join();
   if (selection !== selected) {
     for (const each of document.querySelectorAll("#details, #details .rows")) each.scrollTop = 0;
@@ -38,7 +44,7 @@ function show({ again = false, arrived = false }) {
   }
   selected = selection;
   document.title = `${view.from && view.to ? `${view.from} to ${view.to} · ` : ""}Stackweave`;
-  return Promise.all([showPath({ again, stay }), showTable({ again })]);
+  return Promise.all([showPath({ again, stay }), showTable({ again }), showPolicies()]);
 }
 
 async function refresh() {
@@ -49,6 +55,7 @@ async function refresh() {
       offerEnds();
     }
     showStatus();
+    showProblems();
     await show({ again: true, arrived: changed });
     // No event tells of one switch that has taken its rules.
     return ![...network.switches.values()].some((each) => each.state === "syncing");
@@ -56,6 +63,20 @@ async function refresh() {
     say("alarm", `Out of date: ${error.message}`);
     return false;
   }
+}
+
+async function refreshTraffic() {
+  if (!network.status || !isLive()) return;
+  try {
+    await readTraffic();
+  } catch (error) {
+    return say("alarm", `Out of date: ${error.message}`);
+  }
+  showStatus();
+  showProblems();
+  markState();
+  showDetails();
+  await showPolicies();
 }
 
 addEventListener("keydown", (event) => {
@@ -67,3 +88,4 @@ addEventListener("keydown", (event) => {
 startTheme(restyle);
 onView((arrived) => network.status && show({ arrived }));
 follow(refresh);
+repeat(refreshTraffic, () => Math.max(2000, 5 * network.links.length));

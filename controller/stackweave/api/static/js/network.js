@@ -20,12 +20,21 @@ export async function readNetwork() {
   );
   const changed = map.version !== network.version;
   if (changed) adopt(map);
-  network.status = status;
   network.switches = new Map(switches.map((each) => [each.name, each]));
+  adoptReadings(status, links);
+  return changed;
+}
+
+/** Read only what changes with no event: the traffic, and the figures in the problems. */
+export async function readTraffic() {
+  adoptReadings(...(await Promise.all([get("status"), get("links")])));
+}
+
+function adoptReadings(status, links) {
+  network.status = status;
   network.links.forEach((link, index) => {
     link.live = links[index]?.from === link.from && links[index].to === link.to ? links[index] : null;
   });
-  return changed;
 }
 
 function adopt(map) {
@@ -51,8 +60,9 @@ function adopt(map) {
 
 export const linksBetween = (a, b) => network.between.get(`${a},${b}`) ?? [];
 
-/** With no switch connected the page is a planning tool, and no switch counts as failed. */
-export const isLive = () => network.status.connected > 0;
+/** Until the first switch connects the page is a planning tool, and no switch counts as failed. */
+export const isLive = () =>
+  network.status.connected > 0 || !network.status.problems.some(({ kind }) => kind === "starting");
 
 export const isAway = (name) => isLive() && network.switches.get(name)?.connected === false;
 

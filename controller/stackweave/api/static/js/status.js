@@ -10,11 +10,12 @@ const ROLES = ["forwards", "tunnels", "converts", "tunnels and converts", "host"
 export function say(tone, text) {
   byId("status").className = `pill ${tone}`;
   fill(byId("status"), text);
+  byId("health").hidden = true;
 }
 
 export function showStatus() {
   if (!isLive()) return say("faint", "Planning: no switch is connected");
-  const { connected, switches, converged } = network.status;
+  const { connected, switches, converged, healthy, problems } = network.status;
   const down = network.links.filter((link) => linkState(link) === "down").length;
   const failed = [...network.switches.values()].filter((each) => each.state === "error").length;
   const troubles = [down && `${counted(down, "link")} down`, failed && `${failed} in error`].filter(Boolean);
@@ -23,7 +24,9 @@ export function showStatus() {
     converged && "converged",
     ...troubles,
   ];
-  say(troubles.length ? "alarm" : converged ? "good" : "warn", parts.filter(Boolean).join(" · "));
+  say(healthy ? (converged ? "good" : "warn") : "faint", parts.filter(Boolean).join(" · "));
+  Object.assign(byId("health"), { hidden: false, className: `pill verdict ${healthy ? "good" : "alarm"}` });
+  fill(byId("health"), healthy ? "Healthy" : counted(problems.length, "problem"));
 }
 
 export function showLegend() {
@@ -31,7 +34,7 @@ export function showLegend() {
   const roles = [
     ...ROLES.filter((role) => used.has(role)),
     ...(isCompact() ? ["ball", "landmark", "shortest"] : []),
-    isLive() && "down",
+    ...(isLive() ? ["down", "problem", "load in bit/s"] : []),
     view.hide.length > 0 && "hidden",
   ];
   fill(

@@ -2,7 +2,7 @@
 
 import { encoded } from "./api.js";
 
-const SINGLE = ["from", "to", "protocol", "deliver", "node", "link", "at"];
+const SINGLE = ["from", "to", "protocol", "deliver", "via", "metric", "policy", "node", "link", "panel", "at"];
 const listeners = [];
 
 function read() {
@@ -29,8 +29,12 @@ export function go(changes) {
   for (const listener of listeners) listener(false);
 }
 
-export const selectNode = (node) => go({ node, link: "" });
-export const selectLink = (link) => go({ link, node: "" });
+export const selectNode = (node) => go({ node, link: "", ...(node && { panel: "" }) });
+export const selectLink = (link) => go({ link, node: "", panel: "" });
+
+/** The names in a list that was typed with commas. A text that is itself a name is that one name. */
+export const waypoints = (text = "", known) =>
+  known.has(text) ? [text] : text.split(",").map((name) => name.trim()).filter(Boolean);
 
 /** Moving the map makes no step in the history. */
 export function noteViewport(at) {

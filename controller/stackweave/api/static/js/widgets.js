@@ -12,6 +12,11 @@ const TONES = {
   syncing: "warn",
   error: "alarm",
   disconnected: "alarm",
+  installed: "good",
+  pending: "warn",
+  infeasible: "alarm",
+  refused: "alarm",
+  invalid: "alarm",
 };
 
 /** Upright stripes, as [colour, percentage] at both edges of each. */
@@ -72,8 +77,11 @@ export const rows = (items, row) => [
   rest(items, MOST_LISTED),
 ];
 
-export const names = (list) =>
-  h("div.names", list.slice(0, MOST_LISTED).map(nodeButton), rest(list, MOST_LISTED));
+export const names = (list, most = MOST_LISTED) =>
+  h("div.names", list.slice(0, most).map(nodeButton), rest(list, most));
+
+/** A message of the controller's, which may start with a name and so keeps its first letter. */
+export const sentence = (message) => `${message.replace(/^(the|a|all|every|another) /, (word) => word[0].toUpperCase() + word.slice(1))}.`;
 
 export const title = (...parts) =>
   h(
