@@ -165,6 +165,17 @@ def test_one_protocol_gives_the_paths_of_networkx_and_a_proved_pair_at_once():
     assert (pair.optimal, sum(path.cost for path in pair.paths)) == (True, nx.min_cost_flow_cost(flow))
 
 
+@pytest.mark.parametrize(("metric", "order"), [("cost", "cdab"), ("widest", "dcba")])
+def test_paths_over_drained_links_come_last(metric, order):
+    nodes = [Node(name, Function.parse("forward ipv4")) for name in "stabcd"]
+    shapes = {"a": (1, 30, True), "b": (2, 40, True), "c": (3, 10, False), "d": (4, 20, False)}
+    links = [Link("s", n, cost, bandwidth=width, drained=out) for n, (cost, width, out) in shapes.items()]
+    network, query = Network(nodes, links + [Link(n, "t") for n in shapes]), Query("s", "t", metric=metric)
+    found = [(path.nodes[1], path.cost) for path in find_paths(network, query, 9).paths]
+    assert found == [(name, shapes[name][0] + 1) for name in order]
+    assert "".join(path.nodes[1] for path in find_disjoint(network, query).paths) == order[:2]
+
+
 def test_tunnels_that_nest_without_end_give_as_many_paths_as_asked():
     functions = (*Function.parse("tunnel a in a"), *Function.parse("forward a"))
     network = Network([Node(name, functions) for name in "xyz"], [Link(*ends) for ends in ("xy", "yz", "zx")])

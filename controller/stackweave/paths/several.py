@@ -1,5 +1,6 @@
 """Several paths for one query: the K best, or two that share nothing."""
 
+import heapq
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from itertools import islice
@@ -49,17 +50,36 @@ def find_paths(network: Network, query: Query, count: int) -> Answers:
 
 
 def _in_order(asked: QueryProblem, best: Walk | None) -> Iterator[Walk]:
-    """Raises TooLarge when the budget is spent. The widest paths come one width at a time, each by cost."""
-    steps, (ranks, count) = asked.query.budget * STEPS_A_SEARCH, asked.widths
-    by_width = asked.query.metric == "widest"
-    top = count - 1 if by_width else 0
-    top = int(ranks[best.arcs].min(initial=top)) if best else top
-    for rank in range(top, -1, -1):
-        ranking = Ranking(asked, asked.at_least_as_wide(rank), steps)
-        yield from (w for w in ranking if not by_width or ranks[w.arcs].min(initial=top) == rank)
-        if ranking.steps < 0:
+    """Raises TooLarge when the budget is spent. `best` is the first path, if that is known.
+
+    For the widest paths, each width has its own ranking by cost. The next path comes from the widest of those
+    whose next path uses the least of what is drained.
+    """
+    steps, (ranks, count), tolls_on = asked.query.budget * STEPS_A_SEARCH, asked.widths, asked.graph.tolls_on
+    top = count - 1 if asked.query.metric == "widest" else 0
+    least, first = (tolls_on(best.arcs), int(ranks[best.arcs].min(initial=top))) if best else (0, top)
+    waiting: list[tuple[int, int, Walk | None]] = [(least + (r > first), -r, None) for r in range(top + 1)]
+    heapq.heapify(waiting)
+    rankings: dict[int, tuple[Ranking, Iterator[Walk]]] = {}
+    while waiting:
+        _, minus_rank, walk = heapq.heappop(waiting)
+        rank = -minus_rank
+        if walk and ranks[walk.arcs].min(initial=top) == rank:
+            yield walk
+        if rank not in rankings:
+            steps -= STEPS_A_SEARCH * bool(top)
+            ranking = Ranking(asked, asked.at_least_as_wide(rank), steps)
+            rankings[rank] = ranking, iter(ranking)
+        ranking, walks = rankings[rank]
+        ranking.steps = steps
+        walk = next(walks, None)
+        steps = ranking.steps
+        if walk:
+            heapq.heappush(waiting, (tolls_on(walk.arcs), minus_rank, walk))
+        elif steps < 0:
             raise TooLarge("the budget is spent")
-        steps = ranking.steps - STEPS_A_SEARCH
+        else:
+            del rankings[rank]
 
 
 def find_disjoint(network: Network, query: Query, disjoint: str = "links") -> Answers:
