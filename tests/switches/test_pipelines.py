@@ -136,6 +136,30 @@ def test_no_change_loses_a_packet_or_passes_through_a_loop(way, seed):
         assert not dict(fabric.losses(wanted))
 
 
+@pytest.mark.parametrize("choices", [WAYS["mac"], Choices("shortest")], ids=["mac", "compact"])
+@pytest.mark.parametrize("seed", range(3))
+def test_a_switch_that_restarts_while_paths_move_closes_no_loop(choices, seed):
+    """The path y, z, x, d becomes x, y, d. If x were filled first, it would send packets round the triangle."""
+
+    def triangle(**costs):
+        links = [
+            {"from": a, "to": b, "cost": costs.get(a + b, 1)}
+            for a, b in ("sy", "tx", "yz", "zx", "xy", "xd", "yd")
+        ]
+        hosts = {f"h{at}": {"at": at} for at in "std"}
+        return from_document(
+            {"nodes": {n: {"profile": "single-table"} for n in "stxyzd"}, "links": links, "hosts": hosts}
+        )
+
+    before, after = triangle(xy=9, yd=9), triangle(xd=9)
+    limits = {node.name: Limits(profile=node.profile) for node in before.nodes}
+    fabric, stages = Watched(before, choices, seed), Stages(choices)
+    fabric.roll_out(stages.targets(Inputs(before, limits=limits)), set(), [])
+    fabric.hold("x", Tables())
+    fabric.roll_out(targets := stages.targets(Inputs(after, limits=limits)), set(), [])
+    assert fabric.held == targets.tables
+
+
 @pytest.mark.parametrize(
     ("profile", "net", "wire", "cause"),
     [

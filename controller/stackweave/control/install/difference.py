@@ -11,7 +11,8 @@ A label or mark must never mean two things. One whose new number still has an ol
 first, and its own in the next rollout.
 
 A switch that is absent keeps its old rules. Whatever needs its new ones waits, and so does the removal of
-whatever its packets may use.
+whatever its packets may use. A switch that has lost its rules counts as absent until the others have moved, since
+their old rules and its new ones could form a loop.
 """
 
 from collections.abc import Callable, Collection, Iterator, Mapping
@@ -69,6 +70,11 @@ def plan_rollout(
     gaps = {name: gap for name, gap in gaps.items() if name not in absent}
     if not gaps:
         return Rollout()
+    empty = {name for name, gap in gaps.items() if not gap.held.rules}
+    moving = bool(empty) and any(gap.moves_paths() for gap in gaps.values())
+    if moving and targets.program.transitions:
+        first = plan_rollout(targets, held, {*absent, *empty}, limits).stages
+        return Rollout((*first, {name: gaps[name].filling() for name in empty}))
     unknown = targets.tables.keys() - held.keys()
     linked = (end for link in targets.program.network.links for end in (link.source, link.target))
     lingering = bool(behind) or bool(unknown and not unknown.isdisjoint(linked))
@@ -80,7 +86,9 @@ def plan_rollout(
     for (name, gap), order in zip(gaps.items(), _order(targets, gaps, behind), strict=True):
         own = limits.get(name) or Limits()
         gap.hold_admissions(order)
-        for stage, change in gap.in_stages(order, own):
+        for stage, change in (
+            [(0, gap.filling())] if name in empty and not moving else gap.in_stages(order, own)
+        ):
             stages.setdefault(stage, {})[name] = change
         if removal := gap.removal(final[name], own):
             if lingering and name in targets.tables:
@@ -205,12 +213,19 @@ class _Gap:
         if self.ingress_waits:
             adding[(adding == _LAST) & (self.roles == Role.CLASSIFY)] = WAITS
 
+    def moves_paths(self) -> bool:
+        return bool(
+            (
+                self.replaces & self.reroutes & (self.roles != Role.CLASSIFY) & (self.roles != Role.DELIVER)
+            ).any()
+        )
+
+    def filling(self) -> Change:
+        """For a switch that holds no rules."""
+        return Change(self.groups, in_safe_order(self.rules))
+
     def in_stages(self, order: Indices, limits: Limits) -> Iterator[tuple[int, Change]]:
         """`order` has the stage of each of the `movers`. Groups go first, since no rule uses them yet."""
-        if not self.held.rules:
-            if first := Change(self.groups, in_safe_order(self.rules)):
-                yield 0, first
-            return
         adding, removing = order[: len(self.rules)], np.full(len(self.old_rules), WAITS)
         removing[self.uncovered[0]] = order[len(self.rules) :]
         if not _has_room(limits, self.held, self.rules.take((adding != WAITS) & ~self.replaces)):

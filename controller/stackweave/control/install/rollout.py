@@ -122,8 +122,12 @@ class Installer(Concern):
             if not self._role.active:
                 self._stages, self._cleanup = deque(), {}  # A standby plans only to know whether it agrees.
             elif self._startup.waiting:
-                first = rollout.stages[0] if rollout.stages else {}
-                fills = {name: change for name, change in first.items() if self._is_empty(name)}
+                fills = {
+                    n: change
+                    for stage in reversed(rollout.stages)
+                    for n, change in stage.items()
+                    if self._is_empty(n)
+                }
                 self._stages, self._cleanup = deque([fills] if fills else []), {}
             self._moving = bool(self._stages or self._cleanup)
             self.complete = not (rollout or self._anyone_absent)
