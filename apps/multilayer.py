@@ -1,5 +1,6 @@
 """Stackweave's multilayer mode, for a Ryu manager. docs/switches.md has the details.
 
+ryu-manager apps/multilayer.py
 STACKWEAVE_NETWORK=net.yaml ryu-manager apps/multilayer.py ryu.app.ofctl_rest
 """
 

@@ -135,10 +135,20 @@ class Emulation:
 
 
 @contextmanager
-def emulating(checkout: Path, net: Path, wiring: Wiring, options: Sequence[str]) -> Iterator[Emulation]:
+def emulating(
+    checkout: Path, net: Path, wiring: Wiring, options: Sequence[str], with_file: bool = True
+) -> Iterator[Emulation]:
     """The controller has just been started, and the switches have yet to `connect`."""
     listen, api = ANY_PORT.claim(), ANY_PORT.claim()
-    command = [sys.executable, "-m", "stackweave", "run", str(net), f"--listen={listen}", f"--api={api}"]
+    command = [
+        sys.executable,
+        "-m",
+        "stackweave",
+        "run",
+        *[str(net)] * with_file,
+        f"--listen={listen}",
+        f"--api={api}",
+    ]
     with ExitStack() as cleanup:
         log = cleanup.enter_context(net.with_suffix(".log").open("w"))
         process = processes.start([*command, *options], env=environment(checkout), stderr=log)

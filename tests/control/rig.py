@@ -1,6 +1,7 @@
 """A ring of real switches under a real controller, and the means to upset them."""
 
 import json
+import re
 import socket
 import struct
 import subprocess
@@ -145,7 +146,8 @@ def assert_holds(dummy, program):
     """Open vSwitch's own comparison of each switch's rules with the program's, and the same groups."""
     for name, rules in program.rules.items():
         held, wanted = dummy.ovs.folder / "held", dummy.ovs.folder / "wanted"
-        held.write_text(dummy.ovs.ofctl("--no-stats", "dump-flows", name, f"cookie={COOKIE}/{COOKIE_MASK}"))
+        listed = dummy.ovs.ofctl("--no-stats", "dump-flows", name, f"cookie={COOKIE}/{COOKIE_MASK}")
+        held.write_text(re.sub(r"meter:\d+,(?=CONTROLLER)", "", listed))  # Only a controller knows of meters.
         wanted.write_text("\n".join(map(ofctl.text, rules)))
         assert dummy.ovs.ofctl("diff-flows", str(held), str(wanted)) == ""
         groups = dummy.ovs.ofctl("dump-groups", name)

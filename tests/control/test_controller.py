@@ -3,6 +3,7 @@
 import json
 import socket
 import subprocess
+from collections import Counter
 
 import pytest
 
@@ -59,7 +60,10 @@ def test_only_the_difference_is_sent():
         ofctl("add-flow", "UK", f"cookie={COOKIE},table=2,priority=7,tcp,tp_dst=80,actions=drop")
         ofctl("add-flow", "UK", "cookie=5,table=9,actions=drop")
         reconnect(dummy, controller)
-        assert sent(controller) == {"DE": 1, "NL": 1, "UK": 1}
+        metered = Counter(
+            {name: ofctl("dump-flows", dummy.names.bridge[name]).count("meter:") for name in program.rules}
+        )
+        assert sent(controller) == metered + Counter(["DE", "NL", "UK"])
         assert all(controller.get(f"switches/{name}/flows")["in_sync"] for name in program.rules)
         assert "cookie=0x5," in ofctl("dump-flows", "UK")
 

@@ -322,7 +322,9 @@ def test_policies_traces_load_problems_and_events(tab, tmp_path):
         form.get_by_label("Traffic").select_option("tcp")
         form.get_by_role("button", name="Add policy").click()
         expect(page.locator(".policy .title")).to_contain_text("<b>webinstalled")
-        assert [(each["via"], each["metric"]) for each in controller.get("policies")] == [(["d"], "adaptations")]
+        assert [(each["via"], each["metric"]) for each in controller.get("policies")] == [
+            (["d"], "adaptations")
+        ]
 
         page.goto(f"{tab.root}#from=h1&to=h2&panel=policies")
         for choice, shown in (("Policy <b>web: tcp port 80", south), ("Other traffic", north)):

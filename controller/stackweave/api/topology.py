@@ -1,6 +1,6 @@
-from typing import Any
+from typing import Any, Literal
 
-from flask import request
+from flask import Response, request
 from pydantic import BaseModel, Field, RootModel
 
 from stackweave.api.context import blueprint, context, snapshot
@@ -14,6 +14,7 @@ from stackweave.network.addressing import Plug
 from stackweave.network.document import to_document
 from stackweave.network.formats import native
 from stackweave.network.formats.options import Options
+from stackweave.network.formats.tidy import write_yaml
 from stackweave.network.schema import NetworkFile
 
 routes = blueprint("topology")
@@ -27,6 +28,10 @@ class Host(BaseModel):
     prefix_length: int
     port: int
     mac: str = Field(description="As given, learnt or assigned.")
+    addresses: list[str] = Field(description="All that it has, with their prefix lengths.")
+    vlan: int | None
+    routes: list[str]
+    in_file: bool = Field(description="False for a host that was learnt.")
 
 
 class Hosts(RootModel[list[Host]]):
@@ -62,6 +67,7 @@ class Link(BaseModel):
     ports: list[int]
     cost: int | float
     directed: bool
+    mtu: int | None = Field(description="As measured, up to 9216. Null until it is.")
     traffic: Directions
 
 
@@ -78,6 +84,10 @@ class Exposed(BaseModel):
 
 class Exposures(RootModel[list[Exposed]]):
     pass
+
+
+class Form(BaseModel):
+    format: Literal["json", "yaml"] | None = Field(None, description="By default, as the Accept header says.")
 
 
 class Reload(BaseModel):
@@ -117,8 +127,13 @@ NETWORK_BODY = {"required": True, "content": {"application/json": _FILE, "applic
 
 
 @routes.get("/network", responses={200: NetworkFile})
-def network() -> dict[str, Any]:
-    """The network as the operator gave it, in the file's form"""
+def network(query: Form) -> dict[str, Any] | Response:
+    """The network as the operator gave it, with the switches and hosts that were learnt, in the file's form"""
+    accepted = request.accept_mimetypes.best_match(["application/json", "application/yaml"])
+    if query.format == "yaml" or (query.format is None and accepted == "application/yaml"):
+        return Response(
+            "".join(write_yaml(snapshot().intent.assignment.network, [])), mimetype="application/yaml"
+        )
     return to_document(snapshot().intent.assignment.network)
 
 
@@ -140,7 +155,7 @@ def replace_network(query: Reload) -> dict[str, Any]:
 
 @routes.get("/hosts", responses={200: Hosts})
 def hosts() -> list[dict[str, Any]]:
-    """The hosts, with their assigned addresses and ports"""
+    """The hosts, with their given, learnt or assigned addresses and ports"""
     seen = snapshot()
     return [
         Host(
@@ -151,6 +166,10 @@ def hosts() -> list[dict[str, Any]]:
             prefix_length=attachment.address.network.prefixlen,
             port=attachment.port,
             mac=seen.macs.get(attachment.host.at, {}).get(attachment, attachment.mac),
+            addresses=[str(each) for each in (attachment.address, *attachment.host.more_addresses)],
+            vlan=attachment.host.vlan,
+            routes=[str(prefix) for prefix in attachment.host.routes],
+            in_file=name in seen.intent.declared.hosts_by_name,
         ).model_dump()
         for name, attachment in seen.intent.assignment.wiring.hosts.items()
     ]
@@ -182,6 +201,7 @@ def links() -> list[dict[str, Any]]:
             "ports": [plug.port for plug in live.cable],
             "cost": live.link.cost,
             "directed": live.link.directed,
+            "mtu": seen.mtus.get(live.name),
             "traffic": {"forward": sent(*live.cable), "backward": sent(*live.cable[::-1])},
         }
         for live in seen.cabling

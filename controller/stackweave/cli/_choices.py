@@ -34,6 +34,9 @@ _OPTIONS = {
     ],
     "protect": Annotated[bool, typer.Option(help="Install backups as fast-failover groups.")],
     "ecmp": Annotated[bool, typer.Option("--ecmp", help="Spread flows over the paths of equal cost.")],
+    "check_sources": Annotated[
+        bool, typer.Option("--check-sources", help="Drop packets whose source is not their sender's.")
+    ],
     "colours": Colours,
     "landmarks": Landmarks,
     "seed": Seed,

@@ -2,7 +2,7 @@
 
 from enum import StrEnum
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -37,6 +37,21 @@ Damping = Annotated[
         min=0, max=3600, metavar="SECONDS", help="The half-life of a flapping link's penalty; 0 is off."
     ),
 ]
+Learn = Annotated[bool, typer.Option("--learn", help="Also admit the switches and hosts that NET lacks.")]
+HostsPerPort = Annotated[
+    int, typer.Option(min=1, metavar="N", help="The most addresses that are learnt on one port.")
+]
+
+
+def _pem(meaning: str) -> Any:
+    return typer.Option(metavar="FILE", help=meaning, rich_help_panel="TLS")
+
+
+TlsCert = Annotated[Path | None, _pem("The certificate to show to switches.")]
+TlsCa = Annotated[Path | None, _pem("Admit only switches whose certificates this signed.")]
+ApiCert = Annotated[Path | None, _pem("Serve the API over HTTPS with this certificate.")]
+Key = Annotated[Path | None, _pem("Its private key.")]
+Quiet = Annotated[bool, typer.Option("--quiet/--no-quiet", "-q", help="Log only warnings and errors.")]
 
 
 def as_kept(network: Network, state: Path | None) -> Network:

@@ -8,9 +8,24 @@ import typer
 from stackweave.cli._choices import with_choices
 from stackweave.cli._options import SWITCHES, Net
 from stackweave.cli._output import complain, counted, warn
-from stackweave.cli._serving import Damping, Framework, FrameworkName, Listen, State, TokenFile
+from stackweave.cli._serving import (
+    ApiCert,
+    Damping,
+    Framework,
+    FrameworkName,
+    HostsPerPort,
+    Key,
+    Learn,
+    Listen,
+    Quiet,
+    State,
+    TlsCa,
+    TlsCert,
+    TokenFile,
+)
 from stackweave.control.observe.damping import HALF_LIFE
 from stackweave.daemon.listeners import DEFAULT_API, DEFAULT_LISTEN, LOOPBACK, Endpoint, address_of
+from stackweave.errors import InputError
 from stackweave.flows.choices import Choices
 
 PANEL = SWITCHES
@@ -33,6 +48,14 @@ def command(
     controllers: Annotated[
         int, typer.Option(min=1, max=9, metavar="N", help="Run this many on an etcd, and show a takeover.")
     ] = 1,
+    learn: Learn = False,
+    hosts_per_port: HostsPerPort = Choices.hosts_per_port,
+    tls_cert: TlsCert = None,
+    tls_key: Key = None,
+    tls_ca: TlsCa = None,
+    api_cert: ApiCert = None,
+    api_key: Key = None,
+    quiet: Quiet = True,
     *,
     choices: Choices,
 ) -> None:
@@ -45,6 +68,7 @@ def command(
     Example: `sudo stackweave lab 4in6 -- ip netns exec h1 ping -c 3 10.0.2.2`
     """
     from stackweave.daemon.settings import TOKEN_VARIABLE, read_token, require_token
+    from stackweave.daemon.tls import Identity
     from stackweave.lab import ovs
     from stackweave.lab.controller import controlling
     from stackweave.lab.etcd import ETCD_PROGRAMS
@@ -55,7 +79,19 @@ def command(
     from stackweave.network.formats import load
     from stackweave.network.lint import some
 
-    network = load(net)
+    network, choices = load(net), replace(choices, learn=learn, hosts_per_port=hosts_per_port)
+    Identity.of(api_cert, api_key, None, "--api")
+    if Identity.of(tls_cert, tls_key, tls_ca, "--tls") and not tls_ca:
+        raise InputError("the lab's switches need the certificate's authority too", source="--tls-ca")
+    files = {
+        "tls-cert": tls_cert,
+        "tls-key": tls_key,
+        "tls-ca": tls_ca,
+        "api-cert": api_cert,
+        "api-key": api_key,
+    }
+    # The switches show the controller's own certificate.
+    switch_tls = [str(file.resolve()) for file in (tls_key, tls_cert, tls_ca) if file]
     # The lab has no address but loopback, so only the ports carry over.
     switches = Endpoint.parse(listen, "--listen")._replace(host=LOOPBACK)
     rest = Endpoint.parse(api or DEFAULT_API, "--api")
@@ -77,6 +113,7 @@ def command(
         from stackweave.lab.emulation import emulating
 
         options = [f"--framework={framework}", f"--damping={damping}", *choices.arguments()]
+        options += [f"--{name}={file}" for name, file in files.items() if file] + ["--no-quiet"] * (not quiet)
         kept = [f"--state={state}", "--rewire"] if state else []
         with ExitStack() as cleanup:
             if controllers > 1:
@@ -89,7 +126,7 @@ def command(
                     None,
                     cleanup.enter_context(controlling(net, options + kept, switches, inside, outside)),
                 )
-            lab = cleanup.enter_context(emulating(network, first, group))
+            lab = cleanup.enter_context(emulating(network, first, group, switch_tls))
             if words:
                 return lab.run(words)
             programmed = counted(len(network.nodes), "switch", "switches")

@@ -1,15 +1,29 @@
 import logging
 import signal
 import socket
-from pathlib import Path
-from typing import Annotated, Any
+from dataclasses import replace
+from typing import Annotated
 
 import typer
 
 from stackweave.cli import _group_options as group
 from stackweave.cli._choices import with_choices
-from stackweave.cli._options import SWITCHES, Net
-from stackweave.cli._serving import Damping, Framework, FrameworkName, Listen, State, TokenFile
+from stackweave.cli._options import SWITCHES
+from stackweave.cli._serving import (
+    ApiCert,
+    Damping,
+    Framework,
+    FrameworkName,
+    HostsPerPort,
+    Key,
+    Learn,
+    Listen,
+    Quiet,
+    State,
+    TlsCa,
+    TlsCert,
+    TokenFile,
+)
 from stackweave.control.observe.damping import HALF_LIFE
 from stackweave.daemon.listeners import DEFAULT_API, DEFAULT_LISTEN, Endpoint
 from stackweave.flows.choices import Choices
@@ -17,24 +31,27 @@ from stackweave.flows.choices import Choices
 PANEL = SWITCHES
 
 
-def _pem(meaning: str) -> Any:
-    return typer.Option(metavar="FILE", help=meaning, rich_help_panel="TLS")
-
-
 @with_choices
 def command(
-    net: Net,
+    net: Annotated[
+        str | None,
+        typer.Argument(
+            metavar="[NET]", help="A network file or an example. With none, the network is learnt."
+        ),
+    ] = None,
     framework: Framework = FrameworkName.OS_KEN,
     listen: Listen = DEFAULT_LISTEN,
     api: Annotated[str, typer.Option(metavar="HOST:PORT", help="Where the REST API listens.")] = DEFAULT_API,
     state: State = None,
     token_file: TokenFile = None,
     damping: Damping = HALF_LIFE,
-    tls_cert: Annotated[Path | None, _pem("The certificate to show to switches.")] = None,
-    tls_key: Annotated[Path | None, _pem("Its private key.")] = None,
-    tls_ca: Annotated[Path | None, _pem("Admit only switches whose certificates this signed.")] = None,
-    api_cert: Annotated[Path | None, _pem("Serve the API over HTTPS with this certificate.")] = None,
-    api_key: Annotated[Path | None, _pem("Its private key.")] = None,
+    learn: Learn = False,
+    hosts_per_port: HostsPerPort = Choices.hosts_per_port,
+    tls_cert: TlsCert = None,
+    tls_key: Key = None,
+    tls_ca: TlsCa = None,
+    api_cert: ApiCert = None,
+    api_key: Key = None,
     etcd: group.Etcd = None,
     etcd_prefix: group.Prefix = group.PREFIX,
     etcd_lease: group.Lease = group.LEASE,
@@ -46,17 +63,20 @@ def command(
     advertise: group.Advertise = None,
     rewire: Annotated[bool, typer.Option(hidden=True, help="Ignore the stored network and ports.")] = False,
     api_fd: Annotated[int | None, typer.Option(hidden=True, help="An inherited socket to serve too.")] = None,
-    quiet: Annotated[bool, typer.Option("--quiet", "-q", help="Log only warnings and errors.")] = False,
+    quiet: Quiet = False,
     *,
     choices: Choices,
 ) -> None:
     """Run the controller: bring each switch that connects to its rules, and serve the REST API.
+
+    With no NET, it learns the switches, links and hosts.
 
     SIGHUP reloads NET. When the controller stops, the switches keep their rules.
 
     Example: `stackweave run geant --listen 127.0.0.1:6653 --api 127.0.0.1:8181`
     """
     signal.signal(signal.SIGHUP, signal.SIG_IGN)  # Until NET is read, there is nothing to reload.
+    choices = replace(choices, learn=learn or net is None, hosts_per_port=hosts_per_port)
     switches, rest = Endpoint.parse(listen, "--listen"), Endpoint.parse(api, "--api")
     if framework is FrameworkName.RYU:
         from stackweave.openflow.ryu_manager import prepare_ryu

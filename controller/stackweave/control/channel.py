@@ -37,6 +37,10 @@ class Features:
     bundles: bool = False
     lacks: frozenset[str] = frozenset()
     """The traits that its features rule out, and `goto` if its first table leads nowhere."""
+    meters: tuple[int, ...] = ()
+    """The numbers of our meters, if it has any."""
+    lengths: bool = False
+    """Whether a rule can check a packet's length."""
 
 
 class Count(NamedTuple):
@@ -110,6 +114,18 @@ class PacketsThrough(Request[None]):
 @dataclass(frozen=True, slots=True)
 class ReadFeatures(Request[Features]):
     pass
+
+
+@dataclass(frozen=True, slots=True)
+class AddMeters(Request[None]):
+    """Each number's rate, in packets a second. A meter that exists stays as it is."""
+
+    rates: Mapping[int, int]
+
+
+@dataclass(frozen=True, slots=True)
+class ReportExpired(Request[None]):
+    """Have the switch send up the packets whose TTL runs out."""
 
 
 @dataclass(frozen=True, slots=True)

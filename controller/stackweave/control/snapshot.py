@@ -22,6 +22,8 @@ class Snapshot:
     counters: Mapping[str, Reading]
     """Of each connected switch's ports."""
     macs: Macs
+    mtus: Mapping[str, int]
+    """As measured, by the name of the link."""
     targets: Targets
     """For this intent. After a failed computation they are for the links as they were before."""
     unfit: Mapping[str, str]
@@ -71,6 +73,7 @@ def take_snapshot(state: State) -> Snapshot | None:
         switches=state.switches.roster,
         counters=state.counters.readings,
         macs=state.hosts.macs,
+        mtus=state.mtus.measured,
         targets=computed.targets,
         unfit=computed.unfit,
         failure=state.computation.failure,

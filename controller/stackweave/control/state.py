@@ -8,6 +8,12 @@ from stackweave.control.compute.computation import Computation
 from stackweave.control.compute.retries import Retries
 from stackweave.control.compute.stages import Stages
 from stackweave.control.concern import Concern, Outbox
+from stackweave.control.edge.gateway import Gateway
+from stackweave.control.edge.learning import Learning
+from stackweave.control.edge.leases import Leases
+from stackweave.control.edge.mtus import Mtus
+from stackweave.control.edge.search import Search
+from stackweave.control.edge.stations import Stations
 from stackweave.control.health.drops import Drops
 from stackweave.control.health.links import LinkHealth
 from stackweave.control.health.other_programs import OtherPrograms
@@ -48,7 +54,8 @@ class State:
         self.mastership = Mastership(out, role, switches)
         self.heartbeats = Heartbeats(out, current, switches)
         self.audits = Audits(out, switches)
-        self.hosts = Hosts(out, current, switches)
+        self.stations = stations = Stations(out, role, current, switches, stages.choices.hosts_per_port)
+        self.hosts = hosts = Hosts(out, self.memory, current, switches, stations)
         self.startup = Startup(out, role, switches)
         self.counters = PortCounters(out, switches)
         self.links = Links(
@@ -63,14 +70,32 @@ class State:
             self.counters,
             half_life,
         )
-        self.computation = Computation(out, stages, current, switches, self.hosts, self.links)
+        self.mtus = Mtus(out, self.memory, current, switches, self.links, stages.choices)
+        self.computation = Computation(out, stages, current, switches, hosts, self.links, self.mtus)
         self.retries = Retries(out, switches, self.audits, self.computation)
         self.missing_ports = MissingPorts(out, switches)
         self.declarations = Declarations(out, switches)
         self.installer = Installer(out, role, switches, self.startup, self.computation)
         self.convergence = Convergence(out, switches, self.links, self.computation, self.installer)
         self.editor = Editor(out, store, current, self.links, self.computation, self.installer)
-        self.switch_health = SwitchHealth(out, switches, self.startup, self.computation, self.installer)
+        edge = current, switches, stations, hosts
+        self.learning = Learning(out, role, *edge, self.startup, self.links, self.computation)
+        self.search = Search(out, *edge, self.learning)
+        self.leases = Leases(out, current, stations, hosts)
+        self.gateway = Gateway(
+            out,
+            *edge,
+            self.startup,
+            self.links,
+            self.mtus,
+            self.computation,
+            self.installer,
+            self.learning,
+            self.search,
+        )
+        self.switch_health = SwitchHealth(
+            out, current, switches, self.startup, self.computation, self.installer
+        )
         self.link_health = LinkHealth(out, current, self.startup, self.links)
         self.separation = Separation(out, self.computation)
         self.other_programs = OtherPrograms(out, switches, self.audits)

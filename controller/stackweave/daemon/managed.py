@@ -9,7 +9,7 @@ from stackweave.control.controller import Controller
 from stackweave.daemon.listeners import DEFAULT_API, Endpoint
 from stackweave.daemon.service import start_controller
 from stackweave.daemon.settings import Settings, read_token, require_token
-from stackweave.errors import InputError, StackweaveError
+from stackweave.errors import StackweaveError
 from stackweave.flows.choices import Choices
 from stackweave.openflow import datapaths
 
@@ -28,11 +28,11 @@ class ManagedApp(datapaths.DatapathApp):
         super().__init__(*args, controller=controller, **kwargs)
 
     def _start_controller(self) -> Controller:
-        if not (net := os.environ.get("STACKWEAVE_NETWORK")):
-            raise InputError("set STACKWEAVE_NETWORK to a network file or an example's name")
+        net = os.environ.get("STACKWEAVE_NETWORK") or None
+        learn = net is None or os.environ.get("STACKWEAVE_LEARN", "0") not in ("", "0")
         api = Endpoint.parse(os.environ.get("STACKWEAVE_API_LISTEN", DEFAULT_API), "STACKWEAVE_API_LISTEN")
         state = os.environ.get("STACKWEAVE_STATE")
         settings = Settings(Path(state) if state else None, read_token(None))
         require_token(api, settings.token)
-        choices = Choices(mode=os.environ.get("STACKWEAVE_MODE", self.MODE))
+        choices = Choices(mode=os.environ.get("STACKWEAVE_MODE", self.MODE), learn=learn)
         return start_controller(net, choices, [api.listen()], settings)[0]

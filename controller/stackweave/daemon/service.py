@@ -9,7 +9,10 @@ import time
 from collections.abc import Callable
 from functools import partial
 
+from stackweave.control.compute.warming import warm_up
+
 # First, since it settles how many threads Numba may use.
+from stackweave.control.intent.learnt import NO_NETWORK
 from stackweave.openflow import framework
 
 # isort: split
@@ -35,7 +38,7 @@ _SIGNAL_CHECK = 0.1
 
 
 def start_controller(
-    net: str,
+    net: str | None,
     choices: Choices,
     api: list[socket.socket],
     settings: Settings,
@@ -48,13 +51,15 @@ def start_controller(
     hangups: list[int] = []
     signal.signal(signal.SIGHUP, lambda number, _: hangups.append(number))
     tune_process()
-    network = load(net)
+    network = NO_NETWORK if net is None else load(net)
     for warning in warnings(network):
         log.warning("warning: %s", warning)
-    keeper = _keeper(network, settings, partial(resume, network))
+    keeper = _keeper(network, settings, partial(resume, network, learn=choices.learn))
     controller = Controller(keeper.intent, choices, keeper.store, settings.half_life, framework.offload)
     controller.start(admit(controller))
     controller.wait_for_rules()
+    if choices.learn:
+        framework.offload(partial(warm_up, choices))
     application = create_app(controller, choices, framework.NAME, settings.token)
     keeper.start(controller, application, choices, address_of(api[0]))
     for listener in api:
@@ -80,7 +85,10 @@ def _keeper(network: Network, settings: Settings, read: Callable[..., Resumption
     return Group(settings, settings.group, network, read)
 
 
-def _reload(controller: Controller, keeper: Keeper, net: str) -> None:
+def _reload(controller: Controller, keeper: Keeper, net: str | None) -> None:
+    if net is None:
+        controller.events.warn("network", "there is no file to reload; PUT /network takes one")
+        return
     try:
         keeper.reload(framework.offload(partial(load, net)))
     except Exception as error:
@@ -89,7 +97,9 @@ def _reload(controller: Controller, keeper: Keeper, net: str) -> None:
         controller.events.error(f"the reload was refused, and the old network stays: {error}")
 
 
-def serve(net: str, choices: Choices, listen: Endpoint, api: list[socket.socket], settings: Settings) -> None:
+def serve(
+    net: str | None, choices: Choices, listen: Endpoint, api: list[socket.socket], settings: Settings
+) -> None:
     """Run until SIGINT or SIGTERM. The switches keep their rules, and go on forwarding."""
     most_files = resource.getrlimit(resource.RLIMIT_NOFILE)[1]
     resource.setrlimit(resource.RLIMIT_NOFILE, (most_files, most_files))

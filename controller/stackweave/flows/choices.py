@@ -23,10 +23,16 @@ class Choices:
     colouring: str = "degree"
     landmark_choice: str = "degree"
     ecmp: bool = False
+    check_sources: bool = False
+    learn: bool = False
+    hosts_per_port: int = 32
 
     def arguments(self) -> list[str]:
         """The options that select these choices."""
         chosen = {
             f.name.replace("_", "-"): v for f in fields(self) if (v := getattr(self, f.name)) != f.default
         }
-        return [f"--no-{name}" if value is False else f"--{name}={value}" for name, value in chosen.items()]
+        return [
+            f"--{'no-' * (not value)}{name}" if isinstance(value, bool) else f"--{name}={value}"
+            for name, value in chosen.items()
+        ]

@@ -68,7 +68,9 @@ class Compiler:
         """
         asked = network, tuple(policies), away
         if not self._last or self._last[0] != asked:
-            self._last = asked, self._mode(self._limited(network), asked[1], away)
+            # A controller that learns its network starts with no switch, for which a scheme has no tables.
+            mode = self._mode if network.nodes else Multilayer(self._choices)
+            self._last = asked, mode(self._limited(network), asked[1], away)
         return self._last[1]
 
     def _limited(self, network: Network) -> Network:

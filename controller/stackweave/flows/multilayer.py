@@ -40,7 +40,7 @@ class Multilayer:
         services = self._wire.services(network, wiring)
         writer = self._wire.writer(network, wiring, services)
         plan = self._planner.plan(network, wiring, writer.carriage, policies, away)
-        written = self._last = Written(plan, writer, self._last)
+        written = self._last = Written(plan, writer, self._choices, self._last)
         return Program(
             network,
             wiring,

@@ -14,6 +14,7 @@ from stackweave.flows.rules import (
     MPLS,
     VLAN,
     Action,
+    CheckLength,
     Condition,
     Decap,
     DecMplsTtl,
@@ -22,6 +23,7 @@ from stackweave.flows.rules import (
     EncapNsh,
     Foreign,
     Group,
+    Meter,
     Output,
     PopMpls,
     PopVlan,
@@ -122,6 +124,10 @@ def _action(action: Action) -> str:
             return "decap()"
         case Resubmit(table):
             return f"resubmit(,{table})"
+        case CheckLength(most):
+            return f"check_pkt_larger({most})->NXM_NX_REG0[0]"
+        case Meter(number):
+            return f"meter:{number}"
         case ToGroup(group):
             return f"group:{group}"
         case Foreign(description):

@@ -51,7 +51,9 @@ class Packet(NamedTuple):
     def between(sender: Attachment, receiver: Attachment) -> "Packet":
         """As a host sends it."""
         addresses = int(sender.address.ip), int(receiver.address.ip)
-        return Packet(GATEWAY_MAC, mac_number(sender.mac), (), eth_type(sender), *addresses)
+        return Packet(
+            GATEWAY_MAC, mac_number(sender.mac), (), eth_type(sender), *addresses, vlan=sender.host.vlan
+        )
 
     def behind_nsh(self) -> "Packet":
         return Packet(0, 0, (), NSH, 0, 0, 0, 0, inner=self, bare=True)
@@ -130,10 +132,17 @@ class Packet(NamedTuple):
 
 def decode(frame: bytes) -> tuple[Packet, bytes] | None:
     """The headers and what follows them, or None if the frame does not hold an IP packet."""
-    return _decode(_WHOLE_FRAME, frame, 0)
+    found = _decode(_WHOLE_FRAME, frame, 0)
+    return found and found[:2]
 
 
-def _decode(kind: int, rest: bytes, depth: int) -> tuple[Packet, bytes] | None:
+def innermost(frame: bytes) -> bytes:
+    """The host's own IP packet, from under any labels and tunnels. Empty if there is none."""
+    found = _decode(_WHOLE_FRAME, frame, 0)
+    return found[2] if found else b""
+
+
+def _decode(kind: int, rest: bytes, depth: int) -> tuple[Packet, bytes, bytes] | None:
     packet = Packet(0, 0, (), NSH, 0, 0, 0, 0, bare=kind != _WHOLE_FRAME)
     if not packet.bare:
         packet = packet._replace(eth_dst=int.from_bytes(rest[:6]), eth_src=int.from_bytes(rest[6:12]))
@@ -150,7 +159,7 @@ def _decode(kind: int, rest: bytes, depth: int) -> tuple[Packet, bytes] | None:
             break
     if rest.startswith(_NSH_HEADER):
         inside = _decode(_WHOLE_FRAME, rest[len(_NSH_HEADER) :], depth + 1)
-        return inside and (packet._replace(inner=inside[0]), inside[1])
+        return inside and (packet._replace(inner=inside[0]), *inside[1:])
     if len(rest) >= 20 and rest[0] >> 4 == 4:
         length, ttl, protocol, source, destination = struct.unpack_from("!2xH4xBB2xII", rest)
         ip_type, payload, tunnels = IPV4, rest[(rest[0] & 15) * 4 : length], TUNNELS[4]
@@ -166,8 +175,8 @@ def _decode(kind: int, rest: bytes, depth: int) -> tuple[Packet, bytes] | None:
     )
     if protocol == GRE and int(tunnels[0]) <= destination <= int(tunnels[-1]):  # Ours, and not a host's own.
         inside = _decode(int.from_bytes(payload[:4]), payload[4:], depth + 1)
-        return inside and (packet._replace(inner=inside[0]), inside[1])
-    return packet, payload
+        return inside and (packet._replace(inner=inside[0]), *inside[1:])
+    return packet, payload, rest
 
 
 def ethernet(destination: int, source: int, kind: int) -> bytes:

@@ -99,7 +99,7 @@ class Program:
         default=None, compare=False, repr=False
     )
     """For a mode whose old rules go on taking packets: the order in which a switch's go, the greatest first."""
-    equal_paths: Callable[[str, str], Sequence[Path]] | None = field(default=None, compare=False, repr=False)
+    equal_paths: Callable[..., Sequence[Path]] | None = field(default=None, compare=False, repr=False)
     """With `ecmp`: the paths over which two hosts' flows are spread, or none if they all take one."""
     pipelines: Mapping[str, Pipeline] = field(default_factory=dict)
     """Of the switches whose rules have been moved out of the standard pipeline."""
@@ -107,10 +107,12 @@ class Program:
     def pipeline(self, switch: str) -> Pipeline:
         return self.pipelines.get(switch, STANDARD)
 
-    def paths(self, source: str, destination: str) -> Sequence[Path]:
+    def paths(
+        self, source: str, destination: str, protocol: str | None = None, deliver: str | None = None
+    ) -> Sequence[Path]:
         """The paths that ordinary flows between two hosts take, in the order of their select group's buckets."""
-        spread = self.equal_paths(source, destination) if self.equal_paths else ()
-        return spread or [path for path in [self.router.path(source, destination)] if path]
+        spread = self.equal_paths(source, destination, protocol, deliver) if self.equal_paths else ()
+        return spread or [path for path in [self.router.path(source, destination, protocol, deliver)] if path]
 
     @cached_property
     def tables(self) -> Mapping[str, Tables]:

@@ -21,6 +21,7 @@ TAGGED = 0x1000
 FIELD_BITS = {
     "in_port": 32,
     "metadata": 64,
+    "reg0": 32,
     "tun_ipv4_src": 32,
     "tun_ipv6_src": 128,
     "tun_ipv4_dst": 32,
@@ -183,6 +184,20 @@ class Resubmit:
 
 
 @dataclass(frozen=True, slots=True)
+class CheckLength:
+    """Set the lowest bit of reg0 if the frame has more than so many bytes. This is Open vSwitch's own."""
+
+    most: int
+
+
+@dataclass(frozen=True, slots=True)
+class Meter:
+    """Drop the packet if it exceeds the meter's rate. To OpenFlow this is an instruction, so it comes first."""
+
+    number: int
+
+
+@dataclass(frozen=True, slots=True)
 class ToGroup:
     group: int
 
@@ -208,6 +223,8 @@ Action = (
     | EncapEthernet
     | Decap
     | Resubmit
+    | CheckLength
+    | Meter
     | ToGroup
     | Foreign
 )

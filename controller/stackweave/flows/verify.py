@@ -1,6 +1,7 @@
 """Checking that the rules carry every pair of hosts along its computed path, and no other pair at all."""
 
 from collections import defaultdict
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from itertools import permutations
 
@@ -54,6 +55,16 @@ def exits(wiring: Wiring, path: Path) -> list[Plug]:
     ]
 
 
+def address_pairs(wiring: Wiring) -> Iterator[tuple[Attachment, Attachment]]:
+    """Each two addresses of different hosts. Hosts that have an IP version in common use no other."""
+    versions = {name: wiring.by_version(name).keys() for name in wiring.hosts}
+    for sender, receiver in permutations(wiring.attachments, 2):
+        near, far = sender.host.name, receiver.host.name
+        alike = sender.address.version == receiver.address.version
+        if near != far and (alike or versions[near].isdisjoint(versions[far])):
+            yield sender, receiver
+
+
 def verify(program: Program) -> Report:
     report = Report()
     for name in program.overfull():
@@ -64,10 +75,10 @@ def verify(program: Program) -> Report:
     cables = zip(program.network.links, program.wiring.cables, strict=True)
     limited = {plug: index for index, (link, plugs) in enumerate(cables) if link.mtu for plug in plugs}
     needed: dict[int, int] = defaultdict(int)
-    for sender, receiver in permutations(program.wiring.hosts.values(), 2):
+    for sender, receiver in address_pairs(program.wiring):
         report.pairs += 1
         names = sender.host.name, receiver.host.name
-        paths = program.paths(*names)
+        paths = program.paths(*names, sender.host.protocol, receiver.host.protocol)
         if not program.carries(sender.host, receiver.host):
             report.not_carried += bool(paths)
             report.no_path += not paths
@@ -120,6 +131,6 @@ def _fault(wiring: Wiring, path: Path | None, trace: Trace, receiver: Attachment
     addressed = arrived.eth_dst == mac_number(receiver.mac) and arrived.destination == int(
         receiver.address.ip
     )
-    if len(arrived.headers()) > 1 or not addressed:
+    if len(arrived._replace(vlan=None).headers()) > 1 or arrived.vlan != receiver.host.vlan or not addressed:
         return "black hole", f"it reaches {trace.detail} in a frame that the host would ignore"
     return None

@@ -3,6 +3,7 @@
 import json
 import os
 import socket
+import ssl
 import sys
 import urllib.parse
 import urllib.request
@@ -20,7 +21,12 @@ from stackweave.lab.requirements import LabError
 
 ANY_PORT = Endpoint(LOOPBACK, 0)
 
-_DIRECT = urllib.request.build_opener(urllib.request.ProxyHandler({}))
+_OUR_OWN = ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)
+"""For a child process on loopback, whose certificate is for the name that its users know it by."""
+_OUR_OWN.check_hostname, _OUR_OWN.verify_mode = False, ssl.CERT_NONE
+_DIRECT = urllib.request.build_opener(
+    urllib.request.ProxyHandler({}), urllib.request.HTTPSHandler(context=_OUR_OWN)
+)
 
 
 def fetch(url: str, method: str = "GET", body: Any = None) -> Any:
@@ -41,7 +47,9 @@ class RunningController:
 
     @property
     def url(self) -> str:
-        return f"http://{self.api}/api/v1"
+        arguments = self.process.args if isinstance(self.process.args, list) else []
+        secure = any(str(each).startswith("--api-cert") for each in arguments)
+        return f"http{'s' * secure}://{self.api}/api/v1"
 
     def get(self, route: str, **query: str) -> Any:
         return fetch(f"{self.url}/{route}?{urllib.parse.urlencode(query)}")

@@ -86,6 +86,8 @@ class EmulatedSwitch:
             peer.received[far.port] += 1
             if peer._probe_rules and frame[12:14] == _MATCHES_LLDP[-2:]:
                 peer.packet_in(far.port, frame)
+        elif self.ports.get(port):
+            self._network.to_hosts(Plug(self.name, port), frame)
 
     def _commit(self, messages: list[bytes]) -> bool:
         """All of them, or none."""
@@ -168,6 +170,7 @@ class EmulatedNetwork:
     def __init__(self, wiring: Wiring, changed: Callable[[int, int], object] = lambda *counts: None) -> None:
         self.wiring, self.changed, self.peers = wiring, changed, wiring.peers()
         self.switches = {name: EmulatedSwitch(name, dpid, self) for name, dpid in wiring.dpids.items()}
+        self.to_hosts: Callable[[Plug, bytes], object] = lambda plug, frame: None
         ports = defaultdict(list)
         for plug in (*self.peers, *(host.plug for host in wiring.hosts.values())):
             ports[plug.switch].append(plug.port)

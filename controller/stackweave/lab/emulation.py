@@ -90,11 +90,15 @@ class Lab:
 
 @contextmanager
 def emulating(
-    network: Network, controller: RunningController, group: ControllerGroup | None = None
+    network: Network,
+    controller: RunningController,
+    group: ControllerGroup | None = None,
+    tls: Sequence[str] = (),
 ) -> Iterator[Lab]:
     """Gives the lab once its switches are programmed. The end of the namespaces takes it down.
 
-    With a `group`, the switches connect to all its controllers, of which `controller` is the first.
+    With a `group`, the switches connect to all its controllers, of which `controller` is the first. `tls` has the
+    files of the switches' key, certificate and authority.
     """
     names, controllers = Names(network), group.controllers if group else [controller]
     with ovs.running(Path("/run/openvswitch")) as switch, ExitStack() as cleanup:
@@ -104,10 +108,18 @@ def emulating(
         os.environ.update(switch.environment, STACKWEAVE_API=controller.url)
         for variable in ("no_proxy", "NO_PROXY"):  # No proxy can be reached from in here.
             os.environ[variable] = ",".join(filter(None, (os.environ.get(variable), LOOPBACK)))
+        if tls:
+            switch.vsctl(["set-ssl", *tls])
         Mininet.inited = True  # Its own start-up would raise limits for the whole machine.
         mininet = Mininet(NetworkTopo(network), controller=None, build=False)
         for number, each in enumerate(controllers):
-            mininet.addController(f"c{number}", _Remote, ip=each.listen.host, port=each.listen.port)
+            mininet.addController(
+                f"c{number}",
+                _Remote,
+                ip=each.listen.host,
+                port=each.listen.port,
+                protocol="ssl" if tls else "tcp",
+            )
         mininet.build()
         for name in network.hosts_by_name:
             call("ip", "netns", "attach", names.namespace(name), str(mininet[names.host[name]].pid))

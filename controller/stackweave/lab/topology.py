@@ -10,8 +10,7 @@ from mininet.link import Intf, Link
 from mininet.node import Host, OVSBridge, OVSSwitch
 from mininet.topo import Topo
 
-from stackweave.control.observe.neighbours import GATEWAYS
-from stackweave.flows.edge import GATEWAY_MAC
+from stackweave.flows.edge import GATEWAY_MAC, GATEWAYS
 from stackweave.flows.rules import mac_text
 from stackweave.lab.equipment import link_mtu
 from stackweave.lab.names import Names

@@ -1,5 +1,6 @@
 """Datapath ids, ports and addresses: those that the file gives, and the rest assigned in file order."""
 
+from collections import Counter
 from collections.abc import Container, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
@@ -78,14 +79,30 @@ class Wiring:
         return {attachment.address.ip: attachment for attachment in self.attachments}
 
     @cached_property
-    def _by_prefix(self) -> list[tuple[Prefix, Attachment]]:
+    def shared_ports(self) -> frozenset[Plug]:
+        """Those that have several hosts."""
+        return frozenset(
+            plug for plug, hosts in Counter(a.plug for a in self.hosts.values()).items() if hosts > 1
+        )
+
+    @cached_property
+    def routes(self) -> list[tuple[Prefix, Attachment]]:
+        """Each prefix with its router, the longest first."""
         routed = [(route.prefix, each) for each in self.attachments for route in each.routes]
         return sorted(routed, key=lambda pair: -pair[0].prefixlen)
 
     def owner(self, address: Ip) -> Attachment | None:
         """The host that has this address, or else the router with the longest prefix that holds it."""
-        routers = (router for prefix, router in self._by_prefix if address in prefix)
+        routers = (router for prefix, router in self.routes if address in prefix)
         return self.by_address.get(address) or next(routers, None)
+
+    def by_version(self, host: str) -> dict[int, Attachment]:
+        """A host's first address of each IP version that it has."""
+        first = self.hosts[host]
+        found: dict[int, Attachment] = {first.address.version: first}
+        for address in first.host.more_addresses:
+            found.setdefault(address.version, self.by_address[address.ip])
+        return found
 
     def hosts_at(self, switch: str) -> list[Attachment]:
         return [attachment for attachment in self.hosts.values() if attachment.host.at == switch]

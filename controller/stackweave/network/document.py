@@ -44,7 +44,7 @@ def to_document(network: Network) -> dict[str, Any]:
 def settings(item: Node | Link | Host | Network) -> dict[str, Any]:
     """The optional keys that differ from their defaults, in the file's form. Every writer takes them from here."""
     found = {}
-    for key, default in _DEFAULTS[type(item)]:
+    for key, default in _DEFAULTS[Network if isinstance(item, Network) else type(item)]:
         value = getattr(item, key)
         if value == default or key == "more_addresses":
             continue

@@ -1,11 +1,12 @@
 """From the bytes of a switch's OpenFlow 1.3 messages to values. The framework decodes matches and actions."""
 
+import re
 import struct
 from collections.abc import Iterator
 from functools import lru_cache
 
 from stackweave.control.channel import Count, Port
-from stackweave.flows.rules import Action, Bucket, Foreign, Group, Match, Rule, ToGroup
+from stackweave.flows.rules import Action, Bucket, Foreign, Group, Match, Meter, Rule, ToGroup
 from stackweave.openflow.framework import ofproto, parser
 from stackweave.openflow.parts import read_action, read_match
 
@@ -76,6 +77,8 @@ def rule(entry: bytes) -> Rule:
             actions += _actions(instruction, 8)
         elif kind == ofproto.OFPIT_WRITE_METADATA and int.from_bytes(instruction[16:]) == _ALL:
             metadata = int.from_bytes(instruction[8:16])
+        elif kind == ofproto.OFPIT_METER:
+            actions = Meter(int.from_bytes(instruction[4:8])), *actions
         elif kind == ofproto.OFPIT_GOTO_TABLE:
             goto = instruction[4]
         else:
@@ -98,6 +101,20 @@ def group(entry: bytes) -> Group:
 
 def table_sizes(listing: bytes) -> dict[int, int]:
     return {entry[2]: int.from_bytes(entry[60:64]) for entry in records(listing)}
+
+
+def packet_meters(listing: bytes) -> int:
+    """How many meters the switch has that count packets and drop those above their rate."""
+    most, bands, units = struct.unpack_from("!III", listing.ljust(12, b"\0"))
+    return int(most) if bands & 1 << ofproto.OFPMBT_DROP and units & ofproto.OFPMF_PKTPS else 0
+
+
+def checks_lengths(description: bytes) -> bool:
+    """Open vSwitch has had `check_pkt_larger` since 2.12."""
+    version = re.match(rb"(\d+)\.(\d+)", description[512:])
+    return bool(
+        version and b"Open vSwitch" in description[256:512] and tuple(map(int, version.groups())) >= (2, 12)
+    )
 
 
 def failover_groups(listing: bytes) -> int:

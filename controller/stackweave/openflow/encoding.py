@@ -9,7 +9,7 @@ from collections.abc import Iterable
 from functools import lru_cache
 from typing import NamedTuple
 
-from stackweave.flows.rules import COOKIE, COOKIE_MASK, Action, Group, Match, Rule, ToGroup
+from stackweave.flows.rules import COOKIE, COOKIE_MASK, Action, Group, Match, Meter, Rule, ToGroup
 from stackweave.openflow.framework import ofproto
 from stackweave.openflow.parts import write_action, write_match
 
@@ -90,6 +90,8 @@ LIST_RULES = multipart(ofproto.OFPMP_FLOW, struct.pack("!B3xII4xQQ", *_EVERY_RUL
 LIST_GROUPS = multipart(ofproto.OFPMP_GROUP_DESC)
 TABLE_FEATURES = multipart(ofproto.OFPMP_TABLE_FEATURES)
 GROUP_FEATURES = multipart(ofproto.OFPMP_GROUP_FEATURES)
+ALL_EVENTS = RawMessage(ofproto.OFPT_SET_ASYNC, struct.pack("!6I", 0b111, 0, 0b111, 0b111, 0b1111, 0))
+"""OpenFlow's defaults for packet-ins, ports and removed rules, as a master and as a slave, and expired TTLs too."""
 NO_COMMON_VERSION = RawMessage(
     ofproto.OFPT_ERROR, _PAIR.pack(ofproto.OFPET_HELLO_FAILED, ofproto.OFPHFC_INCOMPATIBLE)
 )
@@ -98,7 +100,9 @@ NO_COMMON_VERSION = RawMessage(
 def addition(rule: Rule) -> RawMessage:
     head = _FLOW_MOD.pack(COOKIE, 0, rule.table, ofproto.OFPFC_ADD, 0, 0, rule.priority, *_ANYWHERE)
     body = head + match_bytes(rule.match)
-    if actions := b"".join(map(_action_bytes, rule.actions)):
+    meters = [action.number for action in rule.actions[:1] if isinstance(action, Meter)]
+    body += b"".join(struct.pack("!HHI", ofproto.OFPIT_METER, 8, number) for number in meters)
+    if actions := b"".join(map(_action_bytes, rule.actions[len(meters) :])):
         body += struct.pack("!HH4x", ofproto.OFPIT_APPLY_ACTIONS, 8 + len(actions)) + actions
     if rule.metadata is not None:
         body += struct.pack("!HH4xQQ", ofproto.OFPIT_WRITE_METADATA, 24, rule.metadata, _ALL)
@@ -130,6 +134,12 @@ def as_modification(group_mod: bytes) -> bytes:
 
 def group_removal(group: Group) -> RawMessage:
     return RawMessage(ofproto.OFPT_GROUP_MOD, struct.pack("!HBxI", ofproto.OFPGC_DELETE, 0, group.number))
+
+
+def meter_addition(number: int, packets_a_second: int) -> RawMessage:
+    head = struct.pack("!HHI", ofproto.OFPMC_ADD, ofproto.OFPMF_PKTPS, number)
+    band = struct.pack("!HHI8x", ofproto.OFPMBT_DROP, 16, packets_a_second)
+    return RawMessage(ofproto.OFPT_METER_MOD, head + band)
 
 
 def frame_out(port: int, frame: bytes, in_port: int = ofproto.OFPP_CONTROLLER) -> RawMessage:

@@ -12,12 +12,14 @@ from itertools import groupby
 from typing import Any, NamedTuple, TypeVar
 
 from stackweave.control.channel import (
+    AddMeters,
     Apply,
     Barrier,
     Outcome,
     PacketsOut,
     PacketsThrough,
     Refusal,
+    ReportExpired,
     Request,
 )
 from stackweave.errors import StackweaveError
@@ -88,6 +90,16 @@ def _packets_out(request: PacketsOut, spellings: Spellings) -> Exchange[None]:
 def _packets_through(request: PacketsThrough, spellings: Spellings) -> Exchange[None]:
     messages = [encoding.frame_out(ofproto.OFPP_TABLE, frame, port) for port, frame in request.frames]
     yield [Batch(messages, barrier=False)]
+
+
+@exchange.register
+def _add_meters(request: AddMeters, spellings: Spellings) -> Exchange[None]:
+    yield [Batch([encoding.meter_addition(*each) for each in request.rates.items()])]
+
+
+@exchange.register
+def _report_expired(request: ReportExpired, spellings: Spellings) -> Exchange[None]:
+    yield [Batch([encoding.ALL_EVENTS])]
 
 
 @exchange.register

@@ -4,6 +4,7 @@ import struct
 from collections.abc import Iterable, Iterator
 
 from stackweave.control.channel import DeclareTables, Features, ReadFeatures
+from stackweave.flows.meters import meter_numbers
 from stackweave.openflow import decoding, encoding
 from stackweave.openflow.encoding import DISCARD, OPEN
 from stackweave.openflow.exchanges import Batch, Exchange, Spellings, errors, exchange, multipart_body
@@ -41,7 +42,14 @@ def _read_features(request: ReadFeatures, spellings: Spellings) -> Exchange[Feat
     parts = (reply.body for reply in replies if reply.kind == ofproto.OFPT_MULTIPART_REPLY)
     if not bundles and not any(part[3] & _SPLITS for part in parts):
         lacks.add("long_listings")  # Not known to be wrong, but asking for a part at a time is always safe.
-    return Features(decoding.table_sizes(tables), decoding.failover_groups(groups), bundles, frozenset(lacks))
+    return Features(
+        decoding.table_sizes(tables),
+        decoding.failover_groups(groups),
+        bundles,
+        frozenset(lacks),
+        meter_numbers(decoding.packet_meters(meters)),
+        decoding.checks_lengths(description),
+    )
 
 
 def _missing(listing: bytes) -> Iterator[str]:

@@ -8,7 +8,9 @@ from stackweave.flows.ofctl import spell
 from stackweave.flows.rules import FIELD_BITS, Action, Condition, Foreign, Match
 from stackweave.openflow.framework import ofproto, parser
 
-_ENCAP, _DECAP = 46, 47
+_ENCAP, _DECAP, _CHECK_LENGTH = 46, 47, 49
+_INTO_REG0 = bytes.fromhex("0000 00010004 000000000000")
+"""After the length: the number of a bit, the header of its field, and padding."""
 _SAME_PORT = 0xFFF8
 _RAW: dict[Action, tuple[int, bytes]] = {
     # After the subtype: a header size, a packet type, and for NSH the property "metadata type 2".
@@ -46,6 +48,8 @@ def write_action(action: Action) -> Any:
             return parser.OFPActionPopVlan()
         case rules.Resubmit(table):
             return parser.NXActionResubmitTable(_SAME_PORT, table)
+        case rules.CheckLength(most):
+            return parser.NXActionUnknown(_CHECK_LENGTH, most.to_bytes(2) + _INTO_REG0)
     if action in _RAW:
         return parser.NXActionUnknown(*_RAW[action])
     raise ValueError(f"{action} cannot be installed")
@@ -79,6 +83,8 @@ def read_action(action: Any) -> Action:
         case ofproto.OFPAT_EXPERIMENTER if isinstance(action, parser.NXActionUnknown):
             if known := _FROM_RAW.get((action.subtype, bytes(action.data))):
                 return known
+            if action.subtype == _CHECK_LENGTH and bytes(action.data)[2:] == _INTO_REG0:
+                return rules.CheckLength(int.from_bytes(action.data[:2]))
     return Foreign(type(action).__name__)
 
 

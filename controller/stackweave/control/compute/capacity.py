@@ -53,6 +53,14 @@ class Limits:
         """Other features may mean another switch, of which nothing has been learnt."""
         return self if features == self.features else replace(self, features=features, learnt={})
 
+    @property
+    def meters(self) -> tuple[int, ...]:
+        return self.features.meters if self.features and self.traits.meters else ()
+
+    @property
+    def checks_lengths(self) -> bool:
+        return bool(self.features and self.features.lengths and self.traits.extensions)
+
     def room(self, table: int) -> tuple[float, str]:
         """How many rules the table takes, and how that is known. A size of 0, or none, says nothing."""
         if table in self.full:

@@ -12,6 +12,7 @@ from functools import partial
 from stackweave.control.compute.results import Basis, Computed, TargetsChanged, compute
 from stackweave.control.compute.stages import Stages
 from stackweave.control.concern import Concern, Outbox, handles
+from stackweave.control.edge.mtus import Mtus, SizesChanged
 from stackweave.control.intent.current import CurrentIntent, Intent
 from stackweave.control.messages import Message, Started
 from stackweave.control.observe.cabling import Topology
@@ -80,6 +81,7 @@ class Computation(Concern):
         switches: Switches,
         hosts: Hosts,
         links: Links,
+        mtus: Mtus,
     ) -> None:
         super().__init__(out)
         self.stages = stages
@@ -89,6 +91,7 @@ class Computation(Concern):
         self.failure: str | None = None
         self.totals: Counter[str] = Counter()
         self._current, self._switches, self._hosts, self._links = current, switches, hosts, links
+        self._mtus = mtus
         self._stale = self._running = False
         self._edition = 0
         """Counts the edits, so that a result for an earlier intent is known and dropped."""
@@ -104,9 +107,11 @@ class Computation(Concern):
         """The state to compute on, for an intent that need not be in force."""
         assignment, macs = intent.assignment, self._hosts.macs
         if assignment.network is not self._current.assignment.network:
-            macs = self._hosts.macs_for(assignment.wiring.hosts)
+            macs = self._hosts.macs_for(assignment.wiring)
         held = {name: own for name, own in self._switches.held().items() if name in assignment.wiring.dpids}
-        return Basis(topology, intent.policies, self._switches.limits(assignment), macs, held)
+        return Basis(
+            topology, intent.policies, self._switches.limits(assignment), macs, held, self._mtus.sizes
+        )
 
     def fitted(self, name: str) -> bool:
         """Whether a switch's target allows for its present limits and its hosts' present addresses."""
@@ -125,7 +130,7 @@ class Computation(Concern):
         self._succeed()
         self._publish(computed)
 
-    @handles(Started, TopologyChanged, LimitsChanged, MacsChanged)
+    @handles(Started, TopologyChanged, LimitsChanged, MacsChanged, SizesChanged)
     def _changed(self, _: Message | None) -> None:
         self._stale = True
         self.out.after(0, _Due())

@@ -10,6 +10,7 @@ from stackweave.control.intent.policies import usable
 from stackweave.control.messages import Message
 from stackweave.control.observe.cabling import Topology
 from stackweave.flows.policy import Policy
+from stackweave.flows.size_checks import Sizes
 from stackweave.flows.tables import Tables
 
 
@@ -22,13 +23,14 @@ class Basis:
     limits: Mapping[str, Limits]
     macs: Macs
     held: Mapping[str, Tables]
+    sizes: Sizes
 
     def same_as(self, other: "Basis") -> bool:
         """`held` does not count, since it only settles which rules stay when not all fit."""
         return (
             self.policies is other.policies
             and self.topology.same_as(other.topology)
-            and (self.limits, self.macs) == (other.limits, other.macs)
+            and (self.limits, self.macs, self.sizes) == (other.limits, other.macs, other.sizes)
         )
 
 
@@ -52,6 +54,6 @@ def compute(stages: Stages, basis: Basis) -> Computed:
     """Only the worker may call this."""
     network = basis.topology.network
     policies, unfit = usable(basis.policies.values(), network)
-    inputs = Inputs(network, policies, basis.topology.away, basis.limits, basis.macs, basis.held)
+    inputs = Inputs(network, policies, basis.topology.away, basis.limits, basis.macs, basis.held, basis.sizes)
     # Keeping `held` would keep a second copy of the old rules.
     return Computed(replace(basis, held={}), stages.targets(inputs), unfit)

@@ -5,12 +5,13 @@ from dataclasses import dataclass, field, replace
 
 from stackweave.control.compute.capacity import Limits
 from stackweave.control.compute.refusals import Fault, withhold
-from stackweave.control.compute.targets import Fitting, Macs, Refused, Targets
+from stackweave.control.compute.targets import Fitting, Macs, Refused, Targets, edge_additions
 from stackweave.flows.choices import Choices
 from stackweave.flows.modes import Compiler
 from stackweave.flows.pipelines import STANDARD
 from stackweave.flows.pipelines.programs import in_pipelines, no_groups_note
 from stackweave.flows.policy import Policy
+from stackweave.flows.size_checks import Sizes, size_checks
 from stackweave.flows.tables import Tables
 from stackweave.network.lint import some
 from stackweave.network.model import Network
@@ -26,6 +27,7 @@ class Inputs:
     limits: Mapping[str, Limits] = field(default_factory=dict)
     macs: Macs = field(default_factory=dict)
     held: Mapping[str, Tables] = field(default_factory=dict)
+    sizes: Sizes = field(default_factory=Sizes)
 
 
 class Stages:
@@ -42,11 +44,12 @@ class Stages:
         wanted = inputs.network, inputs.policies, frozenset(inputs.away)
         compiler, fitting = self._protected
         program, notes = compiler.compile(*wanted), list[str]()
-        tables, refused = fitting.fit(program, limits, macs, held)
+        edges = edge_additions(macs, size_checks(program, self.choices, inputs.sizes), limits)
+        tables, refused = fitting.fit(program, limits, edges, held)
         crowded: tuple[str, ...] = ()
         if refused and any(own.groups for own in program.tables.values()):
             compiler, fitting = self._bare
-            bare_tables, bare_refused = fitting.fit(bare := compiler.compile(*wanted), limits, macs, held)
+            bare_tables, bare_refused = fitting.fit(bare := compiler.compile(*wanted), limits, edges, held)
             if _count(bare_refused) < _count(refused):
                 notes.append(f"no link has a backup, for want of room on {some(list(refused), 5)}")
                 crowded = tuple(refused)
@@ -62,7 +65,7 @@ class Stages:
             tables, faults = withhold(program, inputs.policies, whole, held, refused)
             if not all(limits[name].fits(own) for name, own in tables.items() if name in limits):
                 tables, faults = withhold(program, inputs.policies, whole, {}, refused)
-        return Targets(program, tables, faults, groupless, (*program.notes, *notes), macs, crowded)
+        return Targets(program, tables, faults, groupless, (*program.notes, *notes), edges, crowded)
 
 
 def _count(refused: Refused) -> int:

@@ -6,11 +6,13 @@ from dataclasses import dataclass, field
 from stackweave.control.compute.capacity import Limits, surplus
 from stackweave.control.compute.refusals import Fault
 from stackweave.flows.deliveries import deliveries
+from stackweave.flows.meters import with_meters
 from stackweave.flows.pipelines import Pipeline
 from stackweave.flows.pipelines.arranging import arranged, without_groups
 from stackweave.flows.program import Program
 from stackweave.flows.rules import Rule
-from stackweave.flows.tables import Tables
+from stackweave.flows.size_checks import SizeCheck
+from stackweave.flows.tables import Change, Tables
 from stackweave.network.addressing import Attachment
 
 Macs = Mapping[str, Mapping[Attachment, str]]
@@ -22,6 +24,34 @@ _EMPTY = Tables()
 
 
 @dataclass(frozen=True)
+class EdgeAdditions:
+    """What only a running controller knows of a switch's edge, and adds to the program's rules."""
+
+    macs: Mapping[Attachment, str] | None = None
+    size_check: SizeCheck | None = None
+    meters: tuple[int, ...] = ()
+
+    def added_to(self, tables: Tables) -> Tables:
+        if self.macs:
+            tables = tables.after(deliveries(self.macs, tables))
+        if self.size_check:
+            tables = tables.after(Change.of(rules=self.size_check.rules()))
+        return with_meters(tables, self.meters) if self.meters else tables
+
+
+def edge_additions(
+    macs: Macs, size_checks: Mapping[str, SizeCheck], limits: Mapping[str, Limits]
+) -> dict[str, EdgeAdditions]:
+    """For the switches that have any, and as far as each is able."""
+    found = {name: EdgeAdditions(own) for name, own in macs.items()}
+    for name, own in limits.items():
+        if own.meters or own.checks_lengths:
+            check = size_checks.get(name) if own.checks_lengths else None
+            found[name] = EdgeAdditions(macs.get(name), check, own.meters)
+    return found
+
+
+@dataclass(frozen=True)
 class Targets:
     """`groupless` are the switches whose backups are left out, since they cannot hold the groups."""
 
@@ -30,22 +60,20 @@ class Targets:
     faults: tuple[Fault, ...] = ()
     groupless: tuple[str, ...] = ()
     notes: tuple[str, ...] = ()
-    macs: Macs = field(default_factory=dict)
+    edges: Mapping[str, EdgeAdditions] = field(default_factory=dict)
     crowded: tuple[str, ...] = ()
     """The switches for whose sake the whole network goes without backups."""
 
     def adapt(self, switch: str, tables: Tables) -> Tables:
         """Another version of a switch's tables in the program, changed as its target was."""
         return _adapted(
-            tables, switch not in self.groupless, self.macs.get(switch), self.program.pipeline(switch)
+            tables, switch not in self.groupless, self.edges.get(switch), self.program.pipeline(switch)
         )
 
 
-def _adapted(
-    tables: Tables, groups: bool, macs: Mapping[Attachment, str] | None, pipeline: Pipeline
-) -> Tables:
+def _adapted(tables: Tables, groups: bool, edge: EdgeAdditions | None, pipeline: Pipeline) -> Tables:
     tables = tables if groups else without_groups(tables)
-    return arranged(tables.after(deliveries(macs, tables)) if macs else tables, pipeline)
+    return arranged(edge.added_to(tables) if edge else tables, pipeline)
 
 
 class Fitting:
@@ -55,12 +83,16 @@ class Fitting:
         self._known: dict[str, tuple[object, Tables, dict[Rule, str]]] = {}
 
     def fit(
-        self, program: Program, limits: Mapping[str, Limits], macs: Macs, held: Mapping[str, Tables]
+        self,
+        program: Program,
+        limits: Mapping[str, Limits],
+        edges: Mapping[str, EdgeAdditions],
+        held: Mapping[str, Tables],
     ) -> tuple[dict[str, Tables], Refused]:
         known = {}
         for name, whole in program.tables.items():
             own = limits.get(name) or Limits()
-            facts = whole, own, macs.get(name)
+            facts = whole, own, edges.get(name)
             if name in self._known and self._known[name][0] == facts:
                 known[name] = self._known[name]
             else:

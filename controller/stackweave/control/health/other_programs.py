@@ -13,7 +13,7 @@ from stackweave.control.observe.audits import Audited, Audits
 from stackweave.control.observe.switches import Left, Switches
 from stackweave.control.problems import Problem
 from stackweave.flows import ofctl
-from stackweave.flows.rules import ARP, CONTROLLER, FIELD_BITS, LLDP, Foreign, Match, Output, Rule
+from stackweave.flows.rules import ARP, CONTROLLER, FIELD_BITS, IPV4, LLDP, Foreign, Match, Output, Rule
 from stackweave.flows.tables import Tables
 
 CHANGES, WITHIN = 3, 60.0
@@ -56,11 +56,19 @@ def overriding(others: Collection[Rule], tables: Tables) -> Iterator[Rule]:
         effect = tuple(a for a in other.actions if a != Foreign("timeout")), other.metadata, other.goto
         if not (hidden or _only_listens(other)) and any(
             rule.priority <= other.priority
-            and (rule.actions or rule.goto is not None)
+            and _carries(rule)
             and (rule.actions, rule.metadata, rule.goto) != effect
             for rule in met
         ):
             yield other
+
+
+def _carries(rule: Rule) -> bool:
+    """Not a drop, and not a rule that only lets the controller answer an IPv4 packet or one that has no path."""
+    answers = Output(CONTROLLER) in rule.actions and (
+        not rule.match or ("eth_type", IPV4, None) in rule.match
+    )
+    return bool(rule.actions or rule.goto is not None) and not answers
 
 
 @lru_cache(maxsize=1024)

@@ -7,6 +7,7 @@ from stackweave.control.compute.computation import Computation, ComputationEnded
 from stackweave.control.compute.results import Computed, TargetsChanged
 from stackweave.control.concern import Concern, Outbox, handles
 from stackweave.control.install.rollout import Installer, RolloutEnded
+from stackweave.control.intent.current import CurrentIntent
 from stackweave.control.messages import Message, Started
 from stackweave.control.observe.heartbeats import StallChanged
 from stackweave.control.observe.missing_ports import missing_ports
@@ -49,13 +50,14 @@ class SwitchHealth(Concern):
     def __init__(
         self,
         out: Outbox,
+        current: CurrentIntent,
         switches: Switches,
         startup: Startup,
         computation: Computation,
         installer: Installer,
     ) -> None:
         super().__init__(out)
-        self._switches, self._startup = switches, startup
+        self._current, self._switches, self._startup = current, switches, startup
         self._computation, self._installer = computation, installer
         self._started = False
         self._unready: set[str] = set()
@@ -131,7 +133,8 @@ class SwitchHealth(Concern):
         yield from missing_ports(program, named)
         for name, host in program.wiring.hosts.items():
             at = host.plug.switch
-            if at in named and (port := named[at].ports.get(host.port)) and not port.up:
+            declared = name in self._current.intent.declared.hosts_by_name  # A learnt host has simply left.
+            if declared and at in named and (port := named[at].ports.get(host.port)) and not port.up:
                 text = f"the port of host {name}, {at}:{host.port}, is down"
                 remedy = "Check the host and its cable, or take it out of the network."
                 yield Problem("host-port-down", name, text, remedy, hosts=(name,))

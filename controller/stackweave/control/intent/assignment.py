@@ -7,7 +7,7 @@ from functools import cached_property
 from ipaddress import ip_interface
 from typing import Any
 
-from stackweave.network.addressing import Plug, Wiring, assign_wiring
+from stackweave.network.addressing import Ip, Plug, Wiring, assign_wiring
 from stackweave.network.model import Host, Link, Network, Node
 from stackweave.network.sids import assign_sids
 
@@ -17,6 +17,9 @@ Pin = tuple[Slot, tuple[Any, ...]]
 """A slot, and what was assigned to it. In JSON both are lists."""
 
 MOST_EARLIER = 100_000
+
+_HEARD = "heard"
+"""Marks a port on which its host has answered. Other hosts may then be there too."""
 
 
 @dataclass(frozen=True)
@@ -67,6 +70,18 @@ class Assignment:
                 yield _cable(link), tuple(plug.port for plug in sorted(cable, key=lambda plug: plug.switch))
 
 
+def port_pin(host: Host, port: int, heard: bool) -> Pin:
+    return ("port", host.name, host.at), (port, _HEARD) if heard else (port,)
+
+
+def address_pin(host: Host, address: Ip) -> Pin:
+    return ("address", host.name, host.ip_version), (str(ip_interface(address)),)
+
+
+def mac_pin(name: str, mac: str) -> Pin:
+    return ("mac", name), (mac,)
+
+
 def assign(network: Network, pins: Iterable[Pin] | None = None) -> Assignment:
     """What the network leaves open is taken from the first of `pins` that is still free, and else assigned."""
     fresh = Assignment(network, assign_wiring(network), sids=assign_sids(network))
@@ -74,18 +89,23 @@ def assign(network: Network, pins: Iterable[Pin] | None = None) -> Assignment:
     if not earlier:
         return fresh
     wanted, taken = Counter(slot for slot, _ in fresh.assigned()), set(_given(network))
+    cabled = set(_link_ports(network))
+
+    def is_free(slot: Slot, value: tuple[Any, ...]) -> bool:
+        return (cabled if value[-1] == _HEARD else taken).isdisjoint(_claims(slot, value))
+
     displaced = tuple(
         (slot, value)
         for slot, value in dict(reversed(earlier)).items()
-        if slot in wanted and slot[0] != "cable" and not taken.isdisjoint(_claims(slot, value))
+        if slot in wanted and slot[0] != "cable" and not is_free(slot, value)
     )
     kept: dict[Slot, list[tuple[Any, ...]]] = defaultdict(list)
     block = network.srgb[1] - network.srgb[0] + 1 if network.srgb else 0
     for slot, value in earlier:
         if slot[0] == "sid" and value[0] >= block:
             continue
-        if len(kept[slot]) < wanted[slot] and taken.isdisjoint(claims := _claims(slot, value)):
-            taken.update(claims)
+        if len(kept[slot]) < wanted[slot] and is_free(slot, value):
+            taken.update(_claims(slot, value))
             kept[slot].append(value)
 
     def pinned_node(node: Node) -> Node:
@@ -126,8 +146,10 @@ def _cable(link: Link) -> Slot:
 
 def _claims(slot: Slot, value: tuple[Any, ...]) -> list[Hashable]:
     """What nothing else can have, once the slot has this value."""
-    if slot[0] in ("port", "cable"):
-        return list(map(Plug, slot[-len(value) :], value))
+    if slot[0] == "port":
+        return [Plug(slot[-1], value[0])]
+    if slot[0] == "cable":
+        return list(map(Plug, slot[1:], value))
     if slot[0] == "sid":
         return [("sid", value[0])]
     return [ip_interface(value[0]).ip if slot[0] == "address" else value[0]]
@@ -138,5 +160,9 @@ def _given(network: Network) -> Iterator[Hashable]:
     yield from (("sid", node.sid) for node in network.nodes)
     for host in network.hosts:
         yield from (host.mac, host.port and Plug(host.at, host.port), *(each.ip for each in host.addresses))
+    yield from _link_ports(network)
+
+
+def _link_ports(network: Network) -> Iterator[Hashable]:
     for link in network.links:
         yield from map(Plug, (link.source, link.target), link.ports or ())

@@ -1,22 +1,51 @@
 """The intent that is in force."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
+from typing import Any
 
 from stackweave.control.concern import Concern, Outbox, handles
-from stackweave.control.intent.assignment import Assignment
+from stackweave.control.intent.assignment import Assignment, Pin, assign
+from stackweave.control.intent.learnt import Learnt
 from stackweave.control.intent.store import Store
 from stackweave.control.messages import Lane, Message, Started
 from stackweave.control.role import Role
 from stackweave.flows.policy import Policy
+from stackweave.network.model import Network
 
 
 @dataclass(frozen=True, eq=False)
 class Intent:
-    """What the operator wants."""
+    """What the operator wants. With `learnt`, the assignment's network is the `given` one and that together."""
 
     assignment: Assignment
     policies: Mapping[str, Policy]
+    learnt: Learnt | None = None
+    """None unless the controller admits what the operator's network lacks."""
+    given: Network | None = None
+
+    @property
+    def declared(self) -> Network:
+        """The operator's own part of the network."""
+        return self.given or self.assignment.network
+
+    def facts(self) -> dict[str, Any]:
+        """What to store beside the operator's network."""
+        return {"pins": self.assignment.pins()} | ({"learnt": self.learnt.to_json()} if self.learnt else {})
+
+
+def intent_for(
+    declared: Network, learnt: Learnt | None, pins: Iterable[Pin] | None, policies: Mapping[str, Policy]
+) -> Intent:
+    pins = list(pins or ())
+    own = assign(declared, pins)
+    if learnt is None:
+        return Intent(own, policies)
+    learnt = learnt.beside(declared, own.wiring.dpids)
+    dpids = (pin for pin in own.assigned() if pin[0][0] == "dpid")
+    return Intent(
+        assign(learnt.joined_to(declared, own.wiring.dpids), [*dpids, *pins]), policies, learnt, declared
+    )
 
 
 @dataclass(frozen=True, slots=True)

@@ -38,6 +38,14 @@ class EditRequested(Message):
 
 
 @dataclass(frozen=True, slots=True)
+class EditEnded(Message):
+    """`result` is what the edit's caller is told."""
+
+    edit: Edit[Any]
+    result: Any
+
+
+@dataclass(frozen=True, slots=True)
 class _Trial:
     old: Version
     new: Version
@@ -164,6 +172,7 @@ class Editor(Concern):
         self._answer(error)
 
     def _answer(self, result: Any) -> None:
+        self.out.tell(EditEnded(self._queue[0].edit, result))
         self.out.answer(self._queue.popleft().caller, result)
         self._in_force, self._answered = None, self._answered + 1
         if self._queue:

@@ -9,8 +9,7 @@ from typing import Generic
 
 from stackweave.control.compute.results import Computed
 from stackweave.control.concern import Outbox, Result
-from stackweave.control.intent.assignment import assign
-from stackweave.control.intent.current import Intent
+from stackweave.control.intent.current import Intent, intent_for
 from stackweave.control.intent.policies import MOST_POLICIES, PolicyEntry
 from stackweave.control.intent.preview import Preview
 from stackweave.control.intent.resume import digest_of
@@ -70,9 +69,11 @@ class ReplaceNetwork(Edit[Preview]):
     from_file: bool = False
 
     def propose(self, old: Version) -> Intent:
-        before = old.intent.assignment
-        network = self.network if isinstance(self.network, Network) else self.network(before.network)
-        return replace(old.intent, assignment=assign(network, before.pins()))
+        before, network = old.intent, self.network
+        if not isinstance(network, Network):
+            # The function may change a learnt switch or link, so those become the operator's. Hosts stay learnt.
+            network = network(replace(before.assignment.network, hosts=before.declared.hosts))
+        return intent_for(network, before.learnt, before.assignment.pins(), before.policies)
 
     def judge(self, old: Version, new: Version) -> Preview:
         _require_room(old, new)
@@ -80,11 +81,11 @@ class ReplaceNetwork(Edit[Preview]):
         return Preview(*networks, old.computed, new.computed, new.cabling)
 
     def save(self, store: Store, intent: Intent, result: Preview) -> None:
-        network, pins = intent.assignment.network, intent.assignment.pins()
+        network = intent.declared
         if self.from_file and not store.shared:
-            store.put_facts(file=digest_of(network), network=None, pins=pins)
+            store.put_facts(file=digest_of(network), network=None, **intent.facts())
         else:
-            store.put_facts(network=to_document(network), pins=pins)
+            store.put_facts(network=to_document(network), **intent.facts())
 
     def announce(self, out: Outbox, result: Preview) -> None:
         out.info("network", "a new network is in force", rules=result.rules)

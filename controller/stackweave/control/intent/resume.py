@@ -7,7 +7,8 @@ from pathlib import Path
 from typing import Any
 
 from stackweave.control.intent.assignment import Assignment, assign
-from stackweave.control.intent.current import Intent
+from stackweave.control.intent.current import Intent, intent_for
+from stackweave.control.intent.learnt import Learnt
 from stackweave.control.intent.store import Store, StoreError
 from stackweave.network.document import from_document, to_document
 from stackweave.network.model import Network
@@ -33,7 +34,7 @@ class Resumption:
         return None
 
 
-def resume(file: Network, store: Store, rewire: bool = False) -> Resumption:
+def resume(file: Network, store: Store, rewire: bool = False, learn: bool = False) -> Resumption:
     """With `rewire`, the switches are new, and only the policies carry over."""
     if rewire:
         store.set_facts_aside()
@@ -41,7 +42,8 @@ def resume(file: Network, store: Store, rewire: bool = False) -> Resumption:
     document = store.fact("network") if store.shared or store.fact("file") == digest else None
     try:
         network, policies = from_document(document) if document else file, store.policies()
-        return Resumption(Intent(assign(network, store.fact("pins")), policies), digest, document)
+        learnt = Learnt.from_json(store.fact("learnt")) if learn else None
+        return Resumption(intent_for(network, learnt, store.fact("pins"), policies), digest, document)
     except (ValueError, TypeError, LookupError, AttributeError) as error:
         assign(file)  # The fault may be the file's own.
         raise store.damaged(error) from None

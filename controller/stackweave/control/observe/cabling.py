@@ -38,9 +38,10 @@ Cabling = tuple[LiveLink, ...]
 def survey(assignment: Assignment, discovery: Discovery, now: float) -> Cabling:
     """A link is on the cable where it is expected. If that does not work, another between its switches will do."""
     expected = {direction for cable in assignment.wiring.cables for direction in (cable, turned(cable))}
+    host_ports = {host.plug for host in assignment.wiring.hosts.values()}
     spare: dict[frozenset[str], list[Cable]] = defaultdict(list)
     for cable in sorted((c for c in discovery.cables() if c not in expected), key=_place):
-        if all(plug.switch in assignment.wiring.dpids for plug in cable):
+        if all(plug.switch in assignment.wiring.dpids and plug not in host_ports for plug in cable):
             spare[frozenset(plug.switch for plug in cable)].append(cable)
 
     links = []

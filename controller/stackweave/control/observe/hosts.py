@@ -1,24 +1,24 @@
-"""The hosts' MAC addresses: given, heard, or read back from the rules of an earlier controller."""
+"""The network's hosts: whether each answers where it should, and at which MAC address."""
 
-from collections import defaultdict, deque
+from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-from stackweave.control.channel import PacketIn, PacketsOut
 from stackweave.control.compute.targets import Macs
 from stackweave.control.concern import Concern, Outbox, handles
+from stackweave.control.edge.frames import Place
+from stackweave.control.edge.stations import MISSES, QUICK, Station, Stations, StationsChanged
 from stackweave.control.intent.current import CurrentIntent, NetworkChanged
+from stackweave.control.intent.memory import Memory, Recalled
 from stackweave.control.messages import Message
-from stackweave.control.observe import neighbours
-from stackweave.control.observe.probes import looks_like_probe, returns_probes
-from stackweave.control.observe.switches import Confirmed, Left, Switches, TablesRead
+from stackweave.control.observe.heartbeats import StallChanged
+from stackweave.control.observe.switches import Confirmed, Left, PortsChanged, Switches, TablesRead
+from stackweave.control.role import RoleChanged
 from stackweave.flows.deliveries import delivered_mac, deliveries
-from stackweave.network.addressing import Attachment
+from stackweave.network.addressing import Attachment, Ip, Wiring
 
-_FIRST_PAUSE, _LONGEST_PAUSE = 1.0, 30.0
-_RULES_FIRST = 0.2
-"""Seconds before a new host is first asked. Its switch needs a rule to pass on the answer."""
-_MOST_REPLIES = 256
+_LONGEST_PAUSE = 10.0
+_KIND = "macs"
 
 
 @dataclass(frozen=True, slots=True)
@@ -27,129 +27,237 @@ class MacsChanged(Message):
 
 
 @dataclass(frozen=True, slots=True)
-class _AskDue(Message):
+class Unanswered(Message):
+    """A host has been asked for in vain, and counts as absent. This repeats while it stays so."""
+
     host: Attachment
 
 
+@dataclass(frozen=True, slots=True)
+class _AskDue(Message):
+    address: Ip
+
+
+@dataclass(frozen=True, slots=True)
+class _KeepDue(Message):
+    pass
+
+
+def place_of(host: Attachment) -> Place:
+    return Place(host.plug, host.host.vlan)
+
+
+def _key(host: Attachment) -> str:
+    return f"{host.host.name} {host.address.ip}"
+
+
 class Hosts(Concern):
-    def __init__(self, out: Outbox, current: CurrentIntent, switches: Switches) -> None:
+    def __init__(
+        self, out: Outbox, memory: Memory, current: CurrentIntent, switches: Switches, stations: Stations
+    ) -> None:
         super().__init__(out)
         self.macs: Macs = {}
         """Replaced, never changed."""
-        self._current, self._switches = current, switches
+        self._memory, self._current, self._switches, self._stations = memory, current, switches, stations
+        self._hosts: Mapping[Ip, Attachment] = {}
+        self._on: dict[str, list[Attachment]] = {}
         self._at: dict[str, dict[int, Attachment]] = {}
-        self._unheard: dict[Attachment, float] = {}
-        """The hosts to ask for their address, each with the pause that follows the next question."""
-        self._asked: set[str] = set()
+        self._last_macs = dict(memory.recall(_KIND))
+        """Of every host that has ever been heard, by its name and address."""
+        self._misses: dict[Ip, int] = {}
+        """For each host that has no station: the questions that it has not answered."""
+        self._asking: set[str] = set()
         """The switches whose rules pass on the answers, and whose hosts are therefore being asked."""
-        self._moved: dict[str, set[Attachment]] = defaultdict(set)
+        self._down: set[Ip] = set()
+        self._changed: dict[str, set[Ip]] = defaultdict(set)
         """The hosts whose delivery rule has yet to be sent."""
-        self._replies: dict[str, deque[tuple[int, bytes]]] = {}
-        """For each switch with a delivery rule on its way: the replies that wait for it."""
+        self._delivering: set[str] = set()
 
     def at(self, switch: str) -> Mapping[int, Attachment]:
+        """A host on each port that has any."""
         return self._at.get(switch, {})
 
-    def mac(self, host: Attachment) -> str:
-        return self.macs.get(host.host.at, {}).get(host, host.mac)
+    def on(self, switch: str) -> list[Attachment]:
+        return self._on.get(switch, [])
 
-    def macs_for(self, hosts: Mapping[str, Attachment]) -> Macs:
-        """What is known of those hosts that another network has too."""
-        kept = {
-            switch: {host: mac for host, mac in own.items() if hosts.get(host.host.name) == host}
-            for switch, own in self.macs.items()
-        }
-        return {switch: own for switch, own in kept.items() if own}
+    def mac(self, host: Attachment) -> str:
+        return self.last_mac(host) or host.mac
+
+    def last_mac(self, host: Attachment) -> str | None:
+        """None if the host has never been heard."""
+        mac: str | None = self._last_macs.get(_key(host))
+        return mac if host.host.mac in (None, mac) else None
+
+    def station(self, host: Attachment) -> Station | None:
+        """The station that answers for a host."""
+        place, stated = place_of(host), host.host.mac
+        fitting = (
+            s for s in self._stations.of(host.address.ip) if s.place == place and stated in (None, s.mac)
+        )
+        return next(fitting, None)
+
+    def absent(self, host: Attachment) -> bool:
+        """A host that is neither absent nor has a station is still being asked for."""
+        return self._misses.get(host.address.ip, 0) > MISSES
+
+    def delivering(self, switch: str) -> bool:
+        """Whether a rule with a host's new MAC address is on its way to the switch."""
+        return switch in self._delivering
+
+    def macs_for(self, wiring: Wiring) -> Macs:
+        """What is known of the hosts of any network."""
+        macs: dict[str, dict[Attachment, str]] = {}
+        for host in wiring.attachments:
+            if (mac := station.mac if (station := self.station(host)) else self.mac(host)) != host.mac:
+                macs.setdefault(host.host.at, {})[host] = mac
+        return macs
 
     @handles(NetworkChanged)
     def _network_changed(self, _: NetworkChanged) -> None:
-        hosts, before = self._current.assignment.wiring.hosts, self._at
-        self.macs, self._at, unheard = self.macs_for(hosts), {}, {}
-        for host in hosts.values():
-            self._at.setdefault(host.host.at, {})[host.port] = host
-            is_new = before.get(host.host.at, {}).get(host.port) != host
-            if not host.host.mac and (is_new or host in self._unheard):
-                unheard[host] = self._unheard.get(host, _FIRST_PAUSE)
-                if is_new:
-                    self.out.about(_RULES_FIRST, _AskDue(host))
-        self._unheard = unheard
+        wiring, before = self._current.assignment.wiring, self._hosts
+        self._hosts, self._on, self._at = wiring.by_address, {}, {}
+        self._misses = {address: n for address, n in self._misses.items() if address in self._hosts}
+        self._down &= self._hosts.keys()
+        self._last_macs = {
+            key: self._last_macs[key] for key in map(_key, wiring.attachments) if key in self._last_macs
+        }
+        for address, host in self._hosts.items():
+            self._on.setdefault(host.host.at, []).append(host)
+            self._at.setdefault(host.host.at, {}).setdefault(host.port, host)
+            if before.get(address) == host:
+                continue
+            if station := self.station(host):
+                self._last_macs[_key(host)] = station.mac
+                self._misses.pop(address, None)
+            else:
+                self._ask_afresh(host, QUICK)  # Its switch first needs a rule to pass on the answer.
+        self.macs = self.macs_for(wiring)
+        self.out.after(0, _KeepDue())
+
+    @handles(Recalled)
+    def _recalled(self, message: Recalled) -> None:
+        if message.kind == _KIND:
+            self._last_macs = dict(self._memory.recall(_KIND))
+            self.macs = self.macs_for(self._current.assignment.wiring)
+            self.out.tell(MacsChanged())
+
+    @handles(_KeepDue)
+    def _keep(self, _: _KeepDue) -> None:
+        if self._last_macs != self._memory.recall(_KIND):
+            self._memory.keep(_KIND, dict(self._last_macs))
 
     @handles(TablesRead)
     def _tables_read(self, message: TablesRead) -> None:
         """Take over the addresses in a switch's rules, so that a restart changes none of them."""
-        if (switch := self._switches.named.get(message.name)) and switch.held is not None:
-            for host in self.at(message.name).values():
-                mac = delivered_mac(host, switch.held) if host in self._unheard else None
-                if mac and mac != self.mac(host) and host not in self.macs.get(message.name, ()):
-                    self._learn(host, mac)
+        if (switch := self._switches.named.get(message.name)) and switch.held:
+            for host in self.on(message.name):
+                unknown = not (host.host.mac or self.last_mac(host))
+                if unknown and (mac := delivered_mac(host, switch.held)) and mac != host.mac:
+                    self._set_mac(host, mac)
             self._start_asking(message.name)
 
     @handles(Confirmed)
     def _confirmed(self, message: Confirmed) -> None:
-        if message.sender is self and (replies := self._replies.pop(message.name, None)) is not None:
+        if message.sender is self:
+            self._delivering.discard(message.name)
             self._deliver(message.name)
-            if replies and (switch := self._switches.named.get(message.name)):
-                self.out.send(switch.channel, PacketsOut(list(replies)))
         self._start_asking(message.name)
+
+    @handles(StallChanged)
+    def _stall_changed(self, message: StallChanged) -> None:
+        self._start_asking(message.name)
+
+    @handles(RoleChanged)
+    def _role_changed(self, _: RoleChanged) -> None:
+        self._asking.clear()
+        for name in self._switches.named:
+            self._start_asking(name)
 
     @handles(Left)
     def _left(self, message: Left) -> None:
-        self._asked.discard(message.name)
-        self._replies.pop(message.name, None)
-        self._moved.pop(message.name, None)
+        self._asking.discard(message.name)
+        self._delivering.discard(message.name)
+        self._changed.pop(message.name, None)
+
+    @handles(PortsChanged)
+    def _ports_changed(self, message: PortsChanged) -> None:
+        for host in self.on(message.name):
+            if host.address.ip in self._down and self._port_is_up(host) and not self.station(host):
+                self._ask_afresh(host)
+
+    @handles(StationsChanged)
+    def _stations_changed(self, message: StationsChanged) -> None:
+        if not (host := self._hosts.get(message.address)):
+            return
+        if not (station := self.station(host)):
+            if message.address not in self._misses:
+                self._ask_afresh(host)
+            return
+        self._misses.pop(message.address, None)
+        before = self.mac(host)
+        if station.mac != self.last_mac(host):
+            self._set_mac(host, station.mac)
+        if station.mac != before:
+            self.out.info(
+                "host", f"{host.host.name} is at {station.mac}", host=host.host.name, mac=station.mac
+            )
+            self._changed[host.host.at].add(message.address)
+            self._deliver(host.host.at)
 
     @handles(_AskDue)
     def _ask(self, message: _AskDue) -> None:
-        host = message.host
-        switch = self._switches.named.get(host.host.at)
-        if switch and host in self._unheard and switch.name in self._asked:
-            self.out.send(switch.channel, PacketsOut([(host.port, neighbours.probe(host))]))
-            self.out.about(pause := self._unheard[host], message)
-            self._unheard[host] = min(2 * pause, _LONGEST_PAUSE)
-
-    @handles(PacketIn)
-    def _packet_in(self, message: PacketIn) -> None:
-        name = self._switches.name_of(message.channel)
-        if not (name and (host := self.at(name).get(message.port))) or looks_like_probe(message.frame):
+        if (misses := self._misses.get(address := message.address)) is None:
             return
-        mac, reply = neighbours.hear(host, message.frame)
-        if mac and not host.host.mac:
-            self._unheard.pop(host, None)
-            if mac != self.mac(host):
-                self._learn(host, mac)
-                self.out.info("host", f"{host.host.name} is at {mac}", host=host.host.name, mac=mac)
-                self._moved[name].add(host)
-                self._deliver(name)
-        if reply and name in self._replies:
-            # The rule goes first, so that the answer to the host's first packet is delivered.
-            self._replies[name].append((message.port, reply))
-        elif reply:
-            self.out.send(message.channel, PacketsOut([(message.port, reply)]))
+        host = self._hosts[address]
+        if not self._stations.listens(host.host.at):
+            self._asking.discard(host.host.at)
+            return
+        if self._port_is_up(host):
+            self._down.discard(address)
+            # The host that was there before is asked first, so that no newcomer can answer faster.
+            self._stations.ask(address, place_of(host), misses, None if misses else self.last_mac(host))
+        else:
+            self._down.add(address)
+            misses = max(misses, MISSES)
+        if misses == MISSES and self._stations.flooded(host.plug):
+            misses -= 2
+        self._misses[address] = misses + 1
+        if misses < MISSES:
+            self.out.after(QUICK, message)
+        else:
+            self.out.tell(Unanswered(host))
+            self.out.about(min(2.0 ** min(misses - MISSES, 8), _LONGEST_PAUSE), message)
 
-    def _learn(self, host: Attachment, mac: str) -> None:
-        self.macs = {**self.macs, host.host.at: {**self.macs.get(host.host.at, {}), host: mac}}
-        self.out.tell(MacsChanged())
+    def _ask_afresh(self, host: Attachment, seconds: float = 0) -> None:
+        self._misses[host.address.ip] = 0
+        self.out.after(seconds, _AskDue(host.address.ip))
+
+    def _start_asking(self, name: str) -> None:
+        if name in self._on and name not in self._asking and self._stations.listens(name):
+            self._asking.add(name)
+            for host in self._on[name]:
+                if not self.station(host):
+                    self._ask_afresh(host)
+
+    def _port_is_up(self, host: Attachment) -> bool:
+        switch = self._switches.named.get(host.host.at)
+        return bool(switch and (port := switch.ports.get(host.port)) and port.up)
+
+    def _set_mac(self, host: Attachment, mac: str) -> None:
+        before, self._last_macs[_key(host)] = self.mac(host), mac
+        self.out.after(0, _KeepDue())
+        if mac != before:
+            others = {other: own for other, own in self.macs.get(host.host.at, {}).items() if other != host}
+            macs = {**self.macs, host.host.at: others | ({host: mac} if mac != host.mac else {})}
+            self.macs = {switch: own for switch, own in macs.items() if own}
+            self.out.tell(MacsChanged())
 
     def _deliver(self, name: str) -> None:
         """Send the delivery rules of the hosts that have a new address, without waiting for a computation."""
-        if name in self._replies:
+        if name in self._delivering:
             return
-        moved, switch = self._moved.pop(name, ()), self._switches.named.get(name)
-        if moved and switch and switch.held is not None:
-            change = deliveries({host: self.mac(host) for host in moved}, switch.held)
-            if change:
-                self._replies[name] = deque(maxlen=_MOST_REPLIES)
-                self._switches.change(switch.channel, change, self)
-
-    def _start_asking(self, name: str) -> None:
-        switch = self._switches.named.get(name)
-        if (
-            name in self._at
-            and name not in self._asked
-            and switch
-            and switch.held
-            and returns_probes(switch.held)
-        ):
-            self._asked.add(name)
-            for host in self._at[name].values():
-                self._ask(_AskDue(host))
+        changed = [self._hosts[address] for address in self._changed.pop(name, ()) if address in self._hosts]
+        switch, macs = self._switches.named.get(name), {host: self.mac(host) for host in changed}
+        if macs and switch and switch.writable and switch.held and (change := deliveries(macs, switch.held)):
+            self._delivering.add(name)
+            self._switches.change(switch.channel, change, self)

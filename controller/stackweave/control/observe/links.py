@@ -398,6 +398,7 @@ class Links(Concern):
                 details = {"from": live.link.source, "to": live.link.target, "state": str(live.state)}
                 self.out.info("link", f"the link {live.name} is {live.state}", **details)
         known = {*mismatches(before)}
-        for text in mismatches(self.cabling):
+        intent = self._current.intent  # Where links are learnt, a cable that the file lacks is no mismatch.
+        for text in mismatches(self.cabling[: len(intent.declared.links)] if intent.learnt else self.cabling):
             if text not in known:
                 self.out.warn("cabling", text)

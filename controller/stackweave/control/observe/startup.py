@@ -35,10 +35,17 @@ class Startup(Concern):
     def __init__(self, out: Outbox, role: Role, switches: Switches) -> None:
         super().__init__(out)
         self.waiting = True
+        self.switches_unknown = False
+        """Nothing says which switches to wait for, as when all are learnt and no state was kept."""
         self._role, self._switches = role, switches
         self._warm = self._computed = self._taking_over = False
         self._arrived: set[str] = set()
         self._last_arrival: float | None = None
+
+    @property
+    def leaves_rules(self) -> bool:
+        """Whether the rules of an earlier controller are still left to carry the traffic."""
+        return self.waiting and self._warm
 
     def listening(self, name: str) -> None:
         """A switch has begun to return probes."""
@@ -50,6 +57,8 @@ class Startup(Concern):
         """No probe is out that could change these links. End the wait, if no switch that they need is missing."""
         named = self._switches.named
         if not (self.waiting and self._computed and self._last_arrival is not None):
+            return
+        if self._warm and self.switches_unknown:
             return
         links = [live.link for live in cabling if live.state is State.UNVERIFIED]
         # A standby has already waited for the switches that are missing.
@@ -97,5 +106,5 @@ class Startup(Concern):
         self.out.about(COLD_WAIT, _WaitOver())
 
     def _end(self) -> None:
-        self.waiting = False
+        self.waiting = self.switches_unknown = False
         self.out.tell(StartupEnded())

@@ -8,6 +8,7 @@ from functools import partial
 from typing import Any
 
 from stackweave.control.channel import (
+    AddMeters,
     Apply,
     Channel,
     Connected,
@@ -27,6 +28,7 @@ from stackweave.control.concern import Concern, Outbox, handles
 from stackweave.control.intent.assignment import Assignment
 from stackweave.control.intent.current import CurrentIntent, NetworkChanged
 from stackweave.control.messages import Message
+from stackweave.flows.meters import RATES, needs_meters
 from stackweave.flows.ofctl import place_text
 from stackweave.flows.rules import Key, Rule
 from stackweave.flows.tables import Change, Tables
@@ -178,6 +180,10 @@ class Switches(Concern):
         return self._roster
 
     def strangers(self) -> tuple[Switch, ...]:
+        """The unknown switches, unless they are about to be learnt."""
+        return () if self._current.intent.learnt else self.unknown()
+
+    def unknown(self) -> tuple[Switch, ...]:
         found = (s for channel, s in self._unnamed.items() if self.served(channel.dpid) is channel)
         return tuple(sorted(found, key=lambda switch: switch.channel.dpid))
 
@@ -271,7 +277,11 @@ class Switches(Concern):
         live = frozenset(number for number, port in ports.items() if port.live)
         self._file(switch := Switch(channel, ports, self.out.now, shown_live=live))
         self._claimants.setdefault(channel.dpid, []).append(channel)
-        if self.served(channel.dpid) is channel and not self._admit(channel):
+        if (
+            self.served(channel.dpid) is channel
+            and not self._admit(channel)
+            and not self._current.intent.learnt
+        ):
             self.out.error(_stranger_error(switch), repeats=True)
 
     @handles(Disconnected)
@@ -358,6 +368,8 @@ class Switches(Concern):
             return
         bundle = bool(switch.limits.features and switch.limits.features.bundles)
         traits = switch.limits.traits
+        if switch.limits.meters and needs_meters(change):
+            self.out.send(switch.channel, AddMeters(dict(zip(switch.limits.meters, RATES, strict=True))))
         request = Apply(change, switch.held or Tables(), bundle, traits.cookies, traits.rate)
         self.out.send(switch.channel, request, partial(_Applied, switch.channel))
 

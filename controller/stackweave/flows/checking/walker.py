@@ -25,6 +25,7 @@ from stackweave.flows.rules import (
     Rule,
     SetField,
     ToGroup,
+    mac_number,
 )
 from stackweave.flows.tables import Tables
 from stackweave.flows.wires.native.layers import MAX_LABELS, MAX_RECIRCULATIONS
@@ -134,6 +135,7 @@ class Walker:
         self._indexed: dict[str, _Tables] = {}
         self._peers = program.wiring.peers()
         self._hosts = {a.plug: name for name, a in program.wiring.hosts.items()}
+        self._sharing = {(a.plug, mac_number(a.mac)): name for name, a in program.wiring.hosts.items()}
 
     def walk(self, plug: Plug, packet: Packet, down: Container[Plug] = (), flow: int = 0) -> Trace:
         """Follow a packet that enters at `plug` until it reaches a host, is dropped, or repeats itself.
@@ -161,7 +163,7 @@ class Walker:
                 return ending(Fate.DROPPED, f"at {plug.switch}: port {out.port} is down")
             crossings.append(Crossing(out, packet))
             if out in self._hosts:
-                return ending(Fate.DELIVERED, self._hosts[out])
+                return ending(Fate.DELIVERED, self._sharing.get((out, packet.eth_dst), self._hosts[out]))
             plug = self._peers[out]
 
     def visit(self, plug: Plug, packet: Packet, down: Container[Plug] = (), flow: int = 0) -> Visit:
@@ -191,6 +193,8 @@ class Walker:
         rule = self._tables(visit.switch).look_up(table, packet.fields() | context)
         visit.matched.append((visit.switch, rule))
         visit.looked_up = packet
+        if rule.actions[-1:] == (Output(CONTROLLER),) and rule.note:
+            raise Dropped(rule.note)
         actions, most = rule.actions, self._most[visit.switch]
         while actions and isinstance(last := actions[-1], ToGroup):
             actions = actions[:-1] + self._bucket(visit, last.group)

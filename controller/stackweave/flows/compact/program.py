@@ -18,7 +18,7 @@ from stackweave.flows.choices import Choices
 from stackweave.flows.compact.exits import ExitRules, Tags
 from stackweave.flows.compact.header import NO_TUNNEL, Plane, planes
 from stackweave.flows.compact.rules import ROUTE, DomainRules, aged, pinned_rules
-from stackweave.flows.edge import Admission, edge_rules
+from stackweave.flows.edge import TO_CONTROLLER, Admission, edge_rules
 from stackweave.flows.program import Program, in_order
 from stackweave.flows.rows import STAGE, Rows
 from stackweave.flows.rules import Rule, SetField
@@ -62,7 +62,9 @@ def tables_for(
 ) -> tuple[Encoding, str | None]:
     """The tables of a scheme, or those of `auto` together with its reasons."""
     options, limited = _options(choices, protocol), any(node.max_flows for node in network.nodes)
-    fixed = fixed_rules(network, options.protocol) if limited else np.zeros(len(network.nodes), np.int64)
+    fixed = (
+        fixed_rules(network, options.protocol, choices) if limited else np.zeros(len(network.nodes), np.int64)
+    )
     anchors = earlier.encoding.routing.anchors if earlier else ()
     if earlier and _limits(earlier.encoding.routing.network) == _limits(network):
         kept = earlier.encoding.routing.options
@@ -87,7 +89,7 @@ def compile_compact(network: Network, choices: Choices, earlier: Program | None 
     encoding, why = tables_for(network, choices, earlier=past)
     routing, wiring, plane = encoding.routing, assign_wiring(network), planes(network)
     notes = [*routing.notes, *([why] if why else [])]
-    rules = _frame(wiring, lambda attachment: _admission(routing, attachment.host, plane))
+    rules = _frame(wiring, lambda attachment: _admission(routing, attachment.host, plane), choices)
     if not network.hosts:
         notes.append("the network has no hosts, so its switches get no routes")
         return Program(network, wiring, in_order(rules), CompactRouter(routing), tuple(notes))
@@ -128,24 +130,29 @@ def _admission(routing: CompactRouting, host: Host, plane: Mapping[str, Plane]) 
     return Admission(marks, own.from_host if routing.terrain.overlay else None)
 
 
-def fixed_rules(network: Network, protocol: str | None = None) -> Longs:
+def fixed_rules(network: Network, protocol: str | None = None, choices: Choices | None = None) -> Longs:
     """How many rules each switch holds whatever the scheme, with one host a node if the network has none."""
     wiring = assign_wiring(network)
-    rules, for_a_host = _frame(wiring, lambda _: Admission()), 0
+    choices = choices or Choices()
+    rules, for_a_host = _frame(wiring, lambda _: Admission(), choices), 0
     if not network.hosts and network.nodes:
         (protocol,), name = routed_protocols(network, protocol), network.nodes[0].name
         alone = Network((Node(name),), (), (Host(f"{name}-host", name, protocol),), (protocol,))
         bare = replace(assign_wiring(alone), hosts={})
-        for_a_host = int(fixed_rules(alone)[0]) - len(_frame(bare, lambda _: Admission())[name])
+        for_a_host = int(fixed_rules(alone, None, choices)[0]) - len(
+            _frame(bare, lambda _: Admission(), choices)[name]
+        )
     return np.array([len(rules[node.name]) + for_a_host for node in network.nodes], np.int64)
 
 
-def _frame(wiring: Wiring, admit: Callable[[Attachment], Admission]) -> dict[str, list[Rule]]:
+def _frame(
+    wiring: Wiring, admit: Callable[[Attachment], Admission], choices: Choices
+) -> dict[str, list[Rule]]:
     """Hosts' packets get a new version only when all its rules are in."""
     return {
         switch: [
             *(replace(rule, stage=LAST) if rule.goto is ROUTE and rule.actions else rule for rule in own),
-            Rule(ROUTE, 0, note="no route"),
+            Rule(ROUTE, 0, (), TO_CONTROLLER, note="no route"),
         ]
-        for switch, own in edge_rules(wiring, admit, None, ROUTE).items()
+        for switch, own in edge_rules(wiring, admit, None, ROUTE, choices).items()
     }

@@ -12,6 +12,7 @@ from stackweave.compact.folding import Folding
 from stackweave.compact.stages import FIRST, LAST, stages_of
 from stackweave.flows.compact.exits import ExitRules, Leaving
 from stackweave.flows.compact.header import LABEL_BITS, Masked, Plane
+from stackweave.flows.edge import TO_CONTROLLER
 from stackweave.flows.rules import IPV4, IPV6, DecTtl, Match, Role, Rule, SetField, match
 
 ROUTE = Role.INGRESS
@@ -84,7 +85,7 @@ class DomainRules:
 
     def __init__(self, folding: Folding, leaving: Mapping[int, Leaving], plane: Plane) -> None:
         self._folding, self._tables, self._plane = folding, folding.tables, plane
-        self._leaving, self._stages = {**leaving, NONE: Leaving()}, stages_of(folding)
+        self._leaving, self._stages = {**leaving, NONE: Leaving(TO_CONTROLLER)}, stages_of(folding)
         domain = self._domain = folding.tables.domain
         self._names = [domain.name(node) for node in range(domain.size)]
         self._ip_version = domain.destinations[0].address.version

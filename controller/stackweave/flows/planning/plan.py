@@ -148,13 +148,15 @@ class Plan:
             stages[at] = np.where((levels == BLOCKED) | (stages[at] == BLOCKED), BLOCKED, later)
         return stages
 
-    def equal_paths(self, source: str, destination: str) -> list[Path]:
+    def equal_paths(
+        self, source: str, destination: str, protocol: str | None = None, deliver: str | None = None
+    ) -> list[Path]:
         """The paths over which two hosts' flows are spread, or none if they all take one."""
         graph, hosts = self.routes.graph, self.routes.network.hosts_by_name
-        stack = (hosts[source].protocol,)
+        stack, deliver = (protocol or hosts[source].protocol,), deliver or hosts[destination].protocol
         (sink,), cost = (
-            graph.ends(destination, [hosts[destination].protocol]),
-            self.routes.cost(source, destination),
+            graph.ends(destination, [deliver]),
+            self.routes.cost(source, destination, stack[0], deliver),
         )
         found = (self.spreads.between(state, sink) for state in graph.starts(source, stack) if self.spreads)
         return [Path(cost, hops_along(graph, arcs, source, destination, stack)) for arcs in next(found, [])]

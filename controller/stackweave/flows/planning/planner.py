@@ -55,9 +55,8 @@ class Planner:
         graph = replace(steps.topology.graph, network=network)
 
         sites: dict[Site, list[Attachment]] = defaultdict(list)
-        for attachment in wiring.hosts.values():
-            for protocol in dict.fromkeys(each.protocol for each in edge.destinations(attachment)):
-                sites[attachment.host.at, protocol].append(attachment)
+        for attachment in wiring.attachments:
+            sites[attachment.host.at, attachment.host.protocol].append(attachment)
         starts, inlets = _between(steps, sites, carriage), _from_inlets(steps, sites, carriage)
         if self._spreads:
             starts = starts._replace(step=self._spreads.first_steps(starts.step))
@@ -73,7 +72,7 @@ class Planner:
 def _between(steps: Steps, sites: dict[Site, list[Attachment]], carriage: Carriage) -> Starts:
     versions = np.array([edge.ip_version(protocol) for _, protocol in sites])
     wanted = (versions[:, None] == versions) | carriage.translates
-    np.fill_diagonal(wanted, [len(hosts) > 1 for hosts in sites.values()])
+    np.fill_diagonal(wanted, [len({each.host.name for each in hosts}) > 1 for hosts in sites.values()])
     return _starts(steps, list(sites), list(sites), wanted)
 
 

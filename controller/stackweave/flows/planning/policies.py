@@ -21,7 +21,7 @@ from stackweave.paths.path import Path
 from stackweave.paths.queries.query import Answer, Query
 from stackweave.paths.wide_ints import Indices
 
-_Placed = tuple[Placement, PolicyStart | None]
+_Placed = tuple[Placement, list[PolicyStart]]
 
 
 class Policies:
@@ -42,13 +42,13 @@ class Policies:
         known: dict[str, tuple[object, _Placed]] = {}
         for policy in policies:
             facts = policy, wiring.hosts.get(policy.source), wiring.hosts.get(policy.destination), away
-            earlier, placed = self._known.get(policy.name, (None, (Placement(None), None)))
-            if earlier != facts or placed[1] is None:
+            earlier, placed = self._known.get(policy.name, (None, (Placement(None), [])))
+            if earlier != facts or not placed[1]:
                 placed = self._place(graph, wiring, carriage, policy, away)
             known[policy.name] = facts, placed
         self._known = known
         placements = {name: placement for name, (_, (placement, _)) in known.items()}
-        return placements, [start for _, (_, start) in known.values() if start]
+        return placements, [start for _, (_, starts) in known.values() for start in starts]
 
     def _place(
         self, graph: StateGraph, wiring: Wiring, carriage: Carriage, policy: Policy, away: Collection[str]
@@ -56,13 +56,25 @@ class Policies:
         try:
             policy.check(graph.network)
         except StackweaveError as error:
-            return Placement(None, str(error)), None
-        start = PolicyStart(policy, wiring.hosts[policy.source], wiring.hosts[policy.destination])
-        sender, receiver = start.sender.host, start.receiver.host
-        if sender.ip_version != receiver.ip_version and not carriage.translates:
-            return Placement(None, "this wire cannot translate between the two hosts' IP versions"), None
+            return Placement(None, str(error)), []
+        senders, receivers = wiring.by_version(policy.source), wiring.by_version(policy.destination)
+        pairs = [(own, receivers[version]) for version, own in senders.items() if version in receivers]
+        if not (pairs or carriage.translates):
+            return Placement(None, "this wire cannot translate between the two hosts' IP versions"), []
+        pairs = pairs or [(wiring.hosts[policy.source], wiring.hosts[policy.destination])]
+        placed = [self._route(graph, PolicyStart(policy, *pair), away) for pair in pairs]
+        placed.sort(key=lambda each: each[0].path is None)
+        return placed[0][0], [start for _, start in placed]
+
+    def _route(
+        self, graph: StateGraph, start: PolicyStart, away: Collection[str]
+    ) -> tuple[Placement, PolicyStart]:
+        """For one IP version. Dual-stack hosts have a path in each."""
+        sender, query = start.sender.host, start.policy.query(graph.network)
         try:
-            answer = _best(graph, policy.query(graph.network), away)
+            answer = _best(
+                graph, replace(query, protocol=sender.protocol, deliver=start.receiver.host.protocol), away
+            )
         except StackweaveError as error:
             return Placement(None, str(error), switch=sender.at), start
         if answer.path is None:

@@ -53,7 +53,7 @@ class Topology:
     @staticmethod
     def facts(network: Network, wiring: Wiring) -> object:
         """Equal for networks that have the same Topology."""
-        spoken = {host.protocol for host in network.hosts}
+        spoken = {protocol for host in network.hosts for protocol in host.protocols}
         return network.nodes, network.links, network.protocols, network.max_stack, wiring.cables, spoken
 
     def name_of(self, state: int) -> str:

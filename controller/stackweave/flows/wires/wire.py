@@ -41,6 +41,10 @@ class Wire(ABC):
     def growth(self, network: Network) -> Growth:
         """How much a host's packet grows on the network's links."""
 
+    def most_growth(self, network: Network, steered: bool) -> int:
+        """The most that it can grow on any link, on an ordinary path or on a `steered` one."""
+        return 0
+
     def carried(self, network: Network) -> tuple[Network, tuple[str, ...]]:
         """The network in which paths are sought, and a warning for each thing that is left out."""
         converts = any(f.kind is Kind.CONVERT and "ipv6" in (f.takes, f.gives) for f in network.functions())

@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import replace
+from itertools import product
 
 import numpy as np
 
@@ -49,12 +50,31 @@ class Entrance:
     def drops(self) -> Iterator[tuple[str, Rule]]:
         """The ingress rules for traffic that has no path."""
         for switch in dict.fromkeys(at for at, _ in self._plan.sites):
-            yield switch, Rule(Role.INGRESS, 0, note="no feasible path")
+            yield switch, Rule(Role.INGRESS, 0, (), edge.TO_CONTROLLER, note="no feasible path")
+        yield from self._unreachable_within_routes()
         for start in self._plan.policies:
             if start.step == NONE:
                 yield from (
                     (start.sender.host.at, rule) for rule in self._policy_rules(start, "no feasible path")
                 )
+
+    def _unreachable_within_routes(self) -> Iterator[tuple[str, Rule]]:
+        """A destination that has no path must not fall to a shorter route. These rules lie just below its own."""
+        wiring, sites, starts = self._plan.wiring, self._plan.sites, self._plan.starts
+        if not wiring.routes:
+            return
+        joined = np.zeros((len(sites), len(sites)), bool)
+        joined[starts.sender, starts.receiver] = True
+        switches = np.array([at for at, _ in sites])
+        versions = np.array([edge.ip_version(protocol) for _, protocol in sites])
+        for number, hosts in enumerate(sites.values()):
+            cut_off = sorted(set(switches[~joined[:, number] & (versions == versions[number])].tolist()))
+            for each in (each for host in hosts for each in edge.destinations(host)):
+                if edge.is_routed(each, wiring):
+                    packets = edge.matching(match(eth_type=edge.eth_type(hosts[0])), each)
+                    note = f"to {each.host}: no feasible path"
+                    rule = Rule(Role.INGRESS, each.priority - 1, packets, edge.TO_CONTROLLER, note=note)
+                    yield from ((switch, rule) for switch in cut_off)
 
     def keys(self, batches: Batches) -> tuple[Indices, Keys]:
         """The switch of each start, and a key that changes when the start's rules do."""
@@ -93,7 +113,8 @@ class Entrance:
 
     def placements(self) -> dict[str, Placement]:
         keys = {
-            s.policy.name: STANDARD.place(next(self._policy_rules(s, ""))).key for s in self._plan.policies
+            s.policy.name: STANDARD.place(next(self._policy_rules(s, ""))).key
+            for s in self._plan.policies[::-1]
         }
         return {
             name: replace(placement, rule=keys.get(name)) for name, placement in self._plan.placements.items()
@@ -109,11 +130,18 @@ class Entrance:
         if policy.port:
             narrow[f"{policy.ip_protocol}_dst"] = policy.port
         sent = match(in_port=start.sender.port, eth_type=edge.ETH_TYPES[version], **narrow)
-        for bound in self._bounds(start.receiver, version):
-            note = f"policy {name or policy.name}: {doing}"
-            yield Rule(Role.INGRESS, 2 * ORDINARY + len(narrow), in_field_order(*sent, bound), note=note)
+        senders, note = [sent], f"policy {name or policy.name}: {doing}"
+        if start.sender.plug in self._plan.wiring.shared_ports:
+            senders = [edge.matching(sent, each, "src") for each in self._addresses(start.sender)]
+        for packets, bound in product(senders, self._bounds(start.receiver, version)):
+            yield Rule(Role.INGRESS, 2 * ORDINARY + len(narrow), in_field_order(*packets, bound), note=note)
+
+    def _addresses(self, host: Attachment) -> list[edge.Destination]:
+        """All of a host's addresses of one protocol. Its routes could hold other hosts, so no policy takes them."""
+        site = self._plan.sites[host.host.at, host.host.protocol]
+        return [edge.destinations(each)[0] for each in site if each.host.name == host.host.name]
 
     def _bounds(self, receiver: Attachment, version: int) -> Iterator[Condition]:
-        for own in edge.destinations(receiver):
+        for own in self._addresses(receiver):
             if seen := own if edge.ip_version(own.protocol) == version else self._writer.alias(own, version):
                 yield edge.toward(version, seen.address, seen.length)

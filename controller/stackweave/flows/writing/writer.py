@@ -5,6 +5,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
+from stackweave.flows.choices import Choices
 from stackweave.flows.edge import Admission, Destination
 from stackweave.flows.planning.steps import Carriage
 from stackweave.flows.rules import ANY_PORT, GROUP_IDS, Action, Bucket, DecTtl, Group, Role, Rule, ToGroup
@@ -91,7 +92,7 @@ class Writer(ABC):
         """The numbers that such a label can have."""
 
     @abstractmethod
-    def fixed(self, admit: Callable[[Attachment], Admission]) -> dict[str, list[Rule]]:
+    def fixed(self, admit: Callable[[Attachment], Admission], choices: Choices) -> dict[str, list[Rule]]:
         """Each switch's rules that belong to no step."""
 
     @abstractmethod

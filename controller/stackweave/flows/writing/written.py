@@ -6,6 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
+from stackweave.flows.choices import Choices
 from stackweave.flows.hashing import digest
 from stackweave.flows.pipelines import STANDARD
 from stackweave.flows.planning.plan import BACKUP_TURNS, TURNS, Plan
@@ -28,7 +29,9 @@ from stackweave.paths.wide_ints import Indices
 class Written:
     """Serves a rollout as the program's `Transitions`."""
 
-    def __init__(self, plan: Plan, writer: Writer, earlier: "Written | None" = None) -> None:
+    def __init__(
+        self, plan: Plan, writer: Writer, choices: Choices, earlier: "Written | None" = None
+    ) -> None:
         self.plan, self._writer = plan, writer
         self._names = plan.steps.topology.names
         self._receivers = Receivers(plan.sites, writer.alias)
@@ -37,7 +40,7 @@ class Written:
         self.numbers = self.labelling.numbers({})
         self._batches = Batches(plan, self._receivers, self.numbers, self.labelling.high)
 
-        self._fixed: dict[str, list[Rule]] = writer.fixed(self.entrance.admit)
+        self._fixed: dict[str, list[Rule]] = writer.fixed(self.entrance.admit, choices)
         for switch, rule in self.entrance.drops():
             self._fixed[switch].append(rule)
         self._keys: dict[str, int] = dict(zip(self._names, self._switch_keys().tolist(), strict=True))

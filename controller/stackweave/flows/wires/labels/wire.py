@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 from stackweave.flows.choices import LABELS
 from stackweave.flows.wires.wire import Growth, Wire
 from stackweave.network.addressing import Wiring
-from stackweave.network.functions import Stack
+from stackweave.network.functions import Kind, Stack
 from stackweave.network.model import Network
 from stackweave.paths.queries.query import LABEL_BYTES
 
@@ -31,3 +31,7 @@ class LabelsWire(Wire):
             return LABEL_BYTES * min(len(stack), *(network.node(end).max_labels for end in ends))
 
         return grows
+
+    def most_growth(self, network: Network, steered: bool) -> int:
+        nests = steered or any(function.kind is Kind.ENCAP for function in network.functions())
+        return LABEL_BYTES * (max((node.max_labels for node in network.nodes), default=1) if nests else 1)

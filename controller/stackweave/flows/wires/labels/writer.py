@@ -3,6 +3,7 @@
 from collections.abc import Callable
 
 from stackweave.flows import edge
+from stackweave.flows.choices import Choices
 from stackweave.flows.edge import ORDINARY, Admission
 from stackweave.flows.planning.steps import Carriage
 from stackweave.flows.rules import (
@@ -37,8 +38,8 @@ class LabelsWriter(Writer):
     def numbers_for(self, kind: LabelKind) -> range:
         return _STEERED if kind.steered else _TO_NODES if kind.to_hosts else _TO_LINKS
 
-    def fixed(self, admit: Callable[[Attachment], Admission]) -> dict[str, list[Rule]]:
-        rules = edge.edge_rules(self.wiring, admit, MPLS, Role.TRANSIT)
+    def fixed(self, admit: Callable[[Attachment], Admission], choices: Choices) -> dict[str, list[Rule]]:
+        rules = edge.edge_rules(self.wiring, admit, MPLS, Role.TRANSIT, choices)
         unknown = Rule(Role.TRANSIT, 0, note="unknown label")
         return {switch: [*own, unknown] for switch, own in rules.items()}
 
@@ -56,7 +57,11 @@ class LabelsWriter(Writer):
         fields = {"eth_type": MPLS, "mpls_label": label.number, "mpls_bos": int(label.depth == 1)}
         note = f"{NAME}: {move.function}"
         if move.port is None:
-            pops = *[_POP] * (label.depth - 1), PopMpls(edge.ETH_TYPES[edge.ip_version(move.function.gives)])
+            pops: Actions = (
+                *[_POP] * (label.depth - 1),
+                PopMpls(edge.ETH_TYPES[edge.ip_version(move.function.gives)]),
+            )
+            pops = DecMplsTtl(), *pops  # So that traceroute shows the last switch too.
             step.batch.add(Rule(Role.TRANSIT, ORDINARY, match(**fields), pops, None, Role.DELIVER, note))
             return
         # A switch drops what is sent to the port that it came from, unless that is called IN_PORT.

@@ -7,6 +7,7 @@ since that would take a rule for each IP version.
 from collections.abc import Callable
 
 from stackweave.flows import edge
+from stackweave.flows.choices import Choices
 from stackweave.flows.edge import ORDINARY, Admission
 from stackweave.flows.planning.steps import Carriage
 from stackweave.flows.rules import IN_PORT, DecTtl, Output, Role, Rule, SetField, match
@@ -29,8 +30,8 @@ class MacWriter(Writer):
     def numbers_for(self, kind: LabelKind) -> range:
         return _STEERED if kind.steered else _TO_NODES if kind.to_hosts else _TO_LINKS
 
-    def fixed(self, admit: Callable[[Attachment], Admission]) -> dict[str, list[Rule]]:
-        rules = edge.edge_rules(self.wiring, admit, None, Role.TRANSIT)
+    def fixed(self, admit: Callable[[Attachment], Admission], choices: Choices) -> dict[str, list[Rule]]:
+        rules = edge.edge_rules(self.wiring, admit, None, Role.TRANSIT, choices)
         unknown = Rule(Role.TRANSIT, 0, note="unknown label")
         return {switch: [*own, unknown] for switch, own in rules.items()}
 

@@ -55,9 +55,10 @@ def _check(network: Network) -> None:
     for host in network.hosts:
         _check_protocol(host.protocol, ("hosts", host.name, "protocol"))
         _check_port(host.port, ("hosts", host.name, "port"))
-        if host.address and host.address.ip in (block := RESERVED[host.ip_version]):
-            cause = f"the native wire keeps {block} for its tunnels; give the host another address"
-            raise InputError(cause, ("hosts", host.name, "address"))
+        for address in host.addresses:
+            if address.ip in (block := RESERVED[address.version]):
+                cause = f"the native wire keeps {block} for its tunnels; give the host another address"
+                raise InputError(cause, ("hosts", host.name, "address"))
 
 
 def _check_functions(functions: tuple[Function, ...], location: Location) -> None:

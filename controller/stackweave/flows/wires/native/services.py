@@ -98,7 +98,7 @@ class Services:
         able = _having(network, _translates)
         aliases: dict[Ip, Ip] = {}
         taken = set()
-        for address in (attachment.address.ip for attachment in wiring.hosts.values() if able):
+        for address in (attachment.address.ip for attachment in wiring.attachments if able):
             if isinstance(address, IPv4Address):
                 aliases[address] = embedded(address)
             else:

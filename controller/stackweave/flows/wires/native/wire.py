@@ -8,12 +8,15 @@ from stackweave.flows.wires.native.reduction import reduced
 from stackweave.flows.wires.native.services import Services
 from stackweave.flows.wires.wire import Details, Growth, Wire
 from stackweave.network.addressing import Wiring, assign_wiring
-from stackweave.network.functions import Stack
+from stackweave.network.functions import Kind, Stack
 from stackweave.network.model import Network
 from stackweave.paths.path import Path
 
 if TYPE_CHECKING:
     from stackweave.flows.writing.writer import Writer
+
+_TALLEST = 16
+"""The stack height that is allowed for where the network sets no bound."""
 
 
 class NativeWire(Wire):
@@ -41,6 +44,14 @@ class NativeWire(Wire):
             return size(real[:1] if link is None else real) - size(headers((sent,), row)[:1])
 
         return grows
+
+    def most_growth(self, network: Network, steered: bool) -> int:
+        kinds = {function.kind for function in network.functions()}
+        layers = (network.max_stack if isinstance(network.max_stack, int) else _TALLEST) * (
+            Kind.ENCAP in kinds
+        )
+        translation = (size(["ipv6"]) - size(["ipv4"])) * (Kind.CONVERT in kinds)
+        return translation + max(0, layers - 1) * size(["ethernet", "gre", "ipv6"])
 
     def details(self, network: Network) -> Details:
         """The real headers on each link, and the addresses that the two hosts use."""

@@ -5,13 +5,13 @@ from dataclasses import dataclass
 from ipaddress import IPv4Address, IPv6Address
 
 from stackweave.flows import edge
+from stackweave.flows.choices import Choices
 from stackweave.flows.edge import GATEWAY_MAC, ORDINARY, Admission, Destination
 from stackweave.flows.packet import GRE
 from stackweave.flows.planning.steps import ANY_NUMBER, Carriage
 from stackweave.flows.rules import (
     IN_PORT,
     LOCAL,
-    TAGGED,
     Action,
     Condition,
     DecMplsTtl,
@@ -94,13 +94,8 @@ class NativeWriter(Writer):
             return None
         return destination._replace(protocol=f"ipv{version}", address=int(alias), length=alias.max_prefixlen)
 
-    def fixed(self, admit: Callable[[Attachment], Admission]) -> dict[str, list[Rule]]:
-        rules = edge.edge_rules(self.wiring, admit, None, Role.TRANSIT)
-        for name, host in self.wiring.hosts.items():
-            tagged = match(in_port=host.port, vlan_vid=(TAGGED, TAGGED))
-            rules[host.host.at].append(
-                Rule(Role.CLASSIFY, 2 * ORDINARY + 50, tagged, note=f"tags from {name}")
-            )
+    def fixed(self, admit: Callable[[Attachment], Admission], choices: Choices) -> dict[str, list[Rule]]:
+        rules = edge.edge_rules(self.wiring, admit, None, Role.TRANSIT, choices)
         stale = match(eth_src=(_STEERED.start, 2**48 - len(_STEERED)))
         unknown = (
             Rule(Role.TRANSIT, ORDINARY + 50, stale, note="unknown steered label"),

@@ -1,0 +1,24 @@
+"""Limits on how often something may happen."""
+
+from collections.abc import Hashable
+
+_CROWDED = 10_000
+
+
+class Rate:
+    """A token bucket for each key: `burst` at once, and then `per_second`."""
+
+    def __init__(self, per_second: float, burst: float) -> None:
+        self.per_second = per_second
+        self._window = burst / per_second
+        self._full_at: dict[Hashable, float] = {}
+
+    def allows(self, key: Hashable, now: float, count: int = 1) -> bool:
+        """A `count` above the burst is allowed when the bucket is full, and is then paid off."""
+        full_at = max(self._full_at.get(key, now), now)
+        if full_at > now and full_at + count / self.per_second > now + self._window:
+            return False
+        if len(self._full_at) > _CROWDED:
+            self._full_at = {other: time for other, time in self._full_at.items() if time > now}
+        self._full_at[key] = full_at + count / self.per_second
+        return True
