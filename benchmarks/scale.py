@@ -98,6 +98,18 @@ class Case:
         return best_time(lambda: [nx.dijkstra_predecessor_and_distance(self.graph, n) for n in self.sites], 3)
 
 
+def warm_up(checkout: Path, framework: str) -> None:
+    """Run a small network, so that no measurement includes compiling the kernels of a rollout."""
+    case = Case("mesh", 40, 10, 1)
+    with tempfile.TemporaryDirectory() as folder:
+        (net := Path(folder, "net.json")).write_text(json.dumps(document := case.document()))
+        wiring = assign_wiring(from_document(document))
+        with emulating(checkout, net, wiring, [f"--framework={framework}"]) as lab:
+            lab.connect()
+            lab.converge()
+            follow_events(case, lab)
+
+
 def measure(case: Case, checkout: Path, options: argparse.Namespace, targets: Targets | None) -> Figures:
     """With `targets`, also the idle load and the memory over flaps."""
     document = case.document()
@@ -190,6 +202,8 @@ def main() -> None:
     if options.against and not (options.against / "controller" / "stackweave").is_dir():
         parser.error(f"{options.against} is not a checkout of Stackweave")
     resource.setrlimit(resource.RLIMIT_NOFILE, (resource.getrlimit(resource.RLIMIT_NOFILE)[1],) * 2)
+    for checkout in filter(None, (HERE, options.against)):
+        warm_up(checkout.resolve(), options.framework)
     for kind in options.graph or GRAPHS:
         case = Case(kind, options.switches, options.hosts, options.events)
         baseline = case.baseline()
