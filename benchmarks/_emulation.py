@@ -43,16 +43,19 @@ class Emulation:
         self._selector = selectors.DefaultSelector()
         self._unsent: dict[socket.socket, bytearray] = {}
         self._requests = ThreadPoolExecutor(1)
-        self._next_sample = 0.0
+        self._next_sample, self.hang_ups = 0.0, 0
 
     def connect(self) -> None:
         self.controller.wait_until_listening()
         for switch in self.network.switches.values():
-            connection = socket.create_connection(self.controller.listen[:2])
-            connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-            connection.setblocking(False)
-            self._selector.register(connection, selectors.EVENT_READ, switch)
-            switch.connect(partial(self._write, connection))
+            self._connect(switch)
+
+    def _connect(self, switch: EmulatedSwitch) -> None:
+        connection = socket.create_connection(self.controller.listen[:2])
+        connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+        connection.setblocking(False)
+        self._selector.register(connection, selectors.EVENT_READ, switch)
+        switch.connect(partial(self._write, connection))
 
     def close(self) -> None:
         for key in self._selector.get_map().values():
@@ -123,15 +126,21 @@ class Emulation:
 
     def _flush(self) -> None:
         for connection, data in list(self._unsent.items()):
-            with suppress(BlockingIOError):
+            with suppress(BlockingIOError, ConnectionError):
                 del data[: connection.send(data)]
             if not data:
                 del self._unsent[connection]
 
     def _read(self, connection: Any, switch: EmulatedSwitch) -> None:
-        if not (data := connection.recv(1 << 18)):
-            sys.exit(f"the controller has hung up on {switch.name}")
-        switch.receive(data)
+        with suppress(ConnectionError):
+            if data := connection.recv(1 << 18):
+                switch.receive(data)
+                return
+        self.hang_ups += 1
+        self._selector.unregister(connection)
+        self._unsent.pop(connection, None)
+        connection.close()
+        self._connect(switch)
 
 
 @contextmanager

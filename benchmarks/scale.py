@@ -127,6 +127,8 @@ def measure(case: Case, checkout: Path, options: argparse.Namespace, targets: Ta
             figures |= follow_events(case, lab)
             figures[MEMORY] = lab.peak_megabytes
             show(checkout, figures)
+            if lab.hang_ups:
+                print(f"  it hung up on a switch {lab.hang_ups:,} times", flush=True)
             if targets and options.idle:
                 before = lab.processor_seconds()
                 lab.run(options.idle)

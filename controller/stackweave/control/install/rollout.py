@@ -187,8 +187,13 @@ class Installer(Concern):
         )
         self._outdated, self._planning, self._anyone_absent = None, True, bool(absent)
         self._disturbed.clear()
-        job = partial(plan_rollout, computed.targets, self._switches.held(), absent, computed.basis.limits)
-        self.out.work(job, _Planned)
+        held = self._switches.held()
+        if all(name in absent or own == tables.get(name) for name, own in held.items()):
+            self.out.tell(_Planned(Rollout()))  # Each late confirmation asks for a plan, so this is common.
+        else:
+            self.out.work(
+                partial(plan_rollout, computed.targets, held, absent, computed.basis.limits), _Planned
+            )
 
     def _send(self, changes: Mapping[str, Change], cleaning: bool = False) -> None:
         self._awaited, self._filling = set(changes), set(filter(self._is_empty, changes))
