@@ -195,3 +195,13 @@ def test_a_flap_leaves_nothing_that_only_the_garbage_collector_can_free(choices)
         gc.set_debug(0)
         gc.garbage.clear()
     assert not [kind for kind in kinds if kind.__module__.startswith("stackweave")]
+
+
+def test_a_switch_that_is_slow_to_take_its_first_rules_is_not_routed_around():
+    sim = Simulation(network()).connect()
+    sim.until(lambda: getattr(sim.state.switches.named.get("b"), "busy", False))
+    sim.cords["b"].stalled = True
+    sim.run(8)
+    sim.cords["b"].stalled = False
+    totals = sim.converge().snapshot.totals
+    assert totals["rules_sent"] == sum(len(own.rules) + len(own.groups) for own in fresh(sim).values())

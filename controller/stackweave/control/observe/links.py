@@ -30,7 +30,7 @@ _VERDICTS = "cables"
 """What the active controller of a group keeps for its standbys, which cannot probe."""
 _VERDICT_AFTER = 0.4
 """Seconds from a cable's last probe to the barriers that let it be judged, without waiting for the next round."""
-_SURVEY_GAP = 20e-6
+_SURVEY_GAP = 60e-6
 """Seconds between two surveys, for each link. It keeps a storm of news from taking all the loop's time."""
 
 

@@ -15,7 +15,7 @@ from stackweave.control.observe.switches import Joined, Switches, TablesRead
 from stackweave.control.role import Role, RoleChanged
 
 WARM_WAIT, COLD_WAIT = 10.0, 3.0
-"""Seconds to wait for the next switch: if any came with rules, and if none did.
+"""Seconds to wait for the next switch: if any came with rules or is being filled, and otherwise.
 
 Open vSwitch tries to connect every 8 seconds at worst.
 """
@@ -95,9 +95,11 @@ class Startup(Concern):
     @handles(_WaitOver)
     def _wait_over(self, message: _WaitOver) -> None:
         if self.waiting and self._computed and self._last_arrival is not None:
-            left = self._last_arrival + (WARM_WAIT if self._warm else COLD_WAIT) - self.out.now
+            # A switch that still awaits its first rules would be taken for absent, and routed around.
+            filling = any(each.busy or each.held is None for each in self._switches.named.values())
+            left = self._last_arrival + (WARM_WAIT if self._warm or filling else COLD_WAIT) - self.out.now
             if left > 0:
-                self.out.about(left, message)
+                self.out.about(min(left, 1), message)
             else:
                 self._end()
 
