@@ -124,7 +124,8 @@ def measure(net: str) -> int:
     return 0
 
 
-def main() -> None:
+def main(measure: Callable[[str], int]) -> None:
+    """Run a measurement in the lab's namespaces, with the ring's file."""
     require_lab()
     with tempfile.TemporaryDirectory() as folder:
         (net := Path(folder, "net.json")).write_text(json.dumps(ring()))
@@ -132,4 +133,4 @@ def main() -> None:
 
 
 if __name__ == "__main__":
-    main()
+    main(measure)

@@ -9,7 +9,7 @@ import tempfile
 from functools import partial
 from pathlib import Path
 
-from failover import lost, ring
+from failover import lost, main, ring
 from measure import Targets
 from stackweave.lab.emulation import emulating
 from stackweave.lab.group import Takeover, controller_group
@@ -42,12 +42,5 @@ def measure(net: str) -> int:
     return 0
 
 
-def main() -> None:
-    require_lab()
-    with tempfile.TemporaryDirectory() as folder:
-        (net := Path(folder, "net.json")).write_text(json.dumps(ring()))
-        sys.exit(isolated(partial(measure, str(net))))
-
-
 if __name__ == "__main__":
-    main()
+    main(measure)
