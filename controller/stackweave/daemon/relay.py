@@ -96,7 +96,7 @@ def _exchange(
 
     def give_up_when_deposed(peer: socket.socket) -> None:
         while not ended.wait(0.5):
-            if member.holder != active or member.store.outage:
+            if member.holder != active or (member.store.outage and not active.answers(member.ttl)):
                 with suppress(OSError):
                     peer.shutdown(socket.SHUT_RDWR)
 
