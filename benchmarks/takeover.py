@@ -3,18 +3,12 @@
 scripts/private python benchmarks/takeover.py [--framework=ryu]
 """
 
-import json
 import sys
-import tempfile
-from functools import partial
-from pathlib import Path
 
 from failover import lost, main, ring
 from measure import Targets
 from stackweave.lab.emulation import emulating
 from stackweave.lab.group import Takeover, controller_group
-from stackweave.lab.isolation import isolated
-from stackweave.lab.requirements import require_lab
 from stackweave.network.document import from_document
 
 ROUNDS = 3

@@ -155,14 +155,7 @@ class Group:
     def connect(self, dummy):
         for controller in self.live.values():
             controller.wait_until_listening()
-        commands = []
-        for bridge in dummy.names.bridge.values():
-            names = [f"@{bridge}{tap.number}" for tap in self.taps]
-            for name, tap in zip(names, self.taps, strict=True):
-                target = f'target="tcp:{tap.address}"'
-                commands.append([f"--id={name}", "create", "controller", target, "max_backoff=1000"])
-            commands.append(["set", "bridge", bridge, f"controller={','.join(names)}"])
-        dummy.ovs.vsctl(*commands)
+        point_at(dummy, [tap.address for tap in self.taps])
 
     def cut(self, number, cut=True):
         for proxy in self.ways[number]:
@@ -205,6 +198,18 @@ def group_of(net, etcd, *options):
         yield Group(cleanup, net, etcd, len(options), options)
 
 
+def point_at(dummy, controllers):
+    commands = []
+    for bridge in dummy.names.bridge.values():
+        names = [f"@{bridge}{number}" for number in range(len(controllers))]
+        for name, address in zip(names, controllers, strict=True):
+            commands.append(
+                [f"--id={name}", "create", "controller", f'target="tcp:{address}"', "max_backoff=1000"]
+            )
+        commands.append(["set", "bridge", bridge, f"controller={','.join(names)}"])
+    dummy.ovs.vsctl(*commands)
+
+
 def attempt(controller, method, route, body=None):
     """The status of a request, or None if there was no answer, and its document."""
     try:
@@ -219,16 +224,16 @@ def problems(controller):
     return {problem["kind"]: problem["message"] for problem in controller.get("status")["problems"]}
 
 
-def arp_replies(dummy):
-    """How many answers h1 gets when it asks for its gateway."""
-    host = dummy.wiring.hosts["h1"]
+def arp_replies(dummy, name="h1"):
+    """How many answers a host gets when it asks for its gateway."""
+    host = dummy.wiring.hosts[name]
     mac, own = bytes.fromhex(host.mac.replace(":", "")), host.address.ip
     gateway = host.address.network[1].packed
     request = struct.pack("!HHBBH", 1, 0x800, 6, 4, 1) + mac + own.packed + bytes(6) + gateway
-    while dummy.receive("h1", 0.05):
+    while dummy.receive(name, 0.05):
         pass
-    dummy.send("h1", b"\xff" * 6 + mac + b"\x08\x06" + request)
+    dummy.send(name, b"\xff" * 6 + mac + b"\x08\x06" + request)
     replies = 0
-    while frame := dummy.receive("h1", 0.1 if replies else 1):
+    while frame := dummy.receive(name, 0.1 if replies else 1):
         replies += frame[12:14] == b"\x08\x06" and frame[20:22] == b"\0\2" and frame[28:32] == gateway
     return replies

@@ -11,13 +11,14 @@ from pathlib import Path
 
 import pytest
 
-from control.rig import RING, identity, network, ring, write
+from control.rig import RING, identity, network, ring, takes, write
 from stackweave import load
 from stackweave.api import create_app
 from stackweave.control.controller import Controller
 from stackweave.control.intent import etcd_client
 from stackweave.control.intent.etcd import EtcdStore
 from stackweave.control.intent.etcd_client import Access, EtcdClient
+from stackweave.control.intent.learnt import NO_NETWORK
 from stackweave.control.intent.resume import resume
 from stackweave.control.intent.sqlite import SqliteStore
 from stackweave.control.intent.store import StoreError, Unavailable
@@ -32,7 +33,7 @@ from stackweave.lab.dummy import dummy_network
 from stackweave.lab.etcd import etcd_cluster
 from stackweave.lab.processes import wait_for
 from stackweave.openflow.server import SwitchServer
-from standby.rig import QUICK, fresh_prefix
+from standby.rig import QUICK, arp_replies, fresh_prefix, point_at
 
 pytestmark = pytest.mark.etcd
 
@@ -63,7 +64,7 @@ def join(etcd):
         def start(file=None, state=None, prefix=fresh_prefix(), choices=None, listener=None, **more):  # noqa: B008
             file, choices = file or network(), choices or Choices()
             settings = Settings(state, group=GroupSettings(Access(etcd.urls), prefix, 5, None), **more)
-            keeper = joining.Group(settings, settings.group, file, partial(resume, file))
+            keeper = joining.Group(settings, settings.group, file, partial(resume, file, learn=choices.learn))
             keeper.controller = controller = Controller(keeper.intent, choices, keeper.store)
             controller.start(listener and SwitchServer(listener, None, controller.post, print))
             cleanup.callback(controller.stop)
@@ -197,6 +198,31 @@ def test_switches_that_remember_a_later_generation_id_are_won_back(join):
         dummy.connect(address_of(listener))
         wait_for(lambda: controller.snapshot.converged, "the switches")
         assert controller.snapshot.generation > 10**9
+
+
+@pytest.mark.ovs
+def test_what_was_learnt_survives_a_takeover(join):
+    with dummy_network(network()) as dummy:
+        listeners = [socket.create_server(("127.0.0.1", 0)) for _ in range(2)]
+        first, second = (join(NO_NETWORK, choices=Choices(learn=True), listener=each) for each in listeners)
+        with pytest.raises(InputError, match="add --learn"):
+            join()
+        point_at(dummy, list(map(address_of, listeners)))
+
+        def knows(member, hosts):
+            seen = member.controller.snapshot
+            known = seen.intent.assignment.network
+            return seen.converged and (len(known.nodes), len(seen.cabling), len(known.hosts)) == (5, 5, hosts)
+
+        wait_for(lambda: knows(first, 0), "the switches")
+        assert arp_replies(dummy, "h1") == arp_replies(dummy, "h2") == 1
+        wait_for(lambda: knows(first, 2) and knows(second, 2), "the hosts")
+        hosts = first.api.get("/api/v1/hosts").json
+        first.stop()
+        wait_for(lambda: second.controller.snapshot.active and knows(second, 2), "the takeover")
+        takes(dummy, "abc")
+        assert second.api.get("/api/v1/hosts").json == hosts
+        assert not second.controller.snapshot.totals.get("rules_sent")
 
 
 def test_tls_and_a_password(tmp_path, cli, monkeypatch):

@@ -84,6 +84,22 @@ def test_a_switch_with_another_master_or_no_roles_is_reported_and_left_alone():
     assert (taken.role, sim.snapshot.outranked_by) == (SLAVE, 99) and not sim.bugs
 
 
+def test_a_takeover_inherits_what_refusals_have_shown():
+    first = member(store := Store())
+    lesser = first.network.switches["b"]
+    # OFPFMFC_BAD_TABLE_ID for the tables above 1.
+    with_roles(lesser, lambda message: (5, 2) if message[1] == FLOW_MOD and message[24] > 1 else None)
+    first.post(Elected(7))
+    first.connect().converge().run(1)
+    assert (refused := lesser.refused) and "tables" in first.snapshot.switches.named["b"].limits.learnt
+
+    second = member(store, first.network).connect().converge()
+    second.post(Elected(8))
+    second.converge().run(5)
+    assert lesser.role == MASTER and lesser.refused == refused
+    assert not second.snapshot.totals.get("rules_sent") and not kinds(second)
+
+
 def test_what_cannot_be_stored_is_reported_and_tried_again(monkeypatch):
     sim = member(store := Store())
 

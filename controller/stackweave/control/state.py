@@ -35,6 +35,7 @@ from stackweave.control.observe.hosts import Hosts
 from stackweave.control.observe.links import Links
 from stackweave.control.observe.mastership import Mastership
 from stackweave.control.observe.missing_ports import MissingPorts
+from stackweave.control.observe.shared_traits import SharedTraits
 from stackweave.control.observe.startup import Startup
 from stackweave.control.observe.switches import Switches
 from stackweave.control.observe.traffic import PortCounters
@@ -57,6 +58,7 @@ class State:
         self.stations = stations = Stations(out, role, current, switches, stages.choices.hosts_per_port)
         self.hosts = hosts = Hosts(out, self.memory, current, switches, stations)
         self.startup = Startup(out, role, switches)
+        self.shared_traits = SharedTraits(out, role, self.memory, switches, self.startup)
         self.counters = PortCounters(out, switches)
         self.links = Links(
             out,

@@ -51,13 +51,14 @@ class Group(Keeper):
         self._settings, self._group, self._resume = settings, group, resume
         self.store = store = EtcdStore(EtcdClient(group.etcd), group.prefix)
         _read_patiently(store)
+        document = to_document(file) if file.nodes else None
         draft, self._origin = _read_state(settings.state)
         if store.version is None:
             if settings.rewire:
                 draft.set_facts_aside()
             resumption = resume(draft)
             draft.put_facts(
-                network=resumption.document or to_document(file),
+                network=resumption.document or document,
                 pins=resumption.intent.assignment.pins(),
                 file=None,
                 origin=self._origin,
@@ -67,7 +68,7 @@ class Group(Keeper):
             self._require_own_origin()
             resumption = resume(store)
         self.intent = resumption.intent
-        self._file_differs = store.fact("network") != json.loads(json.dumps(to_document(file)))
+        self._file_differs = document and store.fact("network") != json.loads(json.dumps(document))
 
     def start(self, controller: Controller, application: Flask, choices: Choices, api: Endpoint) -> None:
         self._controller, tls = controller, self._settings.api_tls

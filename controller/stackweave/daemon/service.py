@@ -9,15 +9,14 @@ import time
 from collections.abc import Callable
 from functools import partial
 
-from stackweave.control.compute.warming import warm_up
-
 # First, since it settles how many threads Numba may use.
-from stackweave.control.intent.learnt import NO_NETWORK
 from stackweave.openflow import framework
 
 # isort: split
 from stackweave.api import create_app
+from stackweave.control.compute.warming import warm_up
 from stackweave.control.controller import Controller, Poller
+from stackweave.control.intent.learnt import NO_NETWORK
 from stackweave.control.intent.resume import Resumption, resume
 from stackweave.daemon.http import serve_http
 from stackweave.daemon.keeper import Alone, Keeper

@@ -8,8 +8,9 @@ from typing import Any
 
 from stackweave.control.intent.assignment import Assignment, assign
 from stackweave.control.intent.current import Intent, intent_for
-from stackweave.control.intent.learnt import Learnt
+from stackweave.control.intent.learnt import NO_NETWORK, Learnt
 from stackweave.control.intent.store import Store, StoreError
+from stackweave.errors import InputError
 from stackweave.network.document import from_document, to_document
 from stackweave.network.model import Network
 
@@ -40,6 +41,12 @@ def resume(file: Network, store: Store, rewire: bool = False, learn: bool = Fals
         store.set_facts_aside()
     digest = digest_of(file)
     document = store.fact("network") if store.shared or store.fact("file") == digest else None
+    if store.shared and not document:
+        if not learn:
+            raise InputError(
+                "the group has no network but the one that it learns; add --learn", source="--etcd"
+            )
+        file = NO_NETWORK
     try:
         network, policies = from_document(document) if document else file, store.policies()
         learnt = Learnt.from_json(store.fact("learnt")) if learn else None

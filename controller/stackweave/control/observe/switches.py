@@ -244,7 +244,10 @@ class Switches(Concern):
             self.update(channel, held=None)
             self.out.tell(Left(name))
             self.out.tell(Joined(name))
-            self.read_features(channel)
+            if switch.limits.features and switch.limits.features.bundles:
+                self.out.tell(FeaturesKnown(name))  # Open vSwitch is slow to list them.
+            else:
+                self.read_features(channel)  # A slave is refused a bundle even by a switch that has them.
 
     def alive(self, channel: Channel, since: float) -> None:
         """A served connection has answered, so those that claimed its id before `since` are other switches."""
