@@ -31,8 +31,8 @@ from stackweave.paths.jit import kernel
 
 _LEAST_MEAN = 260
 """The entries average at most this many a switch, or twice the square root of the addresses if that is more."""
-_AIM, _FILL = 0.96, 0.99
-"""The shares of its room that a switch's price aims at, and that it may fill. The rest is for changes."""
+_AIM = 0.98
+"""The share of its room that a switch's price aims at."""
 _SAMPLE, _ROUNDS, _TRIMS = 384, 14, 8
 _BARRED = 1e12
 """A price that no saving repays. Only a manager's path that has no other way pays it."""
@@ -118,7 +118,7 @@ def buy(market: Market, price: Floats, room: Floats) -> Rows:
     """The entries, by address. A node that these prices overfill gives up addresses until it fits."""
     count, price = len(market.home), price.copy()
     keys, nodes, arcs = _entries(market, price, ints(np.arange(count)))
-    allowed, settled = np.maximum(np.floor(room * _FILL), 0), np.zeros(len(room), np.bool_)
+    allowed, settled = np.maximum(np.floor(room), 0), np.zeros(len(room), np.bool_)
     for attempt in range(_TRIMS):
         excess = np.bincount(nodes, minlength=len(room)) - allowed
         if not (full := np.flatnonzero((excess > 0) & ~settled)).size:

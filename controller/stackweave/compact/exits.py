@@ -108,7 +108,7 @@ def plan_exits(routing: CompactRouting, foldings: Sequence[Folding], held: Longs
         if leg and leg.hops:
             exits.of_pin[sites] = lay(_crossings(leg, sites[0].protocol))
     if routing.options.protect:
-        _protect(routing, exits, (routing.room - held - exits.rules(routing)).tolist())
+        _protect(routing, exits, (routing.lasting_room - held - exits.rules(routing)).tolist())
     return exits
 
 
@@ -134,10 +134,13 @@ def _crossings(leg: Leg, protocol: str) -> list[Crossing]:
 
 
 def _protect(routing: CompactRouting, exits: Exits, room: list[int]) -> None:
-    """Give each way its bypasses, in the order of the links, if every switch on them has room."""
+    """Give each way its bypasses, in the order of the links, if its sender has groups and all have room."""
     sender, by_way = routing.bypasses.sender.tolist(), exits.by_way()
     tunnels, tags = routing.terrain.overlay is not None, Counter[int]()
+    has_groups = [node.profile is None or node.profile.traits.groups for node in routing.network.nodes]
     for way, crossings in by_way.items():
+        if not has_groups[sender[way]]:
+            continue
         found = {crossing: routing.bypasses.find(crossing, tunnels) for crossing in crossings}
         if not (bypasses := set(found.values()) - {()}):
             continue

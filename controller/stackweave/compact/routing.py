@@ -56,6 +56,13 @@ class CompactRouting:
         return total
 
     @property
+    def lasting_room(self) -> Longs:
+        """The room that optional rules may fill. The rest holds a change's new rules until its old ones go."""
+        room = np.maximum(self.room, 0)
+        lasting: Longs = self.room - room // 40 - np.minimum(room // 8, 32)
+        return lasting
+
+    @property
     def pinned_entries(self) -> Longs:
         total = np.zeros(len(self.network.nodes), np.int64)
         for source, target in self.pins.paths:
@@ -114,7 +121,7 @@ def rebuild(routing: CompactRouting, options: Options, held_back: Longs | int = 
     The `budget` scheme leaves room for the rules that are `held_back`.
     """
     network, terrain = routing.network, routing.terrain
-    room = routing.room - held_back
+    room = routing.lasting_room - held_back
     if options.scheme == "budget" and options.protect:
         room = room - routing.bypasses.reserve({domain.protocol for domain in terrain.domains}, room)
     addresses = np.zeros(len(room))
