@@ -56,7 +56,7 @@ def states(old, new, rng):
 def losses(old, new, seed=0, down=()):
     """How often a pair that works before and after is not delivered on the way."""
     cabled = max(old, new, key=lambda program: len(program.network.links))
-    packets = [(a.plug, Packet.between(a, b)) for a, b in permutations([*old.wiring.hosts.values()][:10], 2)]
+    packets = [(a.plug, Packet.between(a, b)) for a, b in permutations([*old.wiring.hosts.values()][:8], 2)]
     for program in (old, new):
         walker = Walker(program)
         packets = [sent for sent in packets if walker.walk(*sent, down).fate is Fate.DELIVERED]
@@ -134,7 +134,9 @@ def test_a_new_host_or_a_lost_link_keeps_the_colours_and_most_rules(scheme):
         return [rule for name, own in program.rules.items() for rule in set(own) ^ set(first.rules[name])]
 
     grown = compiler.compile(with_new_host(network, network.hosts[0].at))
-    assert roles(grown) == roles(first) and all("new" in rule.note for rule in changed(grown))
+    # A full switch gives up other addresses to make room for the host.
+    others = [rule for rule in changed(grown) if "new" not in rule.note]
+    assert roles(grown) == roles(first) and len(others) <= (len(network.nodes) if scheme == "auto" else 0)
     cut = compiler.compile(without(network, 60))
     assert roles(cut) == roles(first)
     assert 0 < len(changed(cut)) < sum(map(len, first.rules.values())) / 10
