@@ -142,15 +142,19 @@ def test_the_theme_and_the_reference(tab, geant):
 
     page.get_by_role("link", name="API reference").click()
     operations = sum(map(len, geant.get("openapi.json")["paths"].values()))
-    expect(page.locator(".operation")).to_have_count(operations)
-    expect(page.locator("html")).to_have_attribute("data-theme", "light")
-    flows = page.locator(".operation", has_text="/switches/{name}/flows")
-    flows.locator("summary").first.click()
-    flows.locator("summary", has_text="installed").click()
-    expect(flows.get_by_text("packets", exact=True).first).to_be_visible()
-    flows.locator("[name=name]").fill("CZ")
-    flows.get_by_role("button", name="Send").click()
-    expect(flows.locator("pre")).to_contain_text('"name": "CZ"')
+    expect(page.locator(".opblock")).to_have_count(operations)
+    expect(try_route(page, "/switches/{name}/flows", name="CZ")).to_contain_text('"name": "CZ"')
+
+
+def try_route(page, route, **parameters):
+    """Send a GET from Swagger UI, and return the element that shows the response."""
+    block = page.locator(".opblock-get", has=page.locator(f'[data-path="/api/v1{route}"]'))
+    block.locator(".opblock-summary-control").click()
+    block.get_by_role("button", name="Try it out").click()
+    for name, value in parameters.items():
+        block.locator(f"[data-param-name={name}] input").fill(value)
+    block.get_by_role("button", name="Execute").click()
+    return block.locator(".live-responses-table")
 
 
 def test_names_are_text_and_the_token_is_asked_for(tab, tmp_path, monkeypatch):
@@ -184,6 +188,15 @@ def test_names_are_text_and_the_token_is_asked_for(tab, tmp_path, monkeypatch):
         expect(page.locator("#answer")).to_contain_text("There is a path over the hidden links")
         assert page.locator("main img").count() == 0
         assert "token" not in page.url
+
+        # A new tab has no token, so the reference asks for it, and then sends it with each request.
+        other = type(tab)(page.context.new_page())
+        reference = other.open(controller, "reference")
+        reference.get_by_label("API token").fill("a-token-for-this-test")
+        reference.keyboard.press("Enter")
+        expect(try_route(reference, "/events")).to_contain_text("text/event-stream")
+        assert other.faults == []
+        reference.close()
     expect(page.locator("#status")).to_contain_text("Out of date")
 
 

@@ -30,17 +30,21 @@ def ask(client, route, source, destination, **more):
 
 @pytest.mark.parametrize(
     ("route", "kind"),
-    [("/", "html"), ("/reference", "html"), ("/static/vendor/cytoscape.esm.min.mjs", "javascript")],
+    [
+        ("/", "html"),
+        ("/reference", "html"),
+        ("/reference/js/swagger-ui-bundle.js", "javascript"),
+        ("/static/vendor/cytoscape.esm.min.mjs", "javascript"),
+    ],
 )
 def test_the_files_are_confined_to_their_server(client, route, kind):
     with client.get(route) as response:
         assert response.status_code == 200
         assert response.mimetype.endswith(kind)
-        sources = {
-            word
-            for rule in response.headers["Content-Security-Policy"].split(";")
-            for word in rule.split()[1:]
-        }
+        policy = response.headers["Content-Security-Policy"]
+        if route.startswith("/reference"):  # Swagger UI's icons are embedded in its style sheet.
+            policy = policy.replace("img-src 'self' data:", "img-src 'self'")
+        sources = {word for rule in policy.split(";") for word in rule.split()[1:]}
         assert sources == {"'none'", "'self'"}
 
 

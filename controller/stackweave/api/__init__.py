@@ -18,6 +18,7 @@ from stackweave.api import (
     paths,
     policies,
     problems,
+    reference,
     status,
     switches,
     topology,
@@ -60,6 +61,7 @@ def create_app(controller: Controller, choices: Choices, framework: str, token: 
     ):
         app.register_api(module.routes)
     app.register_blueprint(page.assets)
+    app.register_blueprint(reference.assets)
     schema = problems.declare(app.api_doc)
     schema["paths"][f"{PREFIX}/network"]["put"]["requestBody"] = topology.NETWORK_BODY
 

@@ -45,7 +45,7 @@ def only_known(query: BaseModel) -> None:
 def _check_token(token: str) -> Response | None:
     scheme, _, given = request.headers.get("Authorization", "").partition(" ")
     matches = scheme.lower() == "bearer" and hmac.compare_digest(given.strip().encode(), token.encode())
-    if matches or request.blueprint == "assets":  # The web page's own files hold no secret.
+    if matches or request.blueprint in ("assets", "reference"):  # These static files hold no secret.
         return None
     refusal = problem(401, "send the controller's token in the header `Authorization: Bearer TOKEN`")
     refusal.headers["WWW-Authenticate"] = "Bearer"

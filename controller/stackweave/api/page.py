@@ -41,11 +41,6 @@ def index() -> Response:
     return assets.send_static_file("index.html")
 
 
-@assets.get("/reference")
-def reference() -> Response:
-    return assets.send_static_file("reference.html")
-
-
 @assets.after_request
 def _confine(response: Response) -> Response:
     response.headers["Content-Security-Policy"] = POLICY
