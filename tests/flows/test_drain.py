@@ -72,7 +72,7 @@ def test_path_says_what_it_cannot_avoid(cli, tmp_path):
     )
     out = cli("path", net, "a", "c").out
     assert "cost 2," in out
-    assert "It cannot keep off what is drained: b." in out
+    assert "The path cannot avoid these drained nodes or links: b." in out
 
 
 def test_one_call_drains_and_another_brings_back():

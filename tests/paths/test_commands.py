@@ -170,7 +170,7 @@ def test_a_plot_keeps_the_name_as_text(cli, tmp_path):
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        (["--max-stack", "5-2"], "a range rises"),
+        (["--max-stack", "5-2"], "expected a rising range"),
         (["--max-stack", "0-2"], "--max-stack: "),
         (["--plot", "plot.doc"], "png, svg, pdf"),
         (["--plot", "nowhere/plot.png"], "does not exist"),

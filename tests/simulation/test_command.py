@@ -107,7 +107,7 @@ def test_a_run_stops_before_it_fills_the_memory(cli, monkeypatch):
         ("--fail a,c", "--fail: no link joins a and c"),
         ("--fail a,b --fail b,a@3", "fails twice"),
         ("--fail a,b@soon", "--fail: a tick is a whole number"),
-        ("--fail a,b@9-4", "--fail: a link returns after it fails"),
+        ("--fail a,b@9-4", "--fail: the second tick must be later than the first"),
         ("--churn often", "--churn: expected rates"),
         ("--churn nan", "--churn: a rate is a number from 0 to 1"),
         ("--churn 0.1,2", "--churn: a rate is a number from 0 to 1"),

@@ -1,6 +1,6 @@
 """The command line. Each public module here is one command: a function `command` and its help `PANEL`.
 
-Commands import what is heavy inside the function, so that `--help` and `check` never load Numba.
+Each command imports heavy libraries inside its function, so that `--help` and `check` never load Numba.
 """
 
 import logging
@@ -13,6 +13,7 @@ from typing import Annotated
 import typer
 
 import stackweave
+from stackweave.cli._help import Command, Group
 from stackweave.cli._output import complain
 from stackweave.errors import InputError, StackweaveError
 
@@ -26,7 +27,7 @@ def _version(wanted: bool) -> None:
 def _root(
     version: Annotated[bool, typer.Option("--version", callback=_version, help="Print the version.")] = False,
 ) -> None:
-    """Cheapest feasible paths across switches that speak different protocols, installed over OpenFlow.
+    """Find the cheapest paths across switches that speak different protocols, and install them over OpenFlow.
 
     Exit status: 0 done, 1 no path or a failed check, 2 bad input.
     """
@@ -34,6 +35,7 @@ def _root(
 
 def application() -> typer.Typer:
     app = typer.Typer(
+        cls=Group,
         callback=_root,
         no_args_is_help=True,
         pretty_exceptions_enable=False,
@@ -43,7 +45,7 @@ def application() -> typer.Typer:
     for found in pkgutil.iter_modules(__path__):
         if not found.name.startswith("_"):
             module = import_module(f"{__name__}.{found.name}")
-            app.command(found.name.rstrip("_"), rich_help_panel=module.PANEL)(module.command)
+            app.command(found.name.rstrip("_"), cls=Command, rich_help_panel=module.PANEL)(module.command)
     return app
 
 
@@ -74,7 +76,8 @@ def _flush() -> None:
     try:
         sys.stdout.flush()
     except OSError as error:
-        # Or Python would try again as it exits.
+        # Discard the unwritten output. Otherwise Python would try to flush it again at exit.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        if not isinstance(error, BrokenPipeError):  # Then the reader, such as `head`, has all that it wants.
+        # A broken pipe only means that the reader, such as `head`, has stopped reading.
+        if not isinstance(error, BrokenPipeError):
             raise OSError(error.errno, error.strerror, "standard output") from None

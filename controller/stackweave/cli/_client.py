@@ -1,4 +1,4 @@
-"""Asking a running controller, for the commands that take `--api`."""
+"""The HTTP client of the commands that take `--api`."""
 
 import json
 import ssl
@@ -30,14 +30,14 @@ _PREFIX = "/api/v1"
 
 
 class _NoRedirects(urllib.request.HTTPRedirectHandler):
-    """A redirect would take the token to a server that the user did not name."""
+    """Refuses redirects, which would send the token to a server that the user did not name."""
 
     def redirect_request(self, *_: Any) -> None:
         return None
 
 
 class Client:
-    """Raises `InputError` if the controller finds a request wrong, and `StackweaveError` if it cannot be asked."""
+    """Raises `InputError` if the controller rejects a request, and `StackweaveError` if it cannot be reached."""
 
     def __init__(self, api: str = DEFAULT_API, token_file: Path | None = None) -> None:
         from stackweave.daemon.settings import read_token
@@ -52,7 +52,10 @@ class Client:
         return self.send("GET", f"{route}?{urlencode(query)}" if query else route)
 
     def send(self, method: str, route: str, body: Any = None, seconds: float = 120) -> Any:
-        """Quote a name that is part of `route` with `urllib.parse.quote(name, safe="")`."""
+        """Send a request.
+
+        The caller must quote any name within `route`, with `urllib.parse.quote(name, safe="")`.
+        """
         data = None if body is None else json.dumps(body).encode()
         request = urllib.request.Request(f"{self.url}/{route}", data, self._headers, method=method)
         try:

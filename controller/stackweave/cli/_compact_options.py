@@ -4,7 +4,37 @@ from typing import Annotated
 
 import typer
 
+from stackweave.compact.options import AUTO, GUARANTEES
+
 _PANEL = "Compact routing"
+
+_TABLES = {
+    "dcr": "small tables on every switch",
+    "dcr7": "dcr without its shortcuts",
+    "agmant": "slightly larger tables than dcr",
+    "lo": "tiny tables, but full ones on landmarks",
+    "hdlbr": "small tables, for networks with a dense core",
+    "cluster": "tiny tables, for networks with a dense core",
+    "shortest": "a rule for every destination",
+    "budget": "fills each switch up to its max_flows",
+}
+SCHEMES_HELP = (
+    "".join(
+        f"{name}: {_TABLES.get(name, 'a compact scheme')} ({bound}). " for name, bound in GUARANTEES.items()
+    )
+    + f"{AUTO}: the scheme with the shortest paths whose rules fit every switch. "
+    "In brackets is a path's highest cost, where d is the cheapest path's cost and D the largest distance "
+    "between two landmarks."
+)
+
+Mode = Annotated[
+    str,
+    typer.Option(
+        metavar="NAME",
+        help="How packets are routed. multilayer: on the cheapest feasible paths. "
+        f"The other modes are compact routing schemes, which trade longer paths for fewer rules. {SCHEMES_HELP}",
+    ),
+]
 
 Colours = Annotated[
     int | None,
@@ -14,7 +44,8 @@ Colours = Annotated[
         "-k",
         metavar="K",
         min=1,
-        help="More colours give larger balls and smaller directories.",
+        help="How many groups the destinations are split into. With more colours, each switch needs rules"
+        " for more nearby switches but for fewer remote destinations.",
         show_default="about sqrt(n)/2",
         rich_help_panel=_PANEL,
     ),
@@ -24,26 +55,33 @@ Landmarks = Annotated[
     typer.Option(
         metavar="N",
         min=1,
-        help="Landmarks in each component.",
+        help="How many switches in each connected part are landmarks, which every switch has a route to.",
         show_default="about sqrt(n)",
         rich_help_panel=_PANEL,
     ),
 ]
 Seed = Annotated[
     int,
-    typer.Option(metavar="N", min=0, help="Seeds ties, random choices and samples.", rich_help_panel=_PANEL),
+    typer.Option(
+        metavar="N",
+        min=0,
+        help="The random seed for tie-breaks, choices and samples.",
+        rich_help_panel=_PANEL,
+    ),
 ]
 Colouring = Annotated[
     str,
     typer.Option(
-        metavar="degree|random", help="The order in which colours are dealt.", rich_help_panel=_PANEL
+        metavar="degree|random",
+        help="The order in which switches are assigned their colours.",
+        rich_help_panel=_PANEL,
     ),
 ]
 LandmarkChoice = Annotated[
     str,
     typer.Option(
         metavar="ORDER",
-        help="Which nodes become landmarks: degree, random, capacity (the largest max_flows) or name.",
+        help="How landmarks are chosen: by degree, random, capacity (the largest max_flows) or name.",
         rich_help_panel=_PANEL,
     ),
 ]

@@ -22,14 +22,17 @@ def _option(metavar: str, meaning: str, **limits: Any) -> Any:
 
 Etcd = Annotated[
     str | None,
-    _option("URL[,URL]", "Join the group of controllers in this etcd. --state moves into an empty group."),
+    _option("URL[,URL]", "Join the group of controllers in this etcd. A new group starts from --state."),
 ]
-Prefix = Annotated[str, _option("KEY", "The group's keys start with this.")]
+Prefix = Annotated[str, _option("KEY", "The prefix of the group's keys in etcd.")]
 Lease = Annotated[
-    int, _option("SECONDS", "A standby takes over once the active one is silent this long.", min=1, max=600)
+    int,
+    _option(
+        "SECONDS", "A standby takes over after the active controller is silent for this long.", min=1, max=600
+    ),
 ]
-Authority = Annotated[Path | None, _option("FILE", "Trust the etcd members whose certificates this signed.")]
-Certificate = Annotated[Path | None, _option("FILE", "The certificate to show to etcd.")]
+Authority = Annotated[Path | None, _option("FILE", "The CA certificate that verifies the etcd servers.")]
+Certificate = Annotated[Path | None, _option("FILE", "The client certificate to present to etcd.")]
 Key = Annotated[Path | None, _option("FILE", "Its private key.")]
 User = Annotated[str | None, _option("NAME", "The user to log in to etcd as.")]
 PasswordFile = Annotated[
@@ -82,7 +85,7 @@ def group_settings(
 
 
 def _url(text: str, option: str, scheme: str | None, port: int | None) -> str:
-    """`scheme` and `port` stand in for those that the text leaves out."""
+    """Parse a URL. `scheme` and `port` are the defaults."""
     if "@" in text:
         raise InputError(
             "a URL must hold no password; etcd takes --etcd-user and --etcd-password-file", source=option

@@ -23,10 +23,23 @@ Net = Annotated[
     ),
 ]
 Json = Annotated[bool, typer.Option("--json", help="Print JSON.")]
-Algorithm = Annotated[str, typer.Option(metavar="tc|sv|fw", help="The path engine.")]
+Algorithm = Annotated[
+    str,
+    typer.Option(
+        metavar="tc|sv|fw",
+        help="The algorithm that computes paths. All three find the same costs. "
+        "tc: Stack-Vector with transitive closure, the fastest. "
+        "sv: Stack-Vector, which lists every stack and so suits only low stacks. "
+        "fw: Floyd-Warshall with stacks, which always solves all pairs.",
+    ),
+]
 MaxStack = Annotated[
     str | None,
-    typer.Option(metavar="N|unbounded", help="The greatest stack height.", show_default="the network's"),
+    typer.Option(
+        metavar="N|unbounded",
+        help="The most protocols that a packet may carry at once. 1 allows no tunnel.",
+        show_default="the network's",
+    ),
 ]
 
 

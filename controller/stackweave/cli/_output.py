@@ -32,7 +32,7 @@ def print_table(header: Sequence[str], rows: Iterable[Sequence[object]], indent:
 
 
 def print_csv(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
-    """Text that a spreadsheet would run as a formula gets an apostrophe in front."""
+    """Print CSV. A cell that a spreadsheet would run as a formula is prefixed with an apostrophe."""
     writer = csv.writer(sys.stdout, lineterminator="\n")
     writer.writerow(header)
     text = cache(lambda cell: f"'{cell}" if cell.lstrip().startswith(("=", "+", "-", "@")) else cell)

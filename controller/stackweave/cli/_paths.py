@@ -1,4 +1,4 @@
-"""A path as a table, one row a link; or why there is none."""
+"""Prints a path as a table with one row per link, or the reason why there is no path."""
 
 from collections.abc import Callable
 from enum import StrEnum
@@ -57,7 +57,7 @@ def print_paths(
     wanted: int | None,
     print_more: Callable[[dict[str, Any]], None],
 ) -> None:
-    """A list of `wanted` paths, or a disjoint pair. `print_more` follows each path."""
+    """Print up to `wanted` paths, or a disjoint pair. `print_more` is called after each path."""
     paths, disjoint = answer["paths"], answer.get("disjoint")
     if not paths and "fixes" in answer:
         print_path(source, destination, answer)

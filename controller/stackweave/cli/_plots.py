@@ -15,7 +15,7 @@ _FORMATS = ("png", "svg", "pdf")
 
 
 def check_target(path: Path) -> None:
-    """Call before the work that is to be drawn, so that a wrong name costs no wait."""
+    """Check the plot's file name. Call this before the computation, so that a wrong name fails at once."""
     if path.suffix.lower()[1:] not in _FORMATS:
         raise InputError(f"a plot is a file of type {', '.join(_FORMATS)}", source=str(path))
     if not path.parent.is_dir():
@@ -29,7 +29,8 @@ def picture(path: Path, inches: tuple[float, float]) -> Iterator["Figure"]:
     from matplotlib.figure import Figure
 
     drawn = io.BytesIO()
-    with matplotlib.rc_context({"text.usetex": False, "svg.fonttype": "none"}):  # Names stay text.
+    # Do not read `$` in a name as mathematics.
+    with matplotlib.rc_context({"text.usetex": False, "svg.fonttype": "none"}):
         yield (figure := Figure(inches, layout="constrained"))
         figure.savefig(drawn, format=path.suffix.lower()[1:], dpi=150)
     try:

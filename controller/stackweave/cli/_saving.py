@@ -25,12 +25,12 @@ Format = Annotated[
     ),
 ]
 Report = Annotated[
-    bool, typer.Option("--json", help="Print JSON: a report if there is an --output, or else the network.")
+    bool, typer.Option("--json", help="Print the network as JSON. With --output, print a JSON summary.")
 ]
 
 
 def output_format(output: str | None, format: str | None, as_json: bool) -> str:
-    """Settle the format before the work starts, so that a wrong one costs no wait."""
+    """Choose the output format. Call this before the computation, so that a wrong format fails at once."""
     from stackweave.network.formats.export import format_for
 
     if output in (None, "-"):

@@ -15,12 +15,15 @@ PANEL = NETWORKS
 def command(
     net: Net,
     wiring: Annotated[
-        bool, typer.Option("--wiring", help="Also list datapath ids, ports and addresses, as assigned.")
+        bool, typer.Option("--wiring", help="Also list the assigned datapath ids, ports and addresses.")
     ] = False,
     on_wire: Annotated[
         str | None,
         typer.Option(
-            "--wire", metavar="labels|native|mac", help="Check for this wire.", show_default="MTUs for all"
+            "--wire",
+            metavar="labels|native|mac",
+            help="Check that the network suits this wire.",
+            show_default="only check MTUs, for every wire",
         ),
     ] = None,
     state: KeptState = None,
@@ -40,7 +43,8 @@ def command(
     real, left_out = carried(network, on_wire or Choices.wire)
     found = [*warnings(real), *left_out, *narrow_links(real, on_wire or Choices.wire)]
     for other in () if on_wire else [name for name in WIRES if name != Choices.wire]:
-        with suppress(InputError):  # A network need not suit a wire that was not asked for.
+        # The user did not ask for this wire, so it is no error if the network does not suit it.
+        with suppress(InputError):
             found += narrow_links(carried(network, other)[0], other)
     report: dict[str, Any] = {
         "nodes": len(network.nodes),

@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from stackweave.lab.traffic import Traffic
 
     _Testbed = tuple[Traffic, Callable[[], None]]
-    """What makes traffic, and what readies the switches for the native wire."""
+    """The traffic generator, and the function that sets the switches up for the native wire."""
 
 PANEL = SWITCHES
 

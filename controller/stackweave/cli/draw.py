@@ -36,22 +36,30 @@ def command(
     ],
     source: Annotated[str | None, typer.Argument(metavar="[SRC]", help="A node or a host.")] = None,
     destination: Annotated[str | None, typer.Argument(metavar="[DST]", help="A node or a host.")] = None,
-    only: Annotated[Part | None, typer.Option(help="Draw one of the two pictures.")] = None,
-    title: Annotated[str | None, typer.Option(metavar="TEXT", help="The heading; '' for none.")] = None,
+    only: Annotated[
+        Part | None, typer.Option(help="Draw only the topology, or only the stack profile.")
+    ] = None,
+    title: Annotated[str | None, typer.Option(metavar="TEXT", help="The title. Use '' for no title.")] = None,
     labels: Annotated[
         bool,
         _of_path("--labels", help="Compute the rules, and add the labels on each link between two hosts."),
     ] = False,
-    protocol: Annotated[str | None, _of_path(metavar="STACK", help="What the packet starts as.")] = None,
-    deliver: Annotated[str | None, _of_path(metavar="STACK", help="What the packet arrives as.")] = None,
-    metric: Annotated[str, _of_path(metavar="NAME", help="As for `stackweave path`.")] = "cost",
-    avoid: Annotated[list[str] | None, _of_path(metavar="NODE", help="Keep off this node.")] = None,
-    avoid_link: Annotated[list[str] | None, _of_path(metavar="A,B", help="Keep off this link.")] = None,
+    protocol: Annotated[
+        str | None, _of_path(metavar="STACK", help="The protocols that the packet is sent with.")
+    ] = None,
+    deliver: Annotated[
+        str | None, _of_path(metavar="STACK", help="The protocols that the packet must arrive with.")
+    ] = None,
+    metric: Annotated[
+        str, _of_path(metavar="NAME", help="What to optimise, as in `stackweave path`.")
+    ] = "cost",
+    avoid: Annotated[list[str] | None, _of_path(metavar="NODE", help="Avoid this node.")] = None,
+    avoid_link: Annotated[list[str] | None, _of_path(metavar="A,B", help="Avoid this link.")] = None,
     via: Annotated[list[str] | None, _of_path(metavar="NODE", help="Pass through this node.")] = None,
     max_stack: MaxStack = None,
     as_json: Json = False,
 ) -> None:
-    """Draw the topology; with two ends, also their path and its stack profile.
+    """Draw the topology. With SRC and DST, also draw their path and the protocol stack on each of its links.
 
     Example: `stackweave draw geant dublin ankara -o path.svg`
     """
@@ -104,7 +112,7 @@ def _facts(path: "paths.Path") -> str:
 def _carried(
     network: "Network", source: str, destination: str
 ) -> "tuple[paths.Path | None, list[list[int]]]":
-    """The path that the rules carry, and the labels on each of its hops."""
+    """The path that the rules forward packets along, and the labels on each of its hops."""
     for name in (source, destination):
         if name not in network.hosts_by_name:
             raise InputError(

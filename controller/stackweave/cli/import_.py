@@ -26,7 +26,9 @@ def command(
             "miniedit, p4, sndlib, repetita, mntg or benchmark.",
         ),
     ] = None,
-    encoding: Annotated[str | None, _settling(metavar="NAME", help="Such as cp1250 or shift_jis.")] = None,
+    encoding: Annotated[
+        str | None, _settling(metavar="NAME", help="The text encoding, such as cp1250 or shift_jis.")
+    ] = None,
     delimiter: Annotated[
         str | None, _settling(metavar="NAME", help="comma, semicolon, tab, pipe, space, or any character.")
     ] = None,
@@ -39,12 +41,17 @@ def command(
     ] = None,
     direction: Annotated[
         str | None,
-        _settling(metavar="HOW", help="paired (a link and its reverse are one), one-way or two-way."),
+        _settling(
+            metavar="HOW",
+            help="How to read links: paired (a link and its reverse become one two-way link), one-way or two-way.",
+        ),
     ] = None,
-    names: Annotated[str | None, _settling(metavar="label|id", help="What names the nodes.")] = None,
+    names: Annotated[
+        str | None, _settling(metavar="label|id", help="Name each node by its label or by its id.")
+    ] = None,
     sheet: Annotated[str | None, _settling(metavar="NAME", help="The sheet of a workbook to read.")] = None,
 ) -> None:
-    """Write any topology as a tidy network file, or export it for another tool.
+    """Convert a topology to a Stackweave network file, or export it for another tool.
 
     Reads lab files (Mininet, MiniEdit, containerlab, P4), graph files (GML, GraphML, DOT, Pajek, node-link JSON),
     tables (edge lists, cabling sheets and matrices, in CSV or xlsx), SNDlib, REPETITA, MNTG and the benchmark

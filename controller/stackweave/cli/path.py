@@ -3,7 +3,7 @@ from typing import Annotated, Any
 import typer
 
 from stackweave.cli._choices import Wire, warn_of_unused
-from stackweave.cli._compact_options import Colouring, Colours, LandmarkChoice, Landmarks, Seed
+from stackweave.cli._compact_options import Colouring, Colours, LandmarkChoice, Landmarks, Mode, Seed
 from stackweave.cli._options import PATHS, Algorithm, Json, MaxStack, Net, open_network
 from stackweave.cli._output import print_json, warn
 from stackweave.cli._paths import print_path, print_paths
@@ -36,44 +36,54 @@ def command(
     source: Annotated[str, typer.Argument(metavar="SRC", help="A node or a host.")],
     destination: Annotated[str, typer.Argument(metavar="DST", help="A node or a host.")],
     protocol: Annotated[
-        str | None, _stack("What the packet starts as: ipv4, or ipv4/ipv6 for IPv4 in IPv6.")
+        str | None, _stack("The protocols that the packet is sent with: ipv4, or ipv4/ipv6 for IPv4 in IPv6.")
     ] = None,
-    deliver: Annotated[str | None, _stack("What the packet arrives as.")] = None,
+    deliver: Annotated[str | None, _stack("The protocols that the packet must arrive with.")] = None,
     metric: Annotated[
-        str, typer.Option(metavar="NAME", help="One of cost, hops, delay, adaptations, widest and reliable.")
+        str,
+        typer.Option(
+            metavar="NAME",
+            help="What to optimise: cost, hops, delay, adaptations (fewest conversions, encapsulations "
+            "and decapsulations), widest (most bandwidth) or reliable.",
+        ),
     ] = "cost",
-    paths: Annotated[int | None, typer.Option(metavar="K", help="Give the K best paths.")] = None,
+    paths: Annotated[int | None, typer.Option(metavar="K", help="Print the K best paths.")] = None,
     disjoint: Annotated[
         str | None,
-        typer.Option(metavar="links|nodes", help="Give the best two paths that share none of these."),
+        typer.Option(metavar="links|nodes", help="Print the best two paths that share no link, or no node."),
     ] = None,
     algorithm: Algorithm = "tc",
     max_stack: MaxStack = None,
-    avoid: Annotated[list[str] | None, _constraint("NODE", "Keep off this node. Repeat for more.")] = None,
+    avoid: Annotated[list[str] | None, _constraint("NODE", "Avoid this node. Repeat for more.")] = None,
     avoid_link: Annotated[
-        list[str] | None, _constraint("A,B", "Keep off the links between two nodes.")
+        list[str] | None, _constraint("A,B", "Avoid every link between these two nodes.")
     ] = None,
-    via: Annotated[list[str] | None, _constraint("NODE", "Pass through this node. Repeat, in order.")] = None,
+    via: Annotated[
+        list[str] | None, _constraint("NODE", "Pass through this node. Repeat to visit several in order.")
+    ] = None,
     bandwidth: Annotated[
-        float | None, _constraint("MBIT/S", "Needed on a link each time it is crossed.")
+        float | None,
+        _constraint("MBIT/S", "The bandwidth that the path needs on a link, each time it crosses it."),
     ] = None,
     duplex: Annotated[
         bool,
-        typer.Option("--duplex", help="Count each direction of a link apart.", rich_help_panel="Constraints"),
+        typer.Option(
+            "--duplex",
+            help="Give each direction of a link the link's full bandwidth.",
+            rich_help_panel="Constraints",
+        ),
     ] = False,
     budget: Annotated[
-        int, _constraint("N", "The most further searches for --bandwidth, --paths or --disjoint.")
+        int, _constraint("N", "How many extra searches --bandwidth, --paths or --disjoint may run.")
     ] = DEFAULT_BUDGET,
     mtu: Annotated[
-        int | None, _constraint("BYTES", "What every link must have left after outer headers.")
+        int | None,
+        _constraint("BYTES", "The packet size that must fit every link, with tunnel headers added."),
     ] = None,
     overhead: Annotated[
         list[str] | None, _constraint("PROTOCOL=BYTES", "A header's size, for --mtu. Repeat for more.")
     ] = None,
-    mode: Annotated[
-        str,
-        typer.Option(metavar="NAME", help="multilayer; or a compact scheme or auto, with each hop's reason."),
-    ] = "multilayer",
+    mode: Mode = "multilayer",
     wire: Wire = Choices.wire,
     colours: Colours = None,
     landmarks: Landmarks = None,
@@ -83,6 +93,9 @@ def command(
     as_json: Json = False,
 ) -> None:
     """Find the best feasible path, with the stack on each link, or say why there is none.
+
+    In a compact mode,
+    each hop also shows why the switch chose it.
 
     Example: `stackweave path nested h1 h2 --via core --metric hops`
     """
@@ -136,7 +149,7 @@ def _tell_wire(answer: dict[str, Any]) -> None:
     if answer["wire"] != Choices.wire or answer["mtu"] < HOST_MTU:
         print(f"MTU {answer['mtu']}; packets grow by up to {answer['overhead']} bytes.")
     if "drained" in answer:
-        print(f"It cannot keep off what is drained: {'; '.join(answer['drained'])}.")
+        print(f"The path cannot avoid these drained nodes or links: {'; '.join(answer['drained'])}.")
     for hop in answer["hops"]:
         if hop.get("shim"):
             print(f"From {hop['from']} to {hop['to']} there is a shim: {'/'.join(hop['headers'])}.")

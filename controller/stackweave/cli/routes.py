@@ -23,7 +23,7 @@ def command(
     max_stack: MaxStack = None,
     as_json: Json = False,
 ) -> None:
-    """List every route: each pair of nodes, with each protocol in and out that has a path.
+    """List every route: one row for each source, destination, sent protocol and delivered protocol with a path.
 
     Example: `stackweave routes geant --format csv`
     """
@@ -40,7 +40,7 @@ def command(
 
     routes = solve(network, algorithm, destinations=to or None)
     if as_json or form is Format.JSON:
-        # Row by row, because there may be hundreds of millions.
+        # Print row by row, because there may be hundreds of millions.
         sys.stdout.write("[")
         for index, route in enumerate(routes):
             sys.stdout.write(f"{',' if index else ''}\n{json.dumps(route._asdict())}")

@@ -8,6 +8,7 @@ from stackweave.cli._output import print_json, warn
 from stackweave.cli._serving import KeptState, as_kept
 from stackweave.errors import InputError
 from stackweave.flows.choices import NATIVE
+from stackweave.flows.wires import wire_named
 
 PANEL = SWITCHES
 
@@ -31,7 +32,7 @@ def command(
     wire: Annotated[str, typer.Option(hidden=True)] = NATIVE,
     as_json: Json = False,
 ) -> None:
-    """Print the shell commands that ready your own Open vSwitch for the native wire. Nothing is run.
+    """Print the shell commands that set up your own Open vSwitch for the native wire. Nothing is run.
 
     They make the bridge, its tunnel ports and, if the switch converts IPv4 and IPv6, its translator.
 
@@ -40,7 +41,7 @@ def command(
     from stackweave.flows.wires.native.reduction import reduced
     from stackweave.lab.setup_script import setup_script
 
-    if wire != NATIVE:
+    if not wire_named(wire).real_headers:
         raise InputError(f"only the {NATIVE} wire needs setting up", source="--wire")
     if controller is not None and not (controller.startswith(_METHODS) and controller.isprintable()):
         raise InputError(

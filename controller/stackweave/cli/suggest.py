@@ -24,17 +24,21 @@ def command(
         typer.Option(
             metavar="N",
             help="Upgrade at most this many nodes.",
-            show_default="5, or with --hosts all it takes",
+            show_default="5; with --hosts, as many as needed",
         ),
     ] = None,
-    hosts: Annotated[bool, typer.Option("--hosts", help="Join the pairs of hosts, not of nodes.")] = False,
+    hosts: Annotated[
+        bool, typer.Option("--hosts", help="Connect pairs of hosts instead of pairs of nodes.")
+    ] = False,
     allow: Annotated[
         str, typer.Option(metavar="KINDS", help="The kinds of function that a node may gain.")
     ] = "forward,tunnel,convert",
     cost: Annotated[str, typer.Option(metavar="NUMBER", help="The cost of each new function.")] = "0",
     candidates: Annotated[
         int | None,
-        typer.Option(metavar="N", help="Nodes to try in each step.", show_default="all, up to 200 nodes"),
+        typer.Option(
+            metavar="N", help="How many nodes to try in each step.", show_default="all, up to 200 nodes"
+        ),
     ] = None,
     max_stack: MaxStack = None,
     output: Annotated[
@@ -106,7 +110,7 @@ def _show(found: "Suggestion", ends: str) -> None:
 
 
 def _spelt(functions: Sequence[Function]) -> list[str]:
-    """The two ends of a tunnel are spelt as one."""
+    """The functions as text. An encapsulation and its matching decapsulation are written as one tunnel."""
     spellings = dict.fromkeys(functions, "")
     for f in functions:
         if f.kind is Kind.ENCAP and (decap := Function(Kind.DECAP, f.gives, f.takes, f.cost)) in spellings:

@@ -26,14 +26,16 @@ def command(
     source: Annotated[str | None, typer.Argument(metavar="SRC", help="A host, or its address.")] = None,
     destination: Annotated[str | None, typer.Argument(metavar="DST", help="A host, or its address.")] = None,
     every: Annotated[
-        bool, typer.Option("--all", help="Trace every pair of hosts and every policy, or all from SRC.")
+        bool,
+        typer.Option("--all", help="Trace every pair of hosts and every policy. With SRC, only from SRC."),
     ] = False,
     size: Annotated[
         int | None,
         typer.Option(metavar="BYTES", help="The IP packet's size.", show_default="full size, 1500"),
     ] = None,
     protocol: Annotated[
-        Protocol, typer.Option(case_sensitive=False, help="For policies that name one.")
+        Protocol,
+        typer.Option(case_sensitive=False, help="The packet's IP protocol, which policies may match."),
     ] = Protocol.UDP,
     port: Annotated[int | None, typer.Option(metavar="N", help="The destination port of tcp or udp.")] = None,
     api: Api = DEFAULT_API,

@@ -28,7 +28,7 @@ def command(
     *,
     choices: Choices,
 ) -> None:
-    """Walk every pair of hosts through the rules, and report loops, black holes and departures.
+    """Check the rules offline for every pair of hosts, and report loops, black holes and wrong paths.
 
     With `--failures 1` the check also fails if one failure leaves two surviving hosts without a path.
 

@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from stackweave.cli._compact_options import Colouring, Colours, LandmarkChoice, Landmarks, Seed
+from stackweave.cli._compact_options import SCHEMES_HELP, Colouring, Colours, LandmarkChoice, Landmarks, Seed
 from stackweave.cli._options import PATHS, Json, Net, open_network
 from stackweave.cli._output import print_json
 from stackweave.flows.choices import Choices
@@ -18,8 +18,8 @@ def command(
         list[str] | None,
         typer.Option(
             metavar="NAME",
-            help="dcr, dcr7, agmant, lo, hdlbr, cluster, shortest, budget, auto or all. "
-            "Repeat it, or list several with commas, to compare them.",
+            help="The scheme to measure, or all. To compare schemes, repeat the option or list them with commas. "
+            + SCHEMES_HELP,
             show_default="dcr",
         ),
     ] = None,
@@ -29,20 +29,26 @@ def command(
     colouring: Colouring = "degree",
     landmark_choice: LandmarkChoice = "degree",
     protocol: Annotated[
-        str | None, typer.Option(help="Route only this protocol.", show_default="the hosts'")
+        str | None, typer.Option(metavar="NAME", help="Route only this protocol.", show_default="the hosts'")
     ] = None,
     max_flows: Annotated[
         int | None,
         typer.Option(
             metavar="N",
             min=1,
-            help="Give every switch room for N rules.",
+            help="Assume that every switch holds at most N rules.",
             show_default="each node's max_flows",
         ),
     ] = None,
-    protect: Annotated[bool, typer.Option(help="Count the bypasses that repair a cut link.")] = True,
+    protect: Annotated[bool, typer.Option(help="Include the backup rules that bypass a failed link.")] = True,
     sample: Annotated[
-        int | None, typer.Option(metavar="N", min=1, help="Send N random pairs.", show_default="all pairs")
+        int | None,
+        typer.Option(
+            metavar="N",
+            min=1,
+            help="Measure only N random source and destination pairs.",
+            show_default="all pairs",
+        ),
     ] = None,
     plot: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Plot table size against stretch: .png, .svg or .pdf.")

@@ -64,7 +64,7 @@ def measure(
 
 
 def show_route(net: str, network: Network, query: "Query", choices: Choices, as_json: bool) -> bool:
-    """`stackweave path` in a compact mode. Gives whether there is a route."""
+    """Print the answer of `stackweave path` in a compact mode. Returns whether there is a route."""
     from stackweave.compact.router import CompactRouter
 
     if choices.mode not in (*SCHEMES, AUTO):

@@ -35,33 +35,52 @@ def command(
     nodes: Annotated[int | None, _graph("N", "Nodes in each graph.", "--nodes", "-n", default="50")] = None,
     graph: Annotated[
         list[str] | None,
-        _graph("[PROTOCOL=]NET", "Load a graph instead; in the multi modes, one a protocol."),
+        _graph(
+            "[PROTOCOL=]NET", "Use this graph instead of a random one. The multi modes take one per protocol."
+        ),
     ] = None,
     shared: Annotated[
-        list[str] | None, _graph("[J:]N", "multi-random: make N nodes that are each in J layers, or in two.")
+        list[str] | None,
+        _graph("[J:]N", "multi-random: make N nodes that each belong to J layers (by default 2)."),
     ] = None,
     shared_file: Annotated[
-        str | None, _graph("FILE", "multi-real: the nodes to merge, one a row.", default="equal names")
+        str | None,
+        _graph("FILE", "multi-real: each row of FILE names nodes to merge into one.", default="equal names"),
     ] = None,
-    attach: Annotated[float | None, _graph("M", "barabasi-albert, glp: links of each new node.")] = None,
+    attach: Annotated[
+        float | None, _graph("M", "barabasi-albert, glp: how many links each new node gets.")
+    ] = None,
     degree: Annotated[
         float | None, _graph("K", "erdos-renyi, watts-strogatz, power-law, unit-disk: the mean degree.")
     ] = None,
-    density: Annotated[float | None, _graph("P", "erdos-renyi: each pair's chance of a link.")] = None,
-    rewire: Annotated[float | None, _graph("P", "watts-strogatz: each link's chance to move.")] = None,
-    densify: Annotated[float | None, _graph("P", "glp: a step's chance to link old nodes.")] = None,
-    beta: Annotated[float | None, _graph("B", "glp: how much more the well linked are preferred.")] = None,
-    exponent: Annotated[float | None, _graph("E", "power-law: the exponent of the degrees.")] = None,
-    radius: Annotated[float | None, _graph("R", "unit-disk: a node's range in the unit square.")] = None,
+    density: Annotated[
+        float | None, _graph("P", "erdos-renyi: the probability that two nodes are linked.")
+    ] = None,
+    rewire: Annotated[
+        float | None, _graph("P", "watts-strogatz: the probability that a link is rewired.")
+    ] = None,
+    densify: Annotated[
+        float | None, _graph("P", "glp: the probability that a step links existing nodes.")
+    ] = None,
+    beta: Annotated[
+        float | None, _graph("B", "glp: how strongly new links prefer nodes of high degree.")
+    ] = None,
+    exponent: Annotated[
+        float | None, _graph("E", "power-law: the exponent of the degree distribution.")
+    ] = None,
+    radius: Annotated[
+        float | None, _graph("R", "unit-disk: link nodes this close together, in a square of side 1.")
+    ] = None,
     width: Annotated[int | None, _graph("N", "grid: nodes in a row.")] = None,
     protocols: Annotated[
-        str | None, _functions("N|LIST", "A number, or names such as `ipv4,mpls`.", default="2")
+        str | None,
+        _functions("N|LIST", "How many protocols, or their names, such as `ipv4,mpls`.", default="2"),
     ] = None,
     probability: Annotated[
         list[str] | None,
         _functions(
             "[KIND=]P",
-            "Each function's chance to be on a node. KIND is forward, convert, encap, decap or tunnel.",
+            "The probability that a node has a given function. KIND is forward, convert, encap, decap or tunnel.",
             "--probability",
             "-p",
             default="0.3",
@@ -73,12 +92,16 @@ def command(
     ] = False,
     prune: Annotated[
         bool,
-        _functions(None, "Keep the largest connected part of the nodes that have a function.", "--prune"),
+        _functions(None, "Remove nodes with no function, then keep the largest connected part.", "--prune"),
     ] = False,
-    hosts: Annotated[int, typer.Option(metavar="N", help="Add hosts, where they reach one another.")] = 0,
+    hosts: Annotated[
+        int, typer.Option(metavar="N", help="Add N hosts, placed so that they can reach one another.")
+    ] = 0,
     host_protocols: Annotated[
         str | None,
-        typer.Option(metavar="LIST", help="The hosts' protocols, in turn.", show_default="the first"),
+        typer.Option(
+            metavar="LIST", help="Protocols to assign to the hosts in rotation.", show_default="the first"
+        ),
     ] = None,
     max_stack: MaxStack = None,
     seed: Annotated[int, typer.Option(metavar="N", help="The same seed gives the same network.")] = 1,
@@ -88,8 +111,9 @@ def command(
 ) -> None:
     """Make a random multilayer network.
 
-    mono-random deals functions at random over one graph. multi-random merges one graph a protocol at random
-    nodes. multi-real merges one real map a protocol, with forwarders inside each and gateways between them.
+    mono-random assigns random functions to the nodes of one graph. multi-random merges one graph per protocol
+    at random nodes. multi-real merges one real map per protocol, with forwarders inside each and gateways
+    between them.
 
     Example: `stackweave generate --model glp --nodes 30 -p 0.3 --hosts 4 -o net.yaml`
     """

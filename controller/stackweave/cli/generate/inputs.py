@@ -1,4 +1,4 @@
-"""From the options of `generate` to a network."""
+"""Builds a network from the options of `generate`."""
 
 import os
 import re
@@ -26,7 +26,7 @@ _NOT_FOR = {
     "multi-real": ("shared", "probability"),
 }
 _MOST_NODES_SOLVED = 2000
-"""Hosts are placed by their paths up to this size, which is already far beyond a lab's."""
+"""Up to this many nodes, paths are computed to place the hosts. A lab is far smaller."""
 
 
 @dataclass(frozen=True)
@@ -134,7 +134,7 @@ class SetupScript:
 
 
 def _per_kind(option: str, texts: list[str], usual: float) -> dict[Kind, float]:
-    """A value for a kind overrides one for all, whichever comes first."""
+    """Parse `[KIND=]VALUE` options. A value for one kind overrides a value for all kinds, in either order."""
     own: dict[Kind, float] = {}
     try:
         for text in texts:

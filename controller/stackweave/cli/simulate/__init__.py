@@ -33,15 +33,22 @@ def command(
             "--protocol",
             "-p",
             metavar="NAME",
-            help=f"{', '.join(PROTOCOLS)} or all. Repeat it, or list several with commas, to compare them.",
+            help=f"{', '.join(PROTOCOLS)} or all. To compare, repeat the option or use commas.",
             show_default="all",
         ),
     ] = None,
     sizes: Annotated[
         str | None,
-        _option(_SIZES, "SIZES", "Run on graphs of these sizes: 100,300 or 125-1000, which doubles."),
+        _option(
+            _SIZES,
+            "SIZES",
+            "Run on random graphs of these sizes: a list (100,300) or a range that doubles at each step "
+            "(125-1000).",
+        ),
     ] = None,
-    model: Annotated[str | None, _option(_SIZES, "NAME", "Any model of `generate`.", default="glp")] = None,
+    model: Annotated[
+        str | None, _option(_SIZES, "NAME", "The graph model, as in `stackweave generate`.", default="glp")
+    ] = None,
     max_delay: Annotated[
         int, _option(_LINKS, "N", "A message takes 1 to N ticks, at random.", default="1, synchronous", min=1)
     ] = 1,
@@ -50,26 +57,37 @@ def command(
         _option(
             _LINKS,
             "A,B[@TICK[-TICK]]",
-            "Fail the link between two nodes, until the second tick. Repeat for more.",
+            "Fail the link between A and B at the first TICK, and restore it at the second. Repeat for more.",
         ),
     ] = None,
     failures: Annotated[int, _option(_LINKS, "M", "Fail M random links.", min=0)] = 0,
     fail_at: Annotated[
         int | None,
         _option(
-            _LINKS, "TICK", "When links with no tick of their own fail.", default="after convergence", min=0
+            _LINKS,
+            "TICK",
+            "When to fail the links for which no tick is given.",
+            default="after convergence",
+            min=0,
         ),
     ] = None,
     churn: Annotated[
         str | None,
         _option(
-            _CHURN, "RATES", "After convergence, each link breaks so often a tick: 0.001 or 0,1e-4,1e-3."
+            _CHURN,
+            "RATES",
+            "The probability that a link fails in each tick after convergence: one rate (0.001) or a list"
+            " (0,1e-4,1e-3).",
         ),
     ] = None,
     downtime: Annotated[
         int | None,
         _option(
-            _CHURN, "TICKS", "How long a link of --churn stays down.", default=str(Settings().downtime), min=1
+            _CHURN,
+            "TICKS",
+            "How long a link stays down under --churn.",
+            default=str(Settings().downtime),
+            min=1,
         ),
     ] = None,
     duration: Annotated[
@@ -81,7 +99,8 @@ def command(
         _option(
             _CHURN,
             "COUNTS",
-            "reactive: flows at a time: 10, 5,50 or 1-64, which doubles.",
+            "reactive: how many flows run at once: a number (10), a list (5,50) or a range that doubles "
+            "at each step (1-64).",
             default=str(Settings().flows),
         ),
     ] = None,
@@ -90,7 +109,7 @@ def command(
         _option(
             _CHURN,
             "TICKS",
-            "reactive, with --churn: a flow's mean life.",
+            "reactive, with --churn: the mean duration of a flow.",
             default=str(Settings().flow_time),
             min=1,
         ),
@@ -100,23 +119,36 @@ def command(
         _option(
             _TUNING,
             "NAME",
-            "Protocols of one layer: use the nodes that forward this.",
+            "Run single-layer routing protocols on the nodes that forward NAME.",
             default="the commonest",
         ),
     ] = None,
     max_stack: MaxStack = None,
     colours: Annotated[
         int | None,
-        _option(_TUNING, "K", "dcr, dcr7: colours.", "--colours", "--colors", "-k", default="sqrt(n)", min=1),
+        _option(
+            _TUNING,
+            "K",
+            "dcr, dcr7: how many colours.",
+            "--colours",
+            "--colors",
+            "-k",
+            default="sqrt(n)",
+            min=1,
+        ),
     ] = None,
     leaders: Annotated[
         int | None,
         _option(
-            _TUNING, "N", "dcr, dcr7: landmarks that carry the directories.", default="one a colour", min=1
+            _TUNING,
+            "N",
+            "dcr, dcr7: how many landmarks carry the directories.",
+            default="one per colour",
+            min=1,
         ),
     ] = None,
     landmarks: Annotated[
-        int | None, _option(_TUNING, "N", "lo, hdlbr, cluster: landmarks.", default="sqrt(n)", min=1)
+        int | None, _option(_TUNING, "N", "lo, hdlbr, cluster: how many landmarks.", default="sqrt(n)", min=1)
     ] = None,
     root: Annotated[
         str | None,
@@ -126,19 +158,29 @@ def command(
         bool, _option(_TUNING, None, "deco, distance-vector: start from random states.", "--scramble")
     ] = False,
     infinity: Annotated[
-        int | None, _option(_TUNING, "HOPS", "distance-vector: where counting stops.", default="n", min=1)
+        int | None,
+        _option(
+            _TUNING, "HOPS", "distance-vector: the distance that counts as infinity.", default="n", min=1
+        ),
     ] = None,
     seed: Annotated[int, typer.Option(metavar="N", min=0, help="The same seed gives the same run.")] = 0,
     max_messages: Annotated[
-        int, typer.Option(metavar="N", min=1, help="Give up on a run that sends more.")
+        int, typer.Option(metavar="N", min=1, help="Stop a run once it has sent more than N messages.")
     ] = MAX_MESSAGES,
     jobs: Annotated[
         int | None,
-        typer.Option("--jobs", "-j", metavar="N", min=1, help="Runs at a time.", show_default="all cores"),
+        typer.Option(
+            "--jobs",
+            "-j",
+            metavar="N",
+            min=1,
+            help="How many runs to simulate in parallel.",
+            show_default="all cores",
+        ),
     ] = None,
     form: Annotated[Format, typer.Option("--format", help="How to print the report.")] = Format.TABLE,
     plot: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="Also draw it: .png, .svg or .pdf.")
+        Path | None, typer.Option(metavar="FILE", help="Also plot the report: .png, .svg or .pdf.")
     ] = None,
     as_json: Json = False,
 ) -> None:

@@ -12,7 +12,7 @@ if TYPE_CHECKING:
 
 
 def save_churn(reports: list[Report], path: Path) -> None:
-    """A row of panels for each network."""
+    """Save the plot, with one row of panels per network."""
     networks: dict[str, list[Report]] = {}
     for report in reports:
         if report.get("overhead") is not None:
@@ -35,7 +35,7 @@ def save_churn(reports: list[Report], path: Path) -> None:
 
 
 def _against_flows(axes: "Axes", runs: list[Report]) -> None:
-    """A colour for each rate. `reactive` wins to the left of where its line crosses another's."""
+    """Plot one colour per churn rate. Left of a crossing, `reactive` sends less than the other protocol."""
     from stackweave.simulation.batch import break_even
 
     crossings = {(row["churn"], row["protocol"]): row["flows"] for row in break_even(runs)}

@@ -1,4 +1,4 @@
-"""From the options of `simulate` to experiments. All are checked before the first one runs."""
+"""Builds experiments from the options of `simulate`, and checks them all before the first one runs."""
 
 import re
 from dataclasses import replace
@@ -81,12 +81,12 @@ def sweep(
 
 
 def check_sizes(sizes: str, protocols: list[str], settings: Settings) -> None:
-    """Refuse a size that even a tree would not fit at, since drawing a large graph takes long."""
+    """Refuse a size that would not fit in memory even as a tree, before time is spent on generating the graph."""
     from stackweave.simulation.estimate import of_layer
 
     size = read_sizes(sizes)[-1]
     for protocol in protocols:
-        # With one protocol and no tunnels, a multilayer protocol has path-vector's rows.
+        # With one protocol and no tunnels, a multilayer protocol's tables are as large as path-vector's.
         needs = of_layer("path-vector" if protocol in MULTILAYER else protocol, [(size, size - 1)], settings)
         needs.check(f"{protocol} on {size:,} nodes, even in a tree", settings, "use a smaller network")
 
@@ -94,7 +94,7 @@ def check_sizes(sizes: str, protocols: list[str], settings: Settings) -> None:
 def networks(
     nets: list[str], sizes: str | None, model: str | None, seed: int, max_stack: str | None
 ) -> list[tuple[str, Network]]:
-    """Each with its title."""
+    """The networks to simulate, each with its title."""
     if sizes is None:
         if model or not nets:
             raise InputError(
@@ -113,7 +113,10 @@ def networks(
 
 
 def read_failure(network: Network, text: str) -> Failure:
-    """`A,B`, `A,B@TICK` or `A,B@TICK-TICK`. Names may hold these signs, so two whole names are tried first."""
+    """Parse `A,B`, `A,B@TICK` or `A,B@TICK-TICK`.
+
+    A node's name may contain `,` or `@`, so the text is first tried as two names.
+    """
     from stackweave.paths.queries.query import read_links
 
     if "," not in text:
@@ -126,7 +129,7 @@ def read_failure(network: Network, text: str) -> Failure:
         raise InputError(f"a tick is a whole number from 0, not {tick!r}", source="--fail")
     downtime = int(ticks[2]) - int(ticks[1]) if ticks[2] else None
     if downtime is not None and downtime < 1:
-        raise InputError(f"a link returns after it fails, unlike {tick!r}", source="--fail")
+        raise InputError(f"the second tick must be later than the first, not {tick!r}", source="--fail")
     return Failure(*read_links(network, [link])[0], int(ticks[1]), downtime)
 
 

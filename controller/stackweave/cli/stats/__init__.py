@@ -17,17 +17,17 @@ def command(
         str | None,
         typer.Option(
             metavar="HEIGHTS",
-            help="One greatest stack height, or several: 3, unbounded, 1-8 or 2,4,unbounded.",
+            help="The stack height limit, or several to compare: 3, unbounded, 1-8 or 2,4,unbounded.",
             show_default="the network's",
         ),
     ] = None,
     by_height: Annotated[
         bool,
-        typer.Option("--by-height", help="Also give hops and segments over the paths of each exact height."),
+        typer.Option("--by-height", help="Also group the paths by the stack height that they reach."),
     ] = False,
     form: Annotated[Format, typer.Option("--format", help="How to print the measures.")] = Format.TABLE,
     plot: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="Also draw them: .png, .svg or .pdf.")
+        Path | None, typer.Option(metavar="FILE", help="Also plot the results: .png, .svg or .pdf.")
     ] = None,
     algorithm: Algorithm = "tc",
     stale: Stale = None,
@@ -37,7 +37,9 @@ def command(
     seed: StaleSeed = 0,
     as_json: Json = False,
 ) -> None:
-    """Measure all pairs: how many have a path, their lengths, stack heights, segments and table sizes.
+    """Measure all pairs of nodes: how many have a path, path lengths, stack heights and table sizes.
+
+    The `segments` of a path count each outermost tunnel, and each hop outside a tunnel, as one.
 
     Example: `stackweave stats geant --max-stack 1-5 --plot heights.png`
     """

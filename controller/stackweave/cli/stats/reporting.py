@@ -31,7 +31,7 @@ def read_heights(text: str) -> list[MaxStack]:
             low, high = map(stack_height, ends.groups())
             if not 0 <= high - low < _LONGEST_RANGE:
                 raise InputError(
-                    f"a range rises, through at most {_LONGEST_RANGE:,} heights, unlike {part!r}"
+                    f"expected a rising range of at most {_LONGEST_RANGE:,} heights, not {part!r}"
                 )
             heights += range(low, high + 1)
     except InputError as error:
@@ -40,7 +40,10 @@ def read_heights(text: str) -> list[MaxStack]:
 
 
 def flatten(reports: list[Report]) -> tuple[list[str], list[list[Any]]]:
-    """A header, and a row for each greatest height. With `by_height`, that row repeats for each exact height."""
+    """A header, and one row per height limit.
+
+    With `by_height`, the row repeats for each height that paths reach.
+    """
     columns = [(key, part) for key in MEASURES for part in ("mean", "max")]
     rows = [[*(r[key] for key in _COUNTS), *(r[key][part] for key, part in columns)] for r in reports]
     header = [*_COUNTS, *map("_".join, columns)]

@@ -26,7 +26,8 @@ Redraw = Annotated[
     ),
 ]
 Trials = Annotated[
-    int | None, _count("N", "How often to draw the failures.", least=1, show_default="50 to 2,000, by size")
+    int | None,
+    _count("N", "How many random sets of failures to try.", least=1, show_default="50 to 2,000, by size"),
 ]
 StaleSeed = Annotated[int, _count("N", "Seeds the failures.", "--seed")]
 
@@ -40,7 +41,7 @@ def measure(
     trials: int | None,
     seed: int,
 ) -> dict[str, Any] | None:
-    """None if no failures were asked for."""
+    """Count the stale next hops. Returns None if no failures were asked for."""
     if links is not None and nodes is not None:
         raise InputError("give --stale or --stale-nodes, not both")
     option, failures = ("--stale", links) if nodes is None else ("--stale-nodes", nodes)
