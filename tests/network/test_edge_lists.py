@@ -165,7 +165,7 @@ def test_columns_are_limited(assert_refused):
 def test_listed_columns_are_checked(read):
     with pytest.raises(InputError, match="did you mean 'delay'"):
         read("a b 1", columns="from,to,dealy")
-    with pytest.raises(InputError, match="lists `from` and `to`"):
+    with pytest.raises(InputError, match="must list `from` and `to`"):
         read("a b 1", columns="from,cost")
 
 

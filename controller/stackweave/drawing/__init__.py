@@ -1,1 +1,1 @@
-"""Values in, pictures out. `layout` and `marks` also serve the web page, and load no matplotlib."""
+"""Draws networks and paths. The web page also uses `layout` and `marks`, which do not load matplotlib."""

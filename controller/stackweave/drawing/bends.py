@@ -1,4 +1,4 @@
-"""Links bow to keep clear of the nodes in their way, and of parallel links."""
+"""Curves links so that they avoid other nodes and parallel links."""
 
 from collections import defaultdict
 from collections.abc import Mapping
@@ -11,7 +11,7 @@ from stackweave.network.model import Network
 
 _STEP, _CLEAR = 0.3, 0.5
 _MOST_WEIGHED = 100_000
-"""Links times nodes. In a larger network every link is in some node's way, and only parallel ones bow."""
+"""The largest links x nodes for which links avoid nodes. In a larger network only parallel links are curved."""
 
 
 def bends(network: Network, places: Mapping[str, Point]) -> list[float]:
@@ -45,7 +45,7 @@ def _left(start: Points, end: Points) -> Points:
 
 
 def _grazing(start: Points, end: Points, choices: Points, points: Points) -> Points:
-    """For each bend, how deep the link cuts into the room of the points between its ends."""
+    """For each candidate bend, how far the link intrudes on the space around the nodes between its ends."""
     share = (points - start) @ (end - start) / max(float((end - start) @ (end - start)), 1e-9)
     between = (share > 1e-6) & (share < 1 - 1e-6)
     share, aside = share[between], (points[between] - start) @ _left(start, end)

@@ -14,11 +14,11 @@ from stackweave.network.model import Network
 Point = tuple[float, float]
 
 GAP = 0.8
-"""The distance that is kept between nodes and hosts, as far as a bounded number of nudges can keep it."""
+"""The least distance between nodes and hosts. The layout may miss it, since the number of nudges is limited."""
 _LINK = 1.4
 _NUDGES = 150
 _MOST_NUDGED = 1_000_000
-"""Nudges times nodes."""
+"""The limit on nudges x nodes."""
 _GOLDEN_ANGLE = math.pi * (3 - math.sqrt(5))
 
 
@@ -62,7 +62,10 @@ def _part(graph: nx.Graph, members: list[int]) -> nx.Graph:
 
 
 def _roomy(points: Points) -> Points:
-    """A graph of few hops across comes out too small for its nodes, so they are spread evenly over an oval."""
+    """Scale the layout.
+
+    A graph with a small diameter would be too crowded, so its nodes are spread over an oval.
+    """
     radii = np.maximum(np.linalg.norm(points, axis=1), 1e-9)
     if len(points) < 30 or _LINK * radii.mean() > 0.45 * math.sqrt(len(points)):
         return points * _LINK
@@ -71,7 +74,10 @@ def _roomy(points: Points) -> Points:
 
 
 def _project(points: Points) -> Points:
-    """Scale coordinates to the nodes' size. Where they could be degrees, a map of the Pacific stays whole."""
+    """Scale coordinates to the layout's units.
+
+    If they look like degrees, a map that spans longitude 180 is not split.
+    """
     if (np.abs(points) <= (180, 90)).all() and np.ptp(points[:, 0] % 360) < 180 < np.ptp(points[:, 0]):
         points = np.stack([points[:, 0] % 360, points[:, 1]], axis=1)
     points = points / (np.abs(points).max() or 1)
@@ -88,7 +94,7 @@ def _project(points: Points) -> Points:
 
 
 def _around(graph: nx.Graph, given: dict[int, Point]) -> Points:
-    """The given coordinates, and each node that links lead to from them beside its neighbours."""
+    """Place the nodes that have coordinates, and then each node connected to them beside its neighbours."""
     points = np.zeros((len(graph), 2))
     points[list(given)] = _project(np.array(list(given.values()), dtype=float))
     placed = set(given)

@@ -30,7 +30,7 @@ def colours(network: Network) -> dict[str, str]:
 
 
 def marks(network: Network) -> dict[str, Mark]:
-    """Of every node and host. The functions on a link count for the nodes that send on it."""
+    """The shape and protocols of every node and host. A link's functions count for the nodes that send on it."""
     on_links: dict[str, set[Function]] = defaultdict(set)
     for link in network.links:
         for sender in (link.source,) if link.directed else (link.source, link.target):

@@ -1,4 +1,4 @@
-"""What the parts of a picture share: panels measured in inches, inks, and text that is never markup."""
+"""Drawing helpers: panels measured in inches, colours, and text that is never read as markup."""
 
 from typing import Any
 

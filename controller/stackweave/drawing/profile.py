@@ -1,4 +1,4 @@
-"""A path's stack profile: one column a link, the headers stacked outermost on top, and each tunnel a band."""
+"""A path's stack profile: one column per link, with the outermost header on top, and one band per tunnel."""
 
 from collections.abc import Mapping, Sequence
 
@@ -15,7 +15,10 @@ _NARROWEST, _WIDEST = 0.7, 1.5
 
 
 class Profile:
-    """A path too long for the width goes on in further rows. `labels` has each hop's, outermost last."""
+    """A path that is too long for the width wraps into more rows.
+
+    `labels` has each hop's labels, outermost last.
+    """
 
     def __init__(
         self, path: Path, colours: Mapping[str, str], labels: Sequence[Sequence[int]], width: float

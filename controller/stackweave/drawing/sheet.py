@@ -29,7 +29,7 @@ class Sheet:
     labels: Sequence[Sequence[int]] = ()
 
     def draw(self, figure: Figure, topology: bool = True, profile: bool = True) -> None:
-        """The figure is resized to fit."""
+        """Draw the chosen parts, and resize the figure to fit them."""
         lines = textwrap.wrap(self.title, 95)
         head = 0.15 + 0.25 * len(lines)
         upper = Map(self.network, WIDTH) if topology else None

@@ -30,7 +30,7 @@ def embed(graph: nx.Graph) -> Points:
     edges = np.array(graph.edges)
     tails, heads = np.concatenate([edges, edges[:, ::-1]]).T
     points /= np.linalg.norm(points[tails] - points[heads], axis=1).mean()
-    # Nodes with the same hop counts start on one spot, and nothing else would part them.
+    # Nodes with equal hop counts start at the same point, and only this noise separates them.
     points += np.random.default_rng(0).normal(0, 0.001, points.shape)
 
     # A distant pivot stands for the nodes around it. Neighbours have terms of their own.
@@ -55,7 +55,7 @@ def sum_by(index: NDArray[np.intp], vectors: Points, size: int) -> Points:
 
 
 def _pivots(graph: nx.Graph) -> tuple[NDArray[np.intp], Points]:
-    """A fair sample of the nodes, and every node's hop counts to them."""
+    """A random sample of the nodes, and every node's hop counts to them."""
     pivots = np.random.default_rng(0).permutation(len(graph))[:_PIVOTS]
     hops = np.zeros((len(graph), len(pivots)))
     for pivot, column in zip(pivots.tolist(), hops.T, strict=True):
@@ -72,7 +72,7 @@ def _scaling(hops: Points) -> Points:
 
 
 def _level(points: Points) -> Points:
-    """Lay the long axis flat, as screens are, with the first node at the upper left."""
+    """Rotate the layout so that its long axis is horizontal, with the first node at the upper left."""
     points = points - points.mean(axis=0)
     level: Points = points @ np.linalg.eigh(points.T @ points)[1][:, ::-1]
     level *= np.where(level[0] > 0, (-1, 1), (1, -1))

@@ -34,7 +34,7 @@ _HUBS = 25
 
 
 class Map:
-    """`height` is the inches that it takes at the given width, its legend included."""
+    """The drawing of the topology. `height` is its height in inches at the given width, including the legend."""
 
     def __init__(self, network: Network, width: float) -> None:
         self._network, self._marks, self._colours = network, marks(network), colours(network)
@@ -53,13 +53,13 @@ class Map:
     def draw(
         self, axes: Axes, path: Path | None, ends: Sequence[str], avoided: Collection[frozenset[str]]
     ) -> None:
-        """`avoided` holds nodes and links that the path had to keep off, each as the set of its names."""
+        """Draw the map. `avoided` holds the nodes and links that the path had to avoid, each as a set of names."""
         self._links(axes, avoided)
         if path:
             self._path(axes, path)
         chosen = list(dict.fromkeys([*ends, *(path.nodes if path else ())]))
         stressed = dict.fromkeys(chosen, pen.INK) | {min(one): pen.ALARM for one in avoided if len(one) == 1}
-        # The path passes over the nodes that it does not visit.
+        # Draw the path on top of the nodes that it does not visit.
         rest = [(self._at[name], mark, None) for name, mark in self._marks.items() if name not in stressed]
         self._shapes(axes, rest, self._radius, 1.5)
         own = [(self._at[name], self._marks[name], ink) for name, ink in stressed.items()]
@@ -104,7 +104,7 @@ class Map:
         axes.add_collection(PolyCollection(heads, facecolors=pen.FAINT, zorder=1))
 
     def _path(self, axes: Axes, path: Path) -> None:
-        """Each header is a sleeve around those inside it."""
+        """Draw the path, with each outer header as a wider line around the inner ones."""
         step = min(max(2.2, 27 * self._radius), max(8, 110 * self._radius) / path.height)
         layers = sorted(
             ((level, hop, name) for hop in path.hops for level, name in enumerate(hop.stack, 1)),
@@ -126,7 +126,7 @@ class Map:
     def _shapes(
         self, axes: Axes, nodes: Sequence[tuple[Points, Mark, str | None]], radius: float, depth: float
     ) -> None:
-        """Each as one upright stripe a protocol, inside an outline of the given ink, if any."""
+        """Draw each node with one vertical stripe per protocol, and with an outline if it has an outline colour."""
         stripes, fills, outlines = [], [], []
         for centre, mark, _ in nodes:
             xs = _EDGES[mark.role][0]
@@ -148,7 +148,10 @@ class Map:
         )
 
     def _names(self, axes: Axes, chosen: list[str]) -> None:
-        """The chosen first. A name goes inside its node, or on a free side; with none, it is left out."""
+        """Label the nodes, `chosen` first.
+
+        A name goes inside its node or on a free side, or is left out if neither fits.
+        """
         others = list(self._at) if len(self._at) <= _ALL_NAMED else _hubs(self._network)
         size = float(np.clip(60 * self._radius, 6.5, 9))
         reach = np.array([max(self._radius, 0.07)] * 2)

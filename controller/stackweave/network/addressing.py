@@ -35,7 +35,7 @@ class Route(NamedTuple):
 
 @dataclass(frozen=True, slots=True)
 class Attachment:
-    """Where a host is plugged in, one address that it answers to, and the routes that go by that address."""
+    """A host's switch port, one of its addresses, and the routes that have that address as their next hop."""
 
     host: Host
     port: int
@@ -50,9 +50,10 @@ class Attachment:
 
 @dataclass(frozen=True)
 class Wiring:
-    """`cables` has the source's and the target's plug for each of the network's links, in order.
+    """The datapath ids, ports and addresses of a network.
 
-    `hosts` has each host with its first address.
+    `cables` has the source's and the target's plug for each link, in order. `hosts` has each host with its
+    first address.
     """
 
     dpids: dict[str, int]
@@ -61,7 +62,10 @@ class Wiring:
 
     @cached_property
     def attachments(self) -> tuple[Attachment, ...]:
-        """One for each address of each host. The `host` of a further address has that address's protocol."""
+        """One attachment per address of each host.
+
+        For an additional address, `host` has that address's protocol.
+        """
         prefixes = {prefix for first in self.hosts.values() for prefix in first.host.routes}
         found = []
         for first in self.hosts.values():
@@ -113,11 +117,11 @@ class Wiring:
         return (target, source) if backwards else (source, target)
 
     def peers(self) -> dict[Plug, Plug]:
-        """The far end of the cable in each plug."""
+        """For each plug, the plug at the other end of its cable."""
         return {near: far for a, b in self.cables for near, far in ((a, b), (b, a))}
 
     def to_json(self) -> dict[str, list[dict[str, object]]]:
-        """What someone who cables the network needs to know."""
+        """The datapath ids, ports and addresses, as `stackweave check --wiring` lists them."""
         return {
             "switches": [{"switch": name, "dpid": f"{dpid:016x}"} for name, dpid in self.dpids.items()],
             "links": [

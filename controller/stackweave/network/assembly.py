@@ -60,9 +60,9 @@ def assemble(
     file: NetworkFile | None = None,
     notes: Iterable[str] = (),
 ) -> Parts:
-    """The nodes and links of checked entries, with the protocols, stack height and hosts of `file`.
+    """Build nodes and links from validated entries, with the protocols, stack height and hosts of `file`.
 
-    Many nodes or links may share one entry, which is why a link's ends stand beside it.
+    Many nodes or links may share one entry, so each link's ends are passed beside its entry.
     """
     file = file or NetworkFile(nodes={}, links=[])
     read = _FunctionReader(file.protocols)
@@ -102,7 +102,7 @@ def assemble(
 
 
 def first_error(failure: ValidationError) -> InputError:
-    """The first of pydantic's complaints, in our words."""
+    """Pydantic's first validation error, as an InputError."""
     error = failure.errors()[0]
     location: Location = tuple(error["loc"])
     if isinstance(ours := error.get("ctx", {}).get("error"), InputError):

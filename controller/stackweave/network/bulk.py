@@ -15,7 +15,7 @@ _Part = TypeVar("_Part", Node, Link)
 
 @contextmanager
 def collector_paused() -> Iterator[None]:
-    """Otherwise the cycle collector visits each new node and link several times, and finds no garbage."""
+    """Pause the garbage collector, which would visit each new node and link several times and find no garbage."""
     was_on = gc.isenabled()
     gc.disable()
     try:
@@ -26,9 +26,9 @@ def collector_paused() -> Iterator[None]:
 
 
 def many(kind: type[_Part], count: int, **columns: Iterable[Any]) -> tuple[_Part, ...]:
-    """`count` nodes or links, from one column of values for each field that is not to have its default.
+    """Build `count` nodes or links from columns of field values. Fields with no column get their default.
 
-    A frozen dataclass sets each field by a slow call. Filling a slot of all of them at once runs in C.
+    A frozen dataclass sets each field with a slow call. Setting one field on all objects at once runs in C.
     """
     parts = tuple(map(object.__new__, repeat(kind, count)))
     for field in fields(kind):

@@ -1,8 +1,8 @@
 """Drained links and switches, which paths use only where no other path exists.
 
-A path pays a toll for each drained link that it crosses, and for each time that it enters or leaves a drained
-switch. One toll outweighs any path without one. A drained switch's own hosts pay the same on all their paths,
-so those stay as they are.
+A path pays a cost penalty, called a toll, for each drained link that it crosses and each time that it enters or
+leaves a drained switch. One toll costs more than any path that pays none. A drained switch's own hosts pay the
+same toll on every path, so their paths do not change.
 """
 
 import math
@@ -28,12 +28,15 @@ def tolls(network: Network) -> list[int] | None:
 
 
 def toll_above(dearest_hop: Cost | Fraction, links: int) -> int:
-    """The size of a toll among so many links: a power of ten, so that it seldom changes when they do."""
+    """The size of one toll in a network of `links` links.
+
+    It is a power of ten, so that adding a link seldom changes it.
+    """
     return int(10 ** len(str(_CROSSINGS * (links + 1) * math.ceil(dearest_hop))))
 
 
 def with_tolls(network: Network) -> Network:
-    """The network with its tolls added to its links' costs, for routing that knows nothing else of a link."""
+    """The network with its tolls added to the link costs, for routing that looks only at costs."""
     if (counts := tolls(network)) is None:
         return network
     costs = chain((link.cost for link in network.links), (each.cost for each in network.functions()))
@@ -47,7 +50,7 @@ def with_tolls(network: Network) -> Network:
 
 
 def drained_among(network: Network, links: Iterable[int]) -> list[str]:
-    """The names of those of these links that are drained, and of their drained switches."""
+    """The names of the drained links among `links`, and of the drained switches at their ends."""
     names = []
     for link in (network.links[index] for index in links):
         names += [f"{link.source},{link.target}"] * link.drained

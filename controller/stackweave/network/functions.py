@@ -23,7 +23,7 @@ _USAGE = {
 
 
 class Kind(IntEnum):
-    """In order of preference, where functions tie."""
+    """The kinds of function, in order of preference when functions tie."""
 
     FORWARD = 0
     CONVERT = 1

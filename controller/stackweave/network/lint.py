@@ -48,7 +48,7 @@ def parts(names: Iterable[str], links: Iterable[Link]) -> Iterator[list[str]]:
 
 
 def _reach(root: str, neighbours: defaultdict[str, list[str]], seen: set[str]) -> Iterator[str]:
-    """The nodes that `root` reaches and that are not in `seen`, which gains them."""
+    """Yield the nodes that `root` reaches and that are not yet in `seen`, and add them to `seen`."""
     pending = [root]
     while pending:
         if (name := pending.pop()) not in seen:
@@ -66,7 +66,7 @@ def _topology(network: Network) -> Iterator[str]:
 
 
 def _one_way(network: Network) -> Iterator[str]:
-    """In a part whose first node reaches all and is reached by all, every pair is joined both ways."""
+    """Warn if one-way links disconnect a pair. It is enough to test paths to and from one node of each part."""
     if not (count := sum(link.directed for link in network.links)):
         return
     arcs = [(k.source, k.target) for k in network.links]

@@ -37,7 +37,7 @@ __all__ = [
 
 @dataclass(frozen=True)
 class Network(Parts):
-    """Nodes, links and hosts, checked on construction. Without `protocols`, it has those that are named.
+    """Nodes, links and hosts, checked on construction. If `protocols` is omitted, it is taken from the functions.
 
     What the operator left out stays None here; `stackweave.network.addressing` assigns it.
     `notes` holds a reader's warnings, such as what it dropped or renamed.
@@ -52,7 +52,8 @@ class Network(Parts):
         try:
             object.__setattr__(self, "protocols", tuple(self.protocols) or self._named_protocols())
             validate(self)
-        except AttributeError:  # Only then, since a large network would pay for the check.
+        # Check types only after a failure, because the check is slow on a large network.
+        except AttributeError:
             check_types(self)
             raise
 

@@ -21,7 +21,7 @@ DEFAULT_MAX_LABELS = 3
 class Node:
     """A switch. `accepts` overrides the protocols in which a path may end here.
 
-    `sid` is its place in the network's `srgb`. Paths pass through a `drained` switch only if they must.
+    `sid` is its index in the network's `srgb`. Paths pass through a `drained` switch only if they must.
     """
 
     name: str
@@ -40,7 +40,7 @@ class Node:
 class Link:
     """A cable between two nodes. Its `functions`, if any are given, replace the sender's.
 
-    Paths cross a `drained` link only if they must. Without `probe`, the controller trusts its ports' state.
+    Paths cross a `drained` link only if they must. If `probe` is false, the controller relies on port state alone.
     """
 
     source: str
@@ -80,12 +80,12 @@ class Host:
 
     @property
     def addresses(self) -> tuple[Address, ...]:
-        """Those that are given."""
+        """The addresses that the network file gives."""
         return (self.address, *self.more_addresses) if self.address else ()
 
     @property
     def protocols(self) -> tuple[str, ...]:
-        """Two for a dual-stack host, and otherwise one."""
+        """The host's protocols: two if it is dual-stack, and otherwise one."""
         return tuple(dict.fromkeys([self.protocol, *map(self.protocol_of, self.more_addresses)]))
 
     def protocol_of(self, address: Address) -> str:

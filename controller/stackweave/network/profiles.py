@@ -1,4 +1,4 @@
-"""What a switch can do, as data: its traits, the families that have a name, and a node's `profile`."""
+"""What a switch can do, as data: traits, named families of switches, and a node's `profile`."""
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, fields, replace
@@ -13,7 +13,10 @@ FEWEST_LABELS = 16
 
 @dataclass(frozen=True)
 class Traits:
-    """The defaults are those of a switch that does all that Stackweave can ask. docs/switches.md has each."""
+    """A switch's abilities.
+
+    The defaults describe a switch that supports everything. docs/switches.md explains each.
+    """
 
     tables: tuple[int, ...] = tuple(range(16))
     mpls: bool = True
@@ -25,7 +28,7 @@ class Traits:
     """Whether the rule that pushes a label or tag can also set it. OpenFlow 1.3.1 forbids that."""
     labels: tuple[int, int] = (FIRST_LABEL, LAST_LABEL)
     rate: int | None = None
-    """Changes a second."""
+    """How many rule changes the switch accepts per second."""
     long_listings: bool = True
     """Whether it can list more rules than fit in one message."""
     meters: bool = True
@@ -39,7 +42,10 @@ TRAITS = tuple(field.name for field in fields(Traits))
 
 
 class Family(NamedTuple):
-    """A `tried` family has carried packets for Stackweave. The others' traits are from documents."""
+    """A named set of traits.
+
+    `tried` means tested with real packets; other families' traits come from their manuals.
+    """
 
     switches: str
     tried: bool
@@ -72,7 +78,9 @@ FAMILIES: dict[str, Family] = {
 
 @dataclass(frozen=True)
 class Profile:
-    """What the network file says of a switch: the family that it is `like`, and the traits that it has besides."""
+    """A switch's profile in the network file: the family that it is `like`, and the traits that override the
+    family's.
+    """
 
     like: str | None = None
     own: tuple[tuple[str, Any], ...] = ()
@@ -97,7 +105,7 @@ class Profile:
 
     @property
     def stated(self) -> dict[str, Any]:
-        """The traits that it settles. The switch itself may show the others."""
+        """The traits that the profile sets. The others may be learned from the switch itself."""
         return {**(FAMILIES[self.like].traits if self.like else {}), **dict(self.own)}
 
     @property
@@ -156,7 +164,7 @@ def _checked(key: str, value: Any) -> Any:
 
 
 def _numbers(value: Any, least: int, most: int) -> tuple[int, ...]:
-    """Nothing, unless this is a list of whole numbers within the bounds."""
+    """The value as whole numbers, or an empty tuple if it is not a list of whole numbers within the bounds."""
     texts = [str(each) for each in value] if isinstance(value, list | tuple) else []
     if all(
         text.isascii() and text.isdigit() and len(text) < 12 and least <= int(text) <= most for text in texts

@@ -78,7 +78,7 @@ def _prefix(text: str) -> str:
 
 
 def _address_or_list(value: Any) -> Any:
-    """Checked here, since pydantic would report a mistake once for each form."""
+    """Validate one address or a list. Pydantic would report a mistake twice, once for each form."""
     if not isinstance(value, list):
         return _address(str(value))
     addresses = []

@@ -10,7 +10,7 @@ LABELS = range(16, 1 << 20)
 
 
 def check_sids(network: Parts) -> None:
-    """Raise InputError unless the block has a place for every switch, and each `sid` is a place of its own."""
+    """Raise InputError unless the SRGB has room for every switch, and every given `sid` is valid and unique."""
     given = [node for node in network.nodes if node.sid is not None]
     if network.srgb is None:
         if given:
@@ -41,8 +41,8 @@ def check_sids(network: Parts) -> None:
 def assign_sids(network: Parts) -> dict[str, int]:
     """Each switch's `sid`, or nothing if the network has no `srgb`.
 
-    One that is left out is a hash of the switch's name, so it does not depend on the other switches. If that is
-    given to another, or taken by one that comes earlier in the file, the next free one is used.
+    A missing `sid` is a hash of the switch's name, so it does not depend on the other switches. If that index
+    is given to another switch, or taken by one earlier in the file, the next free index is used.
     """
     if network.srgb is None:
         return {}

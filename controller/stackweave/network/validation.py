@@ -34,7 +34,7 @@ def validate(network: Parts) -> None:
 
 
 def check_types(network: Parts) -> None:
-    """For a network that was put together in Python."""
+    """Check the types of the parts, for a network that was built in Python rather than read from a file."""
     for key, kind in (("nodes", Node), ("links", Link), ("hosts", Host)):
         for index, part in enumerate(getattr(network, key)):
             if not isinstance(part, kind):
@@ -60,7 +60,7 @@ def check_max_stack(value: object, location: Location = ()) -> None:
 
 
 class _Claims:
-    """Who has each thing that only one may have."""
+    """Tracks the owner of each value that must be unique, such as a dpid or a port."""
 
     def __init__(self) -> None:
         self._owners: dict[tuple[str, Hashable, str], str] = {}
@@ -98,7 +98,7 @@ def _check_protocols(network: Parts, names: Iterable[str], location: Location) -
 
 
 def _check_functions(network: Parts) -> None:
-    """Look at each function once, however many nodes share it, and for its owner only if it is wrong."""
+    """Check each function once, however many nodes share it. Look up its owner only to report an error."""
     lists = [node.functions for node in network.nodes]
     lists += [link.functions for link in network.links if link.functions]
     everyone = list(chain.from_iterable({id(functions): functions for functions in lists}.values()))
@@ -138,7 +138,7 @@ def _check_nodes(network: Parts, claims: _Claims) -> None:
                 )
             first, last = node.profile.traits.labels
             if len(labels := range(max(first, labels.start), min(last + 1, labels.stop))) < FEWEST_LABELS:
-                cause = f"fewer than {FEWEST_LABELS} of these labels are also those of the nodes before it"
+                cause = f"fewer than {FEWEST_LABELS} of these labels are also accepted by the earlier nodes"
                 raise InputError(cause, (*here, "profile", "labels"))
 
 
@@ -175,7 +175,7 @@ def _check_host(network: Parts, host: Host, claims: _Claims) -> None:
     _check_protocols(network, [host.protocol], (*here, "protocol"))
     claims.require_free(
         "port", host.port, (*here, "port"), at=host.at
-    )  # Hosts may share one, but not with a link.
+    )  # Hosts may share a port with each other, but not with a link.
     claims.take("mac", host.mac, host.name, (*here, "mac"))
     if host.vlan is not None and not 1 <= host.vlan <= MAX_VLAN:
         raise InputError(f"a VLAN is a number from 1 to {MAX_VLAN}, not {host.vlan}", (*here, "vlan"))

@@ -1,1 +1,1 @@
-"""Cheapest feasible paths: the state graph, the engines that close it, and the routes that they give."""
+"""Cheapest feasible paths: the state graph, the engines that search it, and the routes that they find."""

@@ -29,9 +29,10 @@ _MOST_COUNTED_ARCS = 1_000_000
 
 
 def find_path(network: Network, query: Query) -> Answer:
-    """The best path in the query's metric that meets its constraints, and whether that is proved.
+    """The best path in the query's metric that meets its constraints, and whether it is proved optimal.
 
-    Only a bandwidth can leave an answer unproved. With no constraints, the path is the one that `solve` gives.
+    Only a bandwidth constraint can leave the answer unproved. With no constraints, the path is the one that
+    `solve` finds.
     """
     return find_in(build(network), query)
 
@@ -47,7 +48,10 @@ def find_in(graph: StateGraph, query: Query) -> Answer:
 
 
 def without_search(asked: QueryProblem) -> Answer | None:
-    """Check the query. Gives its answer if one of its ends is avoided, or if the packet need not move."""
+    """Validate the query.
+
+    Returns the answer if an end is avoided or the packet need not move, and otherwise None.
+    """
     query = asked.query
     query.check(asked.network)
     check_algorithm(query.algorithm)
@@ -67,7 +71,7 @@ def answer_of(asked: QueryProblem, walk: Walk, proved: bool) -> Answer:
 
 
 def _stays(asked: QueryProblem) -> bool:
-    """Whether the packet is already where and as it is wanted."""
+    """Whether the packet starts at its destination, with a stack that the destination accepts."""
     query, network = asked.query, asked.network
     if query.source != query.destination or set(query.constraints.via) - {query.source}:
         return False
@@ -78,7 +82,7 @@ def _stays(asked: QueryProblem) -> bool:
 
 @dataclass(frozen=True)
 class _Branch:
-    """Some of the paths: those without the `banned` arcs that keep to the bandwidth of the `counted` arcs."""
+    """A subset of the paths: those that avoid the `banned` arcs and respect the bandwidth of the `counted` arcs."""
 
     banned: frozenset[int] = frozenset()
     counted: tuple[int, ...] = ()
@@ -86,7 +90,7 @@ class _Branch:
 
 @dataclass
 class Search:
-    """Branch and bound on links that a path crosses too often. `budget` is the searches that remain."""
+    """Branch and bound on links that a path crosses too often. `budget` is the number of searches left."""
 
     asked: QueryProblem
     budget: int
@@ -100,9 +104,9 @@ class Search:
     def widest(
         self, find: Callable[[Problem], Found | None], arcs_of: Callable[[Found], Indices]
     ) -> Found | None:
-        """Halve the range of the narrowest link's bandwidth until the widest at which `find` succeeds is left.
+        """Binary search for the highest bottleneck bandwidth at which `find` succeeds.
 
-        No width is worth using more of what is drained.
+        A wider path is rejected if it uses more drained links or nodes.
         """
         tolls_on = self.asked.graph.tolls_on
         ranks, count = self.asked.widths
@@ -117,7 +121,10 @@ class Search:
         return best
 
     def best(self, problem: Problem) -> Walk | None:
-        """First count crossings, which settles a few contested links at once, with up to half the budget."""
+        """The best path within the bandwidth.
+
+        Up to half the budget goes first to counting the crossings of overused links, which often settles it.
+        """
         root = walk = self.asked.lightest(problem)
         branch, kept = _Branch(), self.budget // 2
         while walk and (arc := self.asked.overused(walk.arcs)) is not None:
@@ -133,7 +140,9 @@ class Search:
         return walk
 
     def _branch(self, problem: Problem, root: Walk, least: tuple[int, int]) -> Walk | None:
-        """Branches are taken by their bound, but deepest first until some path is known to fall back on."""
+        """Search depth first until one valid path is known, and then take the branch with the lowest bound
+        first.
+        """
         best, order = None, count()
         waiting = [(root.rank, next(order), branch) for branch in self._split(_Branch(), root)]
         while waiting:
@@ -170,14 +179,18 @@ class Search:
         return asked.lightest(problem)
 
     def _split(self, branch: _Branch, walk: Walk) -> list[_Branch]:
-        """Branches that leave out this walk, and between them hold every path that keeps to the bandwidth."""
+        """Split `branch` into branches that exclude `walk` but together keep every path that respects the
+        bandwidth.
+        """
         arc = self.asked.overused(walk.arcs)
         assert arc is not None
         channel, most = self.asked.channel, int(self.asked.crossings[arc])
         taken = list(dict.fromkeys(walk.arcs[channel[walk.arcs] == channel[arc]].tolist()))
-        if len(taken) <= most:  # The walk repeats an arc, which no ban can tell from taking it once.
+        # The walk repeats an arc. Banning it would also exclude paths that take it once.
+        if len(taken) <= most:
             return [replace(branch, counted=(*branch.counted, arc))]
-        # A path either does without one of the first few arcs, or uses up the channel on them.
+        # A valid path either avoids one of the first `most` arcs, or takes them all and no other arc of the
+        # channel.
         others = set(np.flatnonzero(channel == channel[arc]).tolist()) - set(taken[:most])
         return [
             replace(branch, banned=branch.banned | ban)

@@ -21,11 +21,11 @@ NONE = -1
 
 @dataclass(frozen=True)
 class Graph:
-    """All that an engine needs: states that each have an outermost protocol, and arcs that each have a Kind."""
+    """The input of an engine: states, each with an outermost protocol, and arcs, each with a Kind."""
 
     protocols: int
     protocol: Indices
-    """Of each state, as a number below `protocols`."""
+    """Each state's outermost protocol, as a number below `protocols`."""
     scale: Scale
     tail: Indices
     head: Indices
@@ -67,7 +67,7 @@ class StateGraph(Graph):
     way: Indices
     """Twice the link's index, plus 1 if the arc runs from the link's target to its source; or NONE."""
     tolls: Indices | None = None
-    """How many tolls each arc costs for what is drained, or None if nothing is."""
+    """How many drain penalties (tolls) each arc carries, or None if nothing is drained."""
 
     def nodes(self) -> Indices:
         """Each state's node, or NONE for a sink."""
@@ -92,7 +92,7 @@ class StateGraph(Graph):
 
 
 def group(keys: Indices, count: int) -> tuple[Indices, Indices]:
-    """Offsets and members: `members[offsets[k] : offsets[k + 1]]` are the positions of key k, in order."""
+    """Group positions by key. `members[offsets[k] : offsets[k + 1]]` are the positions of key k, in order."""
     offsets = np.zeros(count + 1, np.int64)
     np.cumsum(np.bincount(keys, minlength=count), out=offsets[1:])
     # NumPy sorts 16-bit keys by radix.
@@ -100,7 +100,7 @@ def group(keys: Indices, count: int) -> tuple[Indices, Indices]:
 
 
 def distinct(keys: Indices, count: int) -> tuple[Indices, Indices]:
-    """The keys, all below `count`, in order and without repeats; and each key's position among those."""
+    """The sorted distinct keys, and the index of each given key among them. All keys must be below `count`."""
     if count > 8 * len(keys):
         return np.unique(keys, return_inverse=True)
     present = np.zeros(count, bool)
@@ -109,7 +109,10 @@ def distinct(keys: Indices, count: int) -> tuple[Indices, Indices]:
 
 
 def members(offsets: Indices, keys: Indices) -> tuple[Indices, Indices]:
-    """One entry for each member of each of `keys`: the position in `keys`, and the member's among the groups."""
+    """Expand groups.
+
+    For each member of each key's group, returns the key's position in `keys` and the member's index.
+    """
     counts = offsets[keys + 1] - offsets[keys]
     owner = np.repeat(np.arange(len(keys)), counts)
     return owner, np.arange(len(owner)) + (offsets[keys + 1] - np.cumsum(counts))[owner]
@@ -132,9 +135,9 @@ class Arcs(NamedTuple):
 
 
 class _FunctionTable:
-    """The distinct lists of functions, end to end. Nodes and links that share a list share its rows.
+    """The distinct lists of functions, concatenated. Nodes and links with equal lists share rows.
 
-    `of_node` and `of_link` give the number of each one's list, or NONE for a link that has no list of its own.
+    `of_node` and `of_link` give the index of each one's list, or NONE for a link with no list of its own.
     """
 
     def __init__(self, network: Network) -> None:
@@ -171,7 +174,7 @@ def _distinct(costs: list[Cost]) -> tuple[list[Cost], Indices]:
 def priced(
     costs: list[tuple[Cost, Cost]], price: Indices, tolls: Indices | None, links: int
 ) -> tuple[Scale, Indices]:
-    """The scale and the prices of arcs that each cost the sum of `costs[price]`, and so many tolls."""
+    """The scale, and each arc's price in it. An arc costs the sum of the pair `costs[price]`, plus its `tolls`."""
     if tolls is None:
         return Scale.of(costs), price
     width = int(tolls.max(initial=0)) + 1
@@ -182,9 +185,11 @@ def priced(
 
 
 def build(network: Network, *, dead_ends: bool = False, spare_sinks: bool = False) -> StateGraph:
-    """With `dead_ends`, every node has a state for every protocol, even those that it can only drop.
+    """Build the network's state graph.
 
-    With `spare_sinks`, every node has a sink for each protocol that any host speaks, so hosts can come and go.
+    With `dead_ends`, every node has a state for every protocol, even one that it can only drop. With
+    `spare_sinks`, every node has a sink for each protocol that any host speaks, so hosts can be added and
+    removed.
     """
     table = _FunctionTable(network)
     index, links, own = network.node_index, network.links, table.of_node
@@ -233,7 +238,7 @@ def build(network: Network, *, dead_ends: bool = False, spare_sinks: bool = Fals
     function = np.concatenate([function, row])
 
     link_costs, link_cost = _distinct([link.cost for link in links])
-    # A host's link, numbered NONE, finds its cost of 0 at the end.
+    # A host's link has the index NONE (-1), so append its cost of 0 at the end.
     link_costs, link_cost = [*link_costs, 0], np.append(link_cost, len(link_costs))
     function_costs, function_cost = _distinct([each.cost for each in table.functions])
     width = max(1, len(function_costs))

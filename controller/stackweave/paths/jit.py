@@ -32,13 +32,13 @@ def kernel(function: Function) -> Function:
 
 
 def _save_if_possible(save: Callable[..., None], *arguments: Any) -> None:
-    """On a full disk Numba would fail, although the kernel is compiled and can run."""
+    """Ignore a failure to save a compiled kernel, as on a full disk. The kernel can still run."""
     with suppress(OSError):
         save(*arguments)
 
 
 def helper(function: Function) -> Function:
-    """A function that only kernels call. It cannot allocate, so it skips reference counting, a large cost."""
+    """Compile a function that only kernels call. It may not allocate, which saves costly reference counting."""
     return cast(Function, register_jitable(_nrt=False)(function))
 
 

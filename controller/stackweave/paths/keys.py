@@ -1,4 +1,4 @@
-"""64-bit keys in arrays. A key names a thing by what it is, so it outlasts any renumbering of the graph."""
+"""64-bit keys in arrays. A key is a hash of a thing's content, so it survives any renumbering of the graph."""
 
 from typing import Any
 
@@ -11,7 +11,7 @@ _ODD, _SHIFT = np.uint64(0x9E37_79B9_7F4A_7C15), np.uint64(29)
 
 
 def mix(first: NDArray[Any], *others: NDArray[Any] | int) -> Keys:
-    """One key for each row of these columns. A plain number stands for a column that is the same throughout."""
+    """Hash each row of the given columns into one key. A plain number stands for a constant column."""
     keys: Keys = first.astype(np.uint64)
     for column in (*others, 0):
         keys *= _ODD

@@ -1,4 +1,4 @@
-"""Refusing work that cannot fit, before the machine starts to swap."""
+"""Refuses work that would not fit in memory, before the machine starts to swap."""
 
 import math
 import os
@@ -30,7 +30,9 @@ def capacity() -> int:
 
 @contextmanager
 def limited(size: int, seconds: float) -> Iterator[None]:
-    """Within this, refuse any step that needs more than `size` bytes or would start after `seconds`."""
+    """Inside this context, `reserve` refuses any step that needs more than `size` bytes or starts after
+    `seconds`.
+    """
     most, allowed, deadline = _allowance.get()
     token = _allowance.set(
         (min(most, size), min(allowed, seconds), min(deadline, time.monotonic() + seconds))

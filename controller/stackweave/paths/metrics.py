@@ -20,7 +20,7 @@ def exact(cost: Cost) -> int | Fraction:
 
 
 HOST_LINK = Link("", "", cost=0)
-"""What a metric is shown for the link between a host and its switch."""
+"""The link that metrics see between a host and its switch."""
 
 
 @dataclass(frozen=True)
@@ -55,7 +55,7 @@ METRICS = {
     ),
     "reliable": Metric(lambda link, function: _given(link.reliability, 1), operator.mul, max, 1),
 }
-"""A link that does not state its delay, bandwidth or reliability is taken to be perfect in it."""
+"""A link with no stated delay, bandwidth or reliability has no delay, unlimited bandwidth and never fails."""
 
 
 def plain(value: float | Fraction) -> Cost:

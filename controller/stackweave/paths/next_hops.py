@@ -1,7 +1,8 @@
 """The next hop from any state toward any other, whichever engine found the paths.
 
-Inside a tunnel less of the stack is left, so a next hop also depends on the stack's height. A column holds
-every state's next hop toward one target at one height. Columns are filled when they are first asked for.
+Inside a tunnel there is less room for further tunnels, so a next hop also depends on the stack's height. A
+column holds every state's next hop toward one target at one height. Columns are filled when they are first
+asked for.
 """
 
 from typing import NamedTuple
@@ -21,7 +22,8 @@ from stackweave.paths.wide_ints import Indices
 class Columns(NamedTuple):
     """The next hops that are known so far, as kernels read them.
 
-    `column[level[height], target]` is a row of `arc` and of `exit`. Heights beyond `level` have its last.
+    `column[level[height], target]` is a row of `arc` and of `exit`. Heights beyond the end of `level` use its
+    last entry.
     """
 
     level: Indices
@@ -74,7 +76,7 @@ class NextHops:
         while waiting:
             height = min(waiting)
             level, wanted = self._level(height), waiting.pop(height)
-            # Heights can share a column, and yet differ in the columns of its tunnels.
+            # Two heights can share a column but need different columns for its tunnels.
             done = self._prepared.setdefault(height if self._bounded else 1, np.zeros(self.graph.size, bool))
             if not len(wanted := np.flatnonzero(np.bincount(wanted, minlength=len(done)) * ~done)):
                 continue
@@ -100,7 +102,7 @@ class NextHops:
     def _fill(self, height: int, level: int, targets: Indices) -> None:
         known, first = self.columns, self._filled
         self._filled += len(targets)
-        if self._filled > len(known.arc):  # Pages that are never written cost nothing.
+        if self._filled > len(known.arc):  # Allocate generously: pages that are never written use no memory.
             arcs, exits = np.empty((2, 2 * self._filled, known.arc.shape[1]), np.int32)
             arcs[:first], exits[:first] = known.arc[:first], known.exit[:first]
             known = self.columns = known._replace(arc=arcs, exit=exits)

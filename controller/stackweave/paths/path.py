@@ -27,7 +27,8 @@ class Hop:
 class Tunnel:
     """`source` encapsulates `inner` at hop `first_hop`, and `target` decapsulates it at hop `last_hop`.
 
-    `outer` is the protocol that is put on, which may be converted on the way. `height` is the stack's inside.
+    `outer` is the protocol that is added, which later nodes may convert. `height` is the stack's height inside
+    the tunnel.
     """
 
     source: str
@@ -41,7 +42,7 @@ class Tunnel:
 
 @dataclass(frozen=True, slots=True)
 class Segment:
-    """A piece of a path with no valley: one hop outside any tunnel, or one whole outermost tunnel."""
+    """One hop outside any tunnel, or one whole outermost tunnel. This is not a segment-routing segment."""
 
     source: str
     target: str
@@ -65,7 +66,7 @@ class Path:
 
     @cached_property
     def tunnels(self) -> tuple[Tunnel, ...]:
-        """In the order of their encapsulations."""
+        """The path's tunnels, in the order that the packet enters them."""
         found, opened = [], []
         for index, hop in enumerate(self.hops):
             if hop.function.kind is Kind.ENCAP:

@@ -1,4 +1,4 @@
-"""What an engine has solved, by the names of nodes, hosts and protocols."""
+"""An engine's solution, looked up by the names of nodes, hosts and protocols."""
 
 import math
 from collections.abc import Iterator
@@ -19,12 +19,12 @@ from stackweave.paths.wide_ints import Indices, Words, unpack
 
 MAX_HOPS = 1_000_000
 _BYTES_A_LAYER = 100
-"""A protocol in a hop's stack, with its share of the JSON that will be made from it."""
+"""The memory for one protocol in a hop's stack, including its JSON."""
 _SHORTER = "lower the greatest stack height, or ask only for its cost, as `routes` does"
 
 
 class Solution(Protocol):
-    """What an engine returns. It speaks of a StateGraph's states and arcs."""
+    """What an engine returns, in terms of a StateGraph's states and arcs."""
 
     @property
     def scale(self) -> Scale: ...
@@ -33,10 +33,13 @@ class Solution(Protocol):
         """The least weight from each start to its end, broadcast as NumPy does; all ones where there is none."""
 
     def arcs(self, start: int, end: int, hops: int) -> Indices:
-        """A lightest path. Ties fall so that paths which meet at one height, bound for one exit, stay together."""
+        """The arcs of a lightest path.
+
+        Ties are broken so that paths which meet at one height, toward one exit, stay together.
+        """
 
     def shapes(self, starts: Indices, end: int, longest: int) -> Indices:
-        """The greatest height and the segments of each path that `arcs` would give, of at most `longest` hops."""
+        """The stack height and number of `Path.segments` of each path, which has at most `longest` hops."""
 
 
 class Tabled(Solution, Protocol):
@@ -61,8 +64,8 @@ class Route(NamedTuple):
 class Routes:
     """The cheapest feasible paths of a network. Of equally cheap paths, one with the fewest hops is chosen.
 
-    Ends are nodes or hosts. `protocol` is what the packet starts as, and `deliver` what it arrives as; where
-    one is left out, the cheapest is taken.
+    Ends are nodes or hosts. `protocol` is what the packet starts as, and `deliver` what it arrives as; if one
+    is omitted, the cheapest protocol is used.
     """
 
     def __init__(self, graph: StateGraph, max_stack: MaxStack, solution: Solution, targets: Indices) -> None:
@@ -150,7 +153,10 @@ class Routes:
     def _best(
         self, source: str, destination: str, protocol: str | None, deliver: str | None
     ) -> tuple[int, int, int] | None:
-        """The least weight, with its first and last state; those are NONE where the packet need not move."""
+        """The least weight, and the path's first and last states.
+
+        Both states are NONE if the packet need not move.
+        """
         sent = self._choose(self.network.sends(source), protocol)
         accepted = self._choose(self.network.accepts(destination), deliver)
         if source == destination and (protocol is deliver is None or set(sent) & set(accepted)):

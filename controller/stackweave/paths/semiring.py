@@ -29,7 +29,7 @@ _BYTES_AN_ENTRY = 200
 
 
 def effect(function: Function) -> Pair:
-    """The least stack that the function applies to, and what it makes of it."""
+    """The shortest stack that the function applies to, and the stack that results."""
     takes, gives = function.takes, function.gives
     before = (gives, takes) if function.kind is Kind.DECAP else (takes,)
     return before, (takes, gives) if function.kind is Kind.ENCAP else (gives,)
@@ -92,7 +92,7 @@ def adjacency(network: Network, metric: Metric = METRICS["cost"]) -> Matrix:
 def closure(network: Network, metric: Metric = METRICS["cost"], max_stack: int | None = None) -> Matrix:
     """I + A + A^2 + ...: the best valid path from each node to each, for every stack in and stack out.
 
-    The pairs are whole stacks, since a pair with its untouched layers left off would not show how tall the
+    The pairs are whole stacks, since a pair that omitted untouched layers would not show how tall the
     stack grows. Feasible paths are those with one protocol at each end, if the last node accepts it.
     """
     height = network.max_stack if max_stack is None else max_stack
@@ -116,7 +116,7 @@ def _row(ring: Semiring, hops: Matrix, source: str, still: Element, height: int)
     """Multiply by A until nothing improves. Only what improved in the last round is multiplied again."""
     row: dict[str, Element] = dict.fromkeys(hops, ring.zero) | {source: still}
     news = {source: still}
-    # A best path meets no node twice with one stack, so a sound metric settles within so many rounds.
+    # A best path never repeats a node with the same stack, so a valid metric converges in this many rounds.
     for _ in range(len(hops) * len(still) + 1):
         before = dict(row)
         for (name, paths), target in ((item, target) for item in news.items() for target in hops[item[0]]):

@@ -43,17 +43,18 @@ def find_paths(network: Network, query: Query, count: int) -> Answers:
         ranked = _in_order(asked, best if search.proved else None)
         others = (walk for walk in ranked if not (search.proved and np.array_equal(walk.arcs, best.arcs)))
         for walk in islice(others, count - len(walks)):
-            walks.append(walk)  # One at a time, to keep those that precede a TooLarge.
+            walks.append(walk)  # Append one at a time, so that the paths found before a TooLarge are kept.
         complete = True
     answers = tuple(answer_of(asked, walk, True) for walk in walks)
     return Answers(answers or (answer_of(asked, best, False),), complete)
 
 
 def _in_order(asked: QueryProblem, best: Walk | None) -> Iterator[Walk]:
-    """Raises TooLarge when the budget is spent. `best` is the first path, if that is known.
+    """Yield the paths, best first. Raises TooLarge when the budget is spent. `best` is the first path, if
+    known.
 
-    For the widest paths, each width has its own ranking by cost. The next path comes from the widest of those
-    whose next path uses the least of what is drained.
+    For `widest`, each bandwidth has its own ranking by cost. The next path comes from the ranking whose next
+    path uses the fewest drained links and nodes, and among those from the widest.
     """
     steps, (ranks, count), tolls_on = asked.query.budget * STEPS_A_SEARCH, asked.widths, asked.graph.tolls_on
     top = count - 1 if asked.query.metric == "widest" else 0
@@ -85,8 +86,8 @@ def _in_order(asked: QueryProblem, best: Walk | None) -> Iterator[Walk]:
 def find_disjoint(network: Network, query: Query, disjoint: str = "links") -> Answers:
     """Two paths that share no "links", or no "nodes" either, with the best total in the query's metric.
 
-    Both meet the switches at the ends, and the waypoints. The widest pair is the one whose narrower path is
-    widest. There is no pair between two ends on one switch.
+    The paths may share the switches at their ends, and the waypoints. The widest pair is the one whose narrower
+    path is widest. There is no pair between two ends on one switch.
     """
     Several(disjoint=disjoint)
     asked = QueryProblem(build(network), query)

@@ -19,7 +19,9 @@ _TALL = 10_000
 
 
 def _sv(graph: Graph, height: int, targets: Indices) -> sv.Vectors:
-    """`sv`, unless `tc` shows that its time would go on tall stacks that no cheapest path has."""
+    """Run `sv`, but refuse if `tc` shows that most of the time would go to tall stacks that no cheapest path
+    uses.
+    """
     if _TALL < height < NO_LIMIT and (frames := Nesting.of(graph).count(height)) >= height // 2:
         enough = tc.solve(graph, height, targets[:1]).levels.top + 1
         if 2 * enough < height:
@@ -77,7 +79,7 @@ def check_algorithm(algorithm: str) -> None:
 def solve_some(
     graph: Graph, algorithm: str, max_stack: MaxStack, starts: Indices, targets: Indices
 ) -> Solution:
-    """A solution that is right at least from these starts to these targets."""
+    """A solution that covers at least the paths from `starts` to `targets`."""
     height = height_of(max_stack)
     found = search.solve(graph, height, targets, starts) if algorithm == "tc" else None
     return found or ENGINES[algorithm](graph, height, targets)

@@ -18,8 +18,9 @@ from stackweave.paths.wide_ints import Indices, Words, unpack
 
 
 def statistics(routes: Routes, *, by_height: bool = False) -> dict[str, Any]:
-    """A pair's path is its cheapest over protocols in and out. A node's table has one entry for each route.
+    """Measure the paths of all pairs.
 
+    A pair's path is its cheapest over all sent and delivered protocols. A node's table has one entry per route.
     `diameter` is the feasible diameter: the most hops that any pair needs, whatever they cost. `by_height` adds
     a row for each stack height, over the pairs whose path reaches exactly that height.
     """
@@ -71,7 +72,9 @@ def statistics(routes: Routes, *, by_height: bool = False) -> dict[str, Any]:
 
 
 def _by_destination(routes: Routes) -> Iterator[tuple[Indices, Indices, Indices, Words]]:
-    """Each node's number of routes to a destination; then the start, end and weight of each pair's best."""
+    """For each destination: every node's number of routes to it, and the start, end and weight of each best
+    route.
+    """
     state, infinity = routes.graph.state, routes.solution.scale.infinity
     known = state != NONE
     for destination, ends in enumerate(state):

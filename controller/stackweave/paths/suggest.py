@@ -1,7 +1,8 @@
 """Which few nodes to upgrade, and with which functions, so that the most pairs get a path.
 
-Placing functions is hard in general, so this is a greedy search. Each step gives every allowed function to
-the nodes that gain the most pairs for each node. Afterwards, the functions that no pair needs are taken back.
+Placing functions is hard in general, so this is a greedy search. Each step gives every allowed function to the
+nodes that connect the most new pairs per upgraded node. Afterwards, the functions that no pair needs are
+removed.
 
 One node alone often gains nothing: a tunnel needs two ends. So a step also tries groups, which come from the
 cheapest paths of a network where every node has every function and pays 1 to use one that it lacks.
@@ -77,7 +78,7 @@ def suggest(
     candidates: int | None = None,
     progress: Callable[[int, int], None] = lambda nodes, joined: None,
 ) -> Suggestion:
-    """Upgrade at most `budget` nodes, or as many as it takes, for the pairs of nodes or else of `hosts`.
+    """Upgrade at most `budget` nodes, or as many as needed, to connect pairs of nodes (or with `hosts`, of hosts).
 
     New functions are of the given `kinds`, on the network's protocols, and cost `cost`. A step solves the
     network once for each of `candidates` single nodes and half as many groups. By default that is every
@@ -109,9 +110,10 @@ def suggest(
 
 
 def upgraded(network: Network, upgrades: Upgrades) -> Network:
-    """The network with more functions. A link's own list stays, as the restriction that it is.
+    """The network with the upgrades added.
 
-    But a node that keeps all its functions on one-way links, as in the benchmark files, gains them there.
+    A link's own list of functions is a restriction, so it is not extended. The exception is a node that has all
+    its functions on one-way links, as in the benchmark files: it gains the new functions on those links.
     """
     bare = {name: tuple(own) for name, own in upgrades.items() if not network.node(name).functions}
     nodes = (
@@ -132,7 +134,7 @@ def _free(functions: Iterable[Function]) -> tuple[Function, ...]:
 
 
 def _dispensable(function: Function) -> int:
-    """Lowest for what an operator would least like to add: a tunnel keeps a packet whole, a conversion not."""
+    """The order in which to drop new functions. Conversions go first, because a tunnel keeps the packet intact."""
     if function.kind is Kind.FORWARD:
         return 3
     if function.kind is Kind.CONVERT:
@@ -142,7 +144,7 @@ def _dispensable(function: Function) -> int:
 
 class _Search:
     def __init__(self, network: Network, hosts: bool, kinds: Collection[Kind], candidates: int) -> None:
-        # Costs have no bearing on whether a path exists, and without them the engine's words are narrowest.
+        # Costs do not affect whether a path exists, and without them the engine uses its narrowest integers.
         self._network = replace(
             network,
             nodes=tuple(replace(node, functions=_free(node.functions)) for node in network.nodes),
@@ -177,7 +179,9 @@ class _Search:
         return reach
 
     def best_group(self, chosen: Upgrades, room: int) -> tuple[tuple[str, ...], int]:
-        """The at most `room` nodes with the greatest gain for each, if any gain, and the pairs then joined."""
+        """The group of at most `room` nodes that connects the most new pairs per node, and the pairs then
+        connected.
+        """
         current = self._solve(chosen)
         reach = self._reach(current)
         joined = int(reach.sum())
@@ -190,7 +194,7 @@ class _Search:
         return best, joined + best_gain
 
     def _groups(self, chosen: Upgrades, current: Network, reach: Reach, room: int) -> list[tuple[str, ...]]:
-        """What is worth a solve: the nodes, and then the groups, that most pairs without a path ask for."""
+        """The candidates to evaluate: the single nodes, then the groups, that the most unconnected pairs need."""
         asked = Counter(self._requests(chosen, current, reach))
         votes: Counter[str] = Counter()
         for group, count in asked.items():
@@ -201,7 +205,7 @@ class _Search:
         return [(name,) for name in singles[: self._candidates]] + groups[: (self._candidates + 1) // 2]
 
     def _requests(self, chosen: Upgrades, current: Network, reach: Reach) -> Iterator[tuple[str, ...]]:
-        """For a sample of the pairs that upgrades could join, few nodes whose upgrade would join each."""
+        """For each of a sample of unconnected pairs, a small group of nodes whose upgrade would connect it."""
         offers = {
             name: [self._priced[f] for f in own if f in self._priced] for name, own in self.offers.items()
         }
@@ -220,7 +224,7 @@ class _Search:
             yield tuple(sorted(min(options, key=len), key=current.node_index.__getitem__))
 
     def trim(self, chosen: Upgrades, joined: int) -> Upgrades:
-        """Take back functions, by halves, until `joined` pairs need each one that is left."""
+        """Remove functions, by bisection, until each remaining one is needed to connect `joined` pairs."""
         kept = {name: list(own) for name, own in chosen.items()}
 
         def take_back(name: str, functions: list[Function]) -> None:
@@ -238,7 +242,10 @@ class _Search:
         return {name: own for name, own in kept.items() if own}
 
     def steps(self, groups: list[tuple[str, ...]], needed: Upgrades, joined: int) -> Iterator[Step]:
-        """Count again with the functions that are left. A group that now gains nothing joins the next."""
+        """Recount each step's gain with the remaining functions.
+
+        A group that now gains nothing is merged into the next.
+        """
         done: dict[str, Sequence[Function]] = {}
         waiting: dict[str, Sequence[Function]] = {}
         for group in groups:

@@ -28,7 +28,7 @@ def between_hosts(routes: Routes) -> Reach:
 
 
 def between_nodes(routes: Routes) -> Reach:
-    """In any protocols, in and out."""
+    """Which nodes have a path to which, with any sent and delivered protocols."""
     state = routes.graph.state
     return _between(routes, state, np.where(np.isin(state, routes.graph.accepting), state, NONE))
 

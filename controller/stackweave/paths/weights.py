@@ -26,9 +26,9 @@ Result = TypeVar("Result")
 
 @dataclass(frozen=True)
 class Scale:
-    """How weights stand for costs. `units` holds each distinct arc cost, in units of `unit`.
+    """How weights encode costs. `units` holds each distinct arc cost, as a multiple of `unit`.
 
-    Those costs include the tolls of drained links, each of size `toll`, which no reported cost does.
+    These costs include a penalty of size `toll` for each drained link. Reported costs leave the penalties out.
     """
 
     units: tuple[int, ...]
@@ -40,7 +40,9 @@ class Scale:
 
     @staticmethod
     def of(costs: Sequence[tuple[Cost, Cost]], tolls: Sequence[int] = (), links: int = 0) -> Scale:
-        """The scale for arcs that each cost the sum of a pair, and so many `tolls`, in a network of `links`."""
+        """The scale for arcs that each cost the sum of a pair in `costs` plus their `tolls`, in a network of
+        `links` links.
+        """
         totals = [exact(a) + exact(b) for a, b in costs]
         if toll := toll_above(max(totals), links) if any(tolls) else 0:
             totals = [total + count * toll for total, count in zip(totals, tolls, strict=True)]
@@ -53,7 +55,7 @@ class Scale:
         return Scale(units, Fraction(divisor, denominator), integers, hop_bits, toll=toll)._fitted()
 
     def _fitted(self) -> Scale:
-        # Room for a path of several of the dearest arcs; a longer one costs a second attempt.
+        # Leave room for several of the costliest arcs. A longer path causes a retry with wider words.
         needed = max(self.units, default=1).bit_length() + self.hop_bits + 4
         return replace(self, bits=max(self.bits, 1 << (needed - 1).bit_length()))
 
@@ -65,10 +67,11 @@ class Scale:
         return (1 << self.bits) - 1
 
     def check(self, seen: Words) -> None:
-        """Raise TooNarrow unless a closed table whose finite words have the bits `seen` is surely exact.
+        """Raise TooNarrow if a finished table may have overflowed. `seen` is the bitwise OR of its finite
+        words.
 
-        Every lightest path is the sum of two lighter ones. While all of those stay in the lower half of the
-        word, and of its hop field, no such sum can have saturated or carried.
+        Every lightest path is the sum of two lighter ones. If all weights stay in the lower half of the word,
+        and of its hop field, no such sum can have saturated or carried.
         """
         union = int(np.bitwise_or.reduce(unpack(seen)))
         if self.hop_bits and union >> (self.hop_bits - 1) & 1:
@@ -77,14 +80,14 @@ class Scale:
             raise TooNarrow(replace(self, bits=2 * self.bits))
 
     def hops(self, weight: Any) -> Any:
-        """Of one weight or an array of them."""
+        """The hop count in a weight, or in each of an array of weights."""
         return weight & ((1 << self.hop_bits) - 1) if self.hop_bits else weight
 
     def cost(self, weight: int) -> Cost:
         return self.number(self.exact(weight >> self.hop_bits))
 
     def exact(self, units: int) -> Fraction:
-        """The cost of a path of so many units, without its tolls."""
+        """The exact cost of a path that weighs `units`, without drain penalties."""
         return units * self.unit % self.toll if self.toll else units * self.unit
 
     def number(self, value: Fraction) -> Cost:

@@ -1,4 +1,4 @@
-"""Unsigned words of any width for the kernels, with addition that sticks at infinity (all ones).
+"""Unsigned words of any width for the kernels, with addition that saturates at infinity (all ones).
 
 An array of words has the dtype u1, u2, u4 or u8, or is a byte string of 16, 32, 64... bytes, which only the
 functions here can read. So one kernel serves every width, and a row of narrow words is one vector instruction.
@@ -44,9 +44,9 @@ def unpack(words: Words) -> NDArray[Any]:
 
 
 def uninitialised(count: int, dtype: np.dtype[Any]) -> Words:
-    """Room for `count` words, starting on a cache line so that no row straddles two.
+    """Allocate `count` words, aligned to a cache line so that no row straddles two.
 
-    A large table lies on whole huge pages, since taking small ones from the system costs as much as filling them.
+    A large table is aligned to huge pages, because faulting in small pages costs as much as filling them.
     """
     size = count * dtype.itemsize
     unit = _HUGE_PAGE if size > _HUGE_PAGE // 2 else 64
@@ -63,7 +63,10 @@ def unreached(count: int, dtype: np.dtype[Any]) -> Words:
 
 
 def finite(words: Words) -> NDArray[np.bool_]:
-    """Which words of a flat table are finite. A table that has passed `Scale.check` shows it in one byte."""
+    """Which words of a flat table are finite.
+
+    Once the table has passed `Scale.check`, the top byte is enough to tell.
+    """
     highest = words.itemsize - 1 if sys.byteorder == "little" else 0
     found: NDArray[np.bool_] = words.view(np.uint8)[highest :: words.itemsize] != 0xFF
     return found
@@ -154,7 +157,7 @@ def less(_: Any, a: Any, b: Any) -> Any:
 def min_plus(_: Any, near: Any, near_at: Any, weights: Any, weights_at: Any, tile: Any) -> Any:
     """Lower the row at `near[near_at]` to each of the LANES rows of `tile` plus its word of a row of weights.
 
-    The running least stays in registers, which LANES calls of `relax` would load and store each time.
+    The running minimum stays in registers, which LANES calls of `relax` would load and store each time.
     """
 
     def build(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
@@ -262,7 +265,7 @@ def transpose(_: Any, near: Any, near_at: Any, near_rows: Any, far: Any, far_at:
             ]
             for _ in range(
                 side.bit_length() - 1
-            ):  # Interleaving the two halves so often transposes a square.
+            ):  # Interleaving the two halves this many times transposes a square.
                 halves = zip(lines[: side // 2], lines[side // 2 :], strict=True)
                 lines = [builder.shuffle_vector(a, b, mask) for a, b in halves for mask in masks]
             for line, at in zip(lines, places(near, near_rows, arguments[:3], j.index, i.index), strict=True):
@@ -273,7 +276,7 @@ def transpose(_: Any, near: Any, near_at: Any, near_rows: Any, far: Any, far_at:
 
 @intrinsic
 def finite_bits(_: Any, words: Any, start: Any, rows: Any) -> Any:
-    """The union of the bits of every finite word in `rows` rows from `words[start]`."""
+    """The bitwise OR of every finite word in `rows` rows, starting at `words[start]`."""
 
     def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         word = ir.IntType(signature.return_type.bitwidth)
@@ -310,7 +313,7 @@ def stamp(_: Any, words: Any, start: Any, lanes: Any, value: Any) -> Any:
 
 @intrinsic
 def merge(_: Any, near: Any, near_at: Any, far: Any, far_at: Any) -> Any:
-    """Set in the cache line at `near[near_at]` the bits of that at `far[far_at]`. True if any was new."""
+    """OR the cache line at `far[far_at]` into the one at `near[near_at]`. True if any bit was new."""
 
     def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         line = ir.VectorType(ir.IntType(64), _VECTOR_BITS // 64)
@@ -333,6 +336,7 @@ def prefetch(_: Any, words: Any, index: Any) -> Any:
         place, number = _pointer(context, builder, words, arguments, ir.IntType(8)), cgutils.int32_t
         kind = ir.FunctionType(ir.VoidType(), [place.type, number, number, number])
         fetch = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
-        builder.call(fetch, [place, number(0), number(3), number(1)])  # To read, to keep, and as data.
+        # The arguments mean: for reading, high locality, data cache.
+        builder.call(fetch, [place, number(0), number(3), number(1)])
 
     return types.void(words, types.intp), build

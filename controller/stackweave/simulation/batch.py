@@ -1,4 +1,4 @@
-"""Several runs at once, a process each, and how their cost grows with the network."""
+"""Runs several experiments in parallel, one process each, and fits how their cost grows with the network."""
 
 import math
 import multiprocessing
@@ -16,10 +16,10 @@ from stackweave.paths.memory import TooLarge, capacity
 from stackweave.simulation.experiment import Experiment, Report
 
 Progress = Callable[[int, str], None]
-"""Is told how many runs have ended, and what is going on."""
+"""Called with the number of finished runs and a description of the current work."""
 
 _WORTH_A_PROCESS = 50_000
-"""Nodes times links, over all runs. Below it the work is over before a second interpreter has started."""
+"""Below this many nodes x links, summed over all runs, the work ends before a second process could start."""
 
 
 def run_all(
@@ -46,7 +46,7 @@ def run_all(
                 run.result()
                 progress(done, f"{workers} runs at a time")
         except BrokenProcessPool:
-            raise StackweaveError("a worker was killed, perhaps for want of memory; try --jobs 1") from None
+            raise StackweaveError("a worker was killed, perhaps for lack of memory; try --jobs 1") from None
         except BaseException:
             for worker in set(multiprocessing.active_children()) - others:
                 worker.terminate()

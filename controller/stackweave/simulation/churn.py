@@ -22,14 +22,17 @@ def breaks(links: Iterable[tuple[int, int]], settings: Settings) -> list[Cut]:
 
 
 def traffic(nodes: int, settings: Settings) -> list[Flow]:
-    """`flows` at a time, between different random pairs. With `churn`, each that stops makes way for another."""
+    """Keep `flows` flows active, between distinct random pairs.
+
+    With `churn`, a new flow replaces each that stops.
+    """
     random, pairs = Random(f"traffic {settings.seed}"), nodes * (nodes - 1)
 
     def ends(pair: int) -> tuple[int, int]:
         source, other = divmod(pair, nodes - 1)
         return source, other + (other >= source)
 
-    # Each of the flows that are active at a time has its own share of the pairs, so no two ever coincide.
+    # Each concurrent flow draws from its own share of the pairs, so no two flows have the same ends.
     count, flows = min(settings.flows, pairs), []
     for share in range(count):
         start: int | None = None

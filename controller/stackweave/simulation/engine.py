@@ -10,7 +10,7 @@ from stackweave.network.bulk import collector_paused
 from stackweave.simulation.process import Process
 
 Watch = Callable[[int], None]
-"""Is told now and then how many messages have been sent."""
+"""Called periodically with the number of messages sent so far."""
 
 _Inboxes = defaultdict[int, list[tuple[int, object]]]
 _WATCH_EVERY = 100_000
@@ -33,7 +33,7 @@ class Cut:
 
 @dataclass(frozen=True, slots=True)
 class Flow:
-    """Traffic from `start` to `stop`, in ticks after convergence. None is the run's own start, or its end."""
+    """Traffic from `start` to `stop`, in ticks after convergence. None means the start or the end of the run."""
 
     source: int
     destination: int
@@ -43,7 +43,7 @@ class Flow:
 
 @dataclass(frozen=True, slots=True)
 class Repair:
-    """What followed the first failure."""
+    """The measurements taken after the first failure."""
 
     messages: int
     time: int
@@ -100,7 +100,7 @@ class _Calendar(dict[int, _Inboxes]):
 
 @dataclass
 class _Events:
-    """All that a tick brings besides messages."""
+    """The events of one tick, other than messages."""
 
     down: list[tuple[int, int]] = field(default_factory=list)
     up: list[tuple[int, int]] = field(default_factory=list)
@@ -182,7 +182,7 @@ class _Simulator:
             self._at(tick + cut.downtime).up.append(cut.ends)
 
     def _drain(self) -> int:
-        """Run until nothing is left to happen. Gives the first quiet tick, ignoring timers that did nothing."""
+        """Run until no event is left. Returns the first quiet tick, ignoring timers that did nothing."""
         ticks, event_ticks = self.calendar.ticks, self.event_ticks
         while ticks or event_ticks:
             if event_ticks and (not ticks or event_ticks[0] <= ticks[0]):

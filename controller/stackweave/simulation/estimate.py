@@ -1,6 +1,6 @@
-"""What a run will need, worked out before it starts, so that one which cannot fit is refused at once.
+"""Estimates a run's messages and memory before it starts, so that a run that cannot fit is refused at once.
 
-The bytes a row and the messages of the compact schemes are fitted to runs on GLP graphs.
+The bytes per row, and the message counts of the compact schemes, are fitted to runs on GLP graphs.
 """
 
 import math
@@ -31,7 +31,10 @@ class Estimate:
         return Estimate(self.messages + other.messages, self.size + other.size)
 
     def check(self, title: str, settings: Settings, remedy: str) -> "Estimate":
-        """Raises TooLarge. A limit on messages below the default asks for a run that is cut short."""
+        """Raise TooLarge if the run cannot fit.
+
+        A message limit below the default is taken as a request to stop early.
+        """
         if settings.max_messages < min(MAX_MESSAGES, self.messages):
             return Estimate(settings.max_messages, self.size * settings.max_messages / self.messages)
         reserve(int(self.size), f"{title}, with about {_rounded(self.messages)} messages,", remedy)
@@ -90,7 +93,8 @@ def of_stacks(equipment: Sequence[Equipment], closure: bool) -> Estimate:
             break
     rows, depth = _extrapolate(counts, height)
     rows *= len(ends) / len(sample)
-    if closure:  # Besides its segments, a node has a route to each end that it reaches.
+    # Besides its rows for single hops and tunnels, a node has a route to each destination that it reaches.
+    if closure:
         rows += sum(_rows(equipment, *end, 2, False) for end in sample) * len(ends) / len(sample)
     degree = sum(len(own.upstream) for own in equipment) / len(equipment)
     return Estimate(rows * degree, rows * (300 + 8 * depth))
@@ -99,7 +103,7 @@ def of_stacks(equipment: Sequence[Equipment], closure: bool) -> Estimate:
 def _rows(
     equipment: Sequence[Equipment], destination: int, protocol: str, height: int, segments: bool
 ) -> int:
-    """The (node, stack) rows that lead to one destination; with `segments`, within one segment."""
+    """Count the (node, stack) rows that lead to one destination. With `segments`, only within one hop or tunnel."""
     start: tuple[int, Stack] = destination, (protocol,)
     found, pending = {start}, [start]
     while pending:

@@ -1,4 +1,4 @@
-"""One protocol on one network: from the user's names to a report."""
+"""Runs one protocol on one network, and reports the result."""
 
 import re
 import time
@@ -40,9 +40,10 @@ _BYTES_AN_EVENT = 1000
 
 @dataclass(frozen=True, slots=True)
 class _Kind:
-    """A `static` protocol starts again after a failure. A `rooted` one routes to one destination.
+    """A protocol's properties.
 
-    One that routes `on_demand` is given flows, and is judged by them alone.
+    A `static` protocol starts again after a failure. A `rooted` one routes to one destination. One that routes
+    `on_demand` is given flows, and only those flows are checked.
     """
 
     make: Callable[..., Process]

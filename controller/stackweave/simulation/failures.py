@@ -10,7 +10,10 @@ from stackweave.simulation.topology import Topology
 
 
 def check_enough(failures: int, links: int, topology: Topology, option: str) -> None:
-    """The topology's notes say why it may have fewer links than the user's network."""
+    """Raise InputError if there are too few links.
+
+    The topology's notes explain why it may lack some of the network's.
+    """
     if failures > links:
         cause = f"more failures ({failures:,}) than links that can fail ({links:,})"
         raise InputError("; ".join((cause, *topology.notes)), source=option)
@@ -19,7 +22,10 @@ def check_enough(failures: int, links: int, topology: Topology, option: str) -> 
 def choose_failures(
     network: Network, topology: Topology, settings: Settings
 ) -> tuple[tuple[Failure, ...], list[str]]:
-    """The script and then the random failures, with warnings. Protocols on one graph meet the same ones."""
+    """The scripted failures, then the random ones, and any warnings.
+
+    Protocols on the same graph get the same failures.
+    """
     joined = {frozenset((k.source, k.target)): k for k in network.links if k.source != k.target}
     spare, failures, notes = dict(joined), [], []
     for failure in settings.fail:

@@ -1,4 +1,4 @@
-"""The figures and checks that belong to one protocol. Each gives its figures, and a fault or None."""
+"""Measurements and checks for single protocols. Each returns its figures, and a fault or None."""
 
 from collections.abc import Sequence
 

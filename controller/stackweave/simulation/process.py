@@ -18,17 +18,17 @@ class Parameters:
     colours: int | None = None
     landmarks: int | None = None
     scramble: int | None = None
-    """Seeds an arbitrary first state."""
+    """The seed of a random initial state."""
     leaders: int | None = None
     max_delay: int = 1
     max_hops: int = 255
-    """No path without a loop is longer."""
+    """An upper bound on the hops of a loop-free path."""
 
 
 class Process(ABC):
     """`links` has the weight of the link to each live neighbour.
 
-    In each tick in which something reaches a node, the simulator hands it over, calls `settle`, and takes the
+    In each tick, the simulator delivers a node's messages, calls `settle`, and takes the
     `outbox`. Messages are immutable: named tuples, which are quicker to make than frozen dataclasses.
     """
 
@@ -41,7 +41,7 @@ class Process(ABC):
         self.parameters = parameters
         self.outbox: list[tuple[Collection[int], object, int]] = []
         self.timers: list[tuple[int, Hashable]] = []
-        """Taken with the outbox: after so many ticks, `timer_expired` is called with the value."""
+        """Collected with the outbox. After the given number of ticks, `timer_expired` is called with the value."""
 
     @abstractmethod
     def start(self) -> None: ...
@@ -51,7 +51,7 @@ class Process(ABC):
 
     @abstractmethod
     def settle(self) -> None:
-        """Act on all that this tick has brought, so that what is already superseded is never sent."""
+        """Act on this tick's messages together, so that superseded updates are never sent."""
 
     @abstractmethod
     def memory(self) -> int:

@@ -23,7 +23,8 @@ Sums are then exact, and links that cost nothing cannot make a loop.
 class Topology:
     """`links[u]` has the weight to each of u's neighbours.
 
-    Nodes are numbered by lot, since numbers break ties and elect leaders, and a file's order is no accident.
+    Nodes are numbered at random, because numbers break ties and elect leaders, and the file's order would bias
+    them.
     """
 
     names: tuple[str, ...]

@@ -1,4 +1,4 @@
-"""Whether the final tables agree with the central engines. Only this looks at all nodes at once."""
+"""Checks the final tables against the central engines. This is the only module that sees all nodes at once."""
 
 from collections.abc import Hashable, Sequence, Set
 from dataclasses import dataclass
@@ -14,7 +14,7 @@ from stackweave.simulation.topology import HOP_BITS, Topology
 
 DROPPED, LOOPS = -1, -2
 _GREATEST_STRETCH = 10**300
-"""Beyond this the ratio of two exact costs is no float."""
+"""Above this, the ratio of two exact costs would overflow a float."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -40,9 +40,9 @@ class Verdict:
 
 
 def route_costs(nodes: Sequence[Process], topology: Topology, destination: int) -> list[int]:
-    """What a packet from each node costs when every hop is left to the node that holds it.
+    """The cost of a packet from each node, forwarded hop by hop through the nodes' own tables.
 
-    Packets that reach one node with one header go on alike, so each such state is asked only once.
+    Packets that reach a node with the same header continue identically, so each such state is evaluated once.
     """
     known: dict[tuple[int, Hashable], int] = {}
     costs = []

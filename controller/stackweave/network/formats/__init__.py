@@ -31,7 +31,7 @@ from stackweave.network.model import Network
 _HEAD = 2**18
 """How many characters from the top decide a file's format."""
 
-# In the order in which they are tried. What none recognises is YAML, JSON or a table.
+# The readers are tried in this order. A file that none recognises is read as YAML, JSON or a table.
 _READERS: dict[str, tuple[Callable[[str], bool], Callable[[str, Options], Network]]] = {
     "sndlib": (sndlib.recognises, sndlib.read),
     "graphml": (graphml.recognises, graphml.read),
@@ -63,7 +63,7 @@ def load(
     for one, so do not pass text from someone whom you do not trust. A `Path` never runs anything.
 
     A file's format and encoding are recognised by content. The keywords, which are the options of
-    `stackweave import`, settle what the content leaves open. The network's `notes` say what was dropped
+    `stackweave import`, decide what the content leaves ambiguous. The network's `notes` say what was dropped
     or renamed. Raises InputError, which names the file, the line and the cause.
     """
     name = os.fspath(source)

@@ -1,4 +1,4 @@
-"""The attributes of other tools' graphs, under the keys of a network file."""
+"""Maps the attributes of other tools' graphs to the keys of a network file."""
 
 import math
 import re
@@ -38,7 +38,7 @@ _CARRIER = re.compile(r"(OC|STM)-?(\d{1,4})c?(?:/(?:OC|STM)-?\d{1,4}c?)?", re.I)
 
 @lru_cache(maxsize=1024)
 def fold(name: str) -> str:
-    """`Max_Labels`, `max labels` and `maxlabels` are one name."""
+    """Normalise a name, so that `Max_Labels`, `max labels` and `maxlabels` are equal."""
     return re.sub(r"[\W_]+", "", name.casefold())
 
 
@@ -59,12 +59,12 @@ def listed(value: Any) -> Any:
 
 @dataclass
 class Record:
-    """A node, an edge or a graph as its file gives it. What nobody takes from it is reported as dropped."""
+    """The attributes of a node, an edge or a graph. Any that no reader takes are reported as dropped."""
 
     place: Place
     _entries: dict[str, list[tuple[str, Any, Place]]] = field(default_factory=dict)
     places: dict[str, Place] = field(default_factory=dict)
-    """Where each value that was taken stands."""
+    """The position in the file of each value that was taken."""
 
     @staticmethod
     def of(place: Place, /, **values: Any) -> "Record":
@@ -74,7 +74,9 @@ class Record:
         return record
 
     def values(self) -> tuple[tuple[str, object], ...]:
-        """What has not been taken, in a form that is equal for equal records, however they spell a number."""
+        """The attributes not yet taken, normalised so that equal records compare equal however their numbers
+        are written.
+        """
         return tuple(
             (name, _comparable(value)) for name, entries in self._entries.items() for _, value, _ in entries
         )
@@ -127,7 +129,10 @@ class Record:
         return found
 
     def position(self) -> tuple[float, float] | None:
-        """Take the coordinates, longitude first. Those that are not two numbers stay, as dropped."""
+        """Take the coordinates, longitude first.
+
+        If they are not two numbers, they are left and reported as dropped.
+        """
         for names in (("position",), ("pos",), *_AXES):
             if all(name in self._entries for name in names):
                 values = [value for name in names for _, value, _ in self._entries[name]]

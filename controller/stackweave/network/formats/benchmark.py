@@ -1,6 +1,6 @@
 """The benchmark files of Mouhoub's thesis.
 
-Rows of `=` separate the parts: statistics, `nodes links protocols`, one node a line, and then the functions
+Rows of `=` separate the parts: statistics, `nodes links protocols`, one node per line, and then the functions
 of each directed link as `(source -> target) TYPE from to cost`.
 """
 

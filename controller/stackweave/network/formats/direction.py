@@ -1,4 +1,4 @@
-"""Which way links go: a link and its reverse as one, and `--direction`."""
+"""Link directions: merges a link with its reverse, and applies `--direction`."""
 
 from collections.abc import Hashable, Mapping
 from dataclasses import replace
@@ -10,7 +10,10 @@ Arc = tuple[str, str, tuple[object, ...], Hashable]
 
 
 def reverses(arcs: Mapping[int, Arc]) -> tuple[dict[int, int], list[int]]:
-    """Each arc that repeats an earlier one backwards, with that one; and the arcs whose reverse differs."""
+    """Match arcs with their reverses.
+
+    Returns each later arc's earlier reverse, and the arcs whose reverse differs.
+    """
     repeats = {}
     waiting: dict[Arc, list[int]] = {}
     for index, (source, target, ports, rest) in arcs.items():

@@ -37,5 +37,5 @@ def _quoted(name: str) -> str:
 
 
 def _label(*lines: str) -> str:
-    # Graphviz reads entities in labels, so an ampersand must be one.
+    # Graphviz reads HTML entities in labels, so escape each ampersand.
     return '"' + "\\n".join(_escaped(line).replace("&", "&amp;") for line in lines) + '"'

@@ -1,4 +1,4 @@
-"""A graph on its way from another tool's file to a Network, with the place of each of its parts."""
+"""A graph that is being imported from another tool's file, with the position of each part in that file."""
 
 import re
 from typing import Any, TypeVar
@@ -24,7 +24,7 @@ class Draft:
         self.notes: list[str] = []
         self.nodes: dict[str, Record] = {}
         self.hosts: dict[str, Record] = {}
-        """Only for their places: the hosts themselves are an attribute of the graph."""
+        """Used only for error positions. The hosts themselves are an attribute of the graph."""
         self.edges: list[tuple[str, str, bool, Record]] = []
         self._entries: dict[tuple[type, str], Any] = {}
 
@@ -61,7 +61,10 @@ class Draft:
         self.edges[-1] = source, target, at_source != at_target, record
 
     def named(self, names: str | None) -> dict[str, str]:
-        """Each id's name, by `label` or by `id`. Left open, it is by label if the ids merely count."""
+        """Each node's name, by `label` or by `id`.
+
+        By default labels are used if the ids are only serial numbers.
+        """
         by_label = names == "label" or (names is None and all(map(_COUNTER.fullmatch, self.nodes)))
         labels = {
             id_: record.text("label" if record.has("label") else "name") if by_label else None
@@ -111,7 +114,7 @@ class Draft:
         return entry
 
     def _note_dropped(self) -> None:
-        # A graph's own attributes are its title, date and source, and an edge's id or key only counts it.
+        # Do not warn about the graph's own attributes (title, date, source), or about an edge's id or key.
         of_nodes = {name for record in self.nodes.values() for name in record.left()} - {"id"}
         of_links = {name for *_, record in self.edges for name in record.left()} - {"id", "key"}
         for what, names in (("node", of_nodes), ("link", of_links)):

@@ -1,4 +1,4 @@
-"""Networks to files, whole or not at all."""
+"""Writes networks to files. A failed write leaves no partial file."""
 
 import bz2
 import gzip

@@ -34,7 +34,7 @@ def read(text: str, options: Options) -> Network:
     if not graphs:
         raise InputError("expected 'graph [ ... ]'", line=1)
     if len(graphs) > 1:
-        raise InputError("a second graph starts here; a file holds one", line=graphs[1][2])
+        raise InputError("a second graph starts here; a file may hold only one", line=graphs[1][2])
     draft = Draft(graphs[0][2])
     edges = []
     for key, value, line in _block(*graphs[0]):
@@ -116,7 +116,7 @@ def _parse(text: str) -> _Entries:
             blocks.append([])
             blocks[-2].append((key, blocks[-1], line))
         else:
-            # Only whole entities are replaced, so `C&NLMAN` and `R&reg` stay as they are.
+            # Replace only complete entities, so that `C&NLMAN` and `R&reg` stay as they are.
             blocks[-1].append(
                 (key, _ENTITY.sub(lambda found: html.unescape(found[0]), value.strip('"')), line)
             )

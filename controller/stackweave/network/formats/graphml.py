@@ -80,7 +80,7 @@ class _Reader(markup.Reader):
     def _start_graph(self, attributes: dict[str, str], line: int) -> None:
         self._graphs += not self._directed
         if self._graphs > 1:
-            raise InputError("a second graph starts here; a file holds one", line=line)
+            raise InputError("a second graph starts here; a file may hold only one", line=line)
         if self._directed and not self.draft.notes:
             self.draft.notes.append("nested graphs are flattened")
         self._records.append(Record(line) if self._directed else self.draft.graph)

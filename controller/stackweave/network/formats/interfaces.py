@@ -16,7 +16,10 @@ _KIND = re.compile(r"([a-z]*)\s*(.*)", re.S)
 
 
 def port_numbers(interfaces: Iterable[Interface], notes: list[str]) -> dict[Interface, str]:
-    """A number stays. A name gets the number that it ends in, or the lowest free one if that is 0 or shared."""
+    """Assign port numbers.
+
+    A name gets the number that it ends in, or the lowest free one if that is 0 or not unique.
+    """
     devices: defaultdict[str, dict[str, None]] = defaultdict(dict)
     for device, name in interfaces:
         devices[device][name] = None
@@ -52,7 +55,9 @@ def _numbered(names: Iterable[str]) -> dict[str, str]:
 
 
 def _shortest_spellings(names: list[str]) -> dict[str, str]:
-    """`Gi0/1`, `gig 0/1` and `GigabitEthernet0/1` are one interface."""
+    """Map each name to its shortest spelling, since `Gi0/1`, `gig 0/1` and `GigabitEthernet0/1` are one
+    interface.
+    """
     parts = {name: match.groups() for name in names if (match := _KIND.fullmatch(name.lower()))}
     known = set(parts.values())
     spellings = {}

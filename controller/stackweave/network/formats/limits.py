@@ -1,4 +1,4 @@
-"""How much a file may ask for. Each limit is far above real use, and a reader stops as it passes one."""
+"""Limits on input files. Each is far above real use, and a reader stops as soon as one is exceeded."""
 
 from stackweave.errors import InputError
 
@@ -7,11 +7,11 @@ MAX_BYTES = 256 * 2**20
 MAX_LINES = 10_000_000
 MAX_DEPTH = 32
 MAX_ALIASED = 5_000_000
-"""How many values a YAML file's aliases may stand for in all."""
+"""How many values a YAML file's aliases may expand to in total."""
 MAX_IMPLIED_NODES = 2_000_000
 """How many nodes a file may declare by a count alone."""
 MAX_CELLS = 50_000_000
-"""The cells of a sheet, with the empty ones that stand before others."""
+"""The cells of a sheet, including empty cells that come before filled ones."""
 MAX_TOPO_PARTS = 250_000
 """How many nodes and links a Mininet topology may add in all."""
 MAX_COLUMNS = 1_000

@@ -1,4 +1,4 @@
-"""XML, with the line of each element and within the limits. Expat reads it directly, because it knows lines."""
+"""Reads XML within the size limits. It uses Expat directly, because Expat reports line numbers."""
 
 import re
 from xml.parsers import expat
@@ -36,7 +36,7 @@ class Reader:
         parser.EntityDeclHandler = self._refuse_entity
 
     def parse(self, content: str | bytes) -> None:
-        """Text may have been edited by hand, so it may hold a bare `&` and start with empty lines."""
+        """Parse XML. Text may have been edited by hand, so a bare `&` and leading empty lines are accepted."""
         if isinstance(content, str):
             body = content.lstrip()
             self._skipped = content.count("\n", 0, len(content) - len(body))

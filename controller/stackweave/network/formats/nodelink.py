@@ -10,7 +10,7 @@ from stackweave.network.model import Network
 
 
 def recognises(document: Any) -> bool:
-    """Its nodes are a list of mappings, which those of a network file never are."""
+    """Whether this is node-link JSON. Its nodes are a list of mappings, which a network file's never are."""
     nodes = document.get("nodes") if isinstance(document, dict) else None
     if not (isinstance(nodes, list) and nodes and isinstance(nodes[0], dict)):
         return False

@@ -1,4 +1,4 @@
-"""What a user can say about a file that does not speak for itself."""
+"""The options that tell a reader how to interpret an ambiguous file."""
 
 import shlex
 from dataclasses import dataclass

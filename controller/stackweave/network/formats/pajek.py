@@ -72,7 +72,7 @@ class _Reader:
             for target in words[1:]:
                 self._link(line, words[0], target, [])
         else:
-            # In a network of several relations, a line may start with the number of its own.
+            # In a network with several relations, a line may start with its relation's number.
             words = words[1:] if words[0].endswith(":") else words
             if len(words) < 2:
                 raise InputError("expected two vertex numbers, and perhaps a value")
@@ -117,7 +117,7 @@ class _Reader:
 
     def _link(self, line: int, source: str, target: str, rest: list[str]) -> None:
         record = Record(line)
-        # Drawing hints come as pairs of a keyword and a value, so a word on its own is a value gone wrong.
+        # Drawing hints are pairs of a keyword and a value, so a single word must be a malformed cost.
         if rest and (is_number(rest[0]) or len(rest) == 1):
             record.put("cost", self._numbers(rest[0]))
             rest = rest[1:]

@@ -29,7 +29,7 @@ UNITS: dict[str, dict[str, float]] = {
 
 
 def is_number(text: str) -> bool:
-    """Whether a cell is meant as a number, even a forbidden one."""
+    """Whether a cell is meant as a number, including invalid ones such as `nan`."""
     return bool(_QUANTITY.fullmatch(text)) or text.lower().lstrip("+-") in ("nan", "inf", "infinity")
 
 
@@ -51,9 +51,9 @@ def measure(key: str, value: Any, unit: str = "") -> Any:
 
 
 class Numbers:
-    """Respells a file's numbers with a decimal point and no groups.
+    """Rewrites a file's numbers with a decimal point and no thousands separators.
 
-    `1,234` and `1.234` can each mean two things. The file's other numbers decide, or else the user does.
+    `1,234` and `1.234` are ambiguous. The file's other numbers decide what they mean, or else the user must.
     """
 
     def __init__(self, cells: Iterable[str], decimal: str | None, *, point_is_likely: bool = True) -> None:
@@ -86,7 +86,7 @@ class Numbers:
 
 
 def _mark(digits: str) -> str | None:
-    """The decimal mark that this number shows its writer to use."""
+    """The decimal mark that this number implies, or None if it is ambiguous."""
     last = max(digits.rfind("."), digits.rfind(","))
     if last < 0 or _EITHER.fullmatch(digits):
         return None

@@ -90,7 +90,7 @@ def _decompressed(data: bytes) -> bytes:
 
 
 def _marked(data: bytes) -> str | None:
-    """The encoding that the file itself shows."""
+    """The encoding that the file's byte-order mark, byte pattern or declaration shows, if any."""
     for mark, name in _MARKS:
         if data.startswith(mark):
             return name
@@ -98,7 +98,7 @@ def _marked(data: bytes) -> str | None:
     even, odd = data[0:512:2].count(0), data[1:512:2].count(0)
     if max(even, odd) > max(len(data[:512]) // 8, 4 * min(even, odd)):
         return "utf-16-be" if even > odd else "utf-16-le"
-    # An editor that saves as UTF-8 or Windows-1252 leaves a declaration of UTF-8 or UTF-16 as it was.
+    # Editors do not update a declaration of UTF-8 or UTF-16 when they save in another encoding.
     declared = _DECLARED.match(data)
     return declared[1].decode() if declared and not declared[1].lower().startswith(b"utf") else None
 
@@ -121,7 +121,7 @@ def _guess(data: bytes, notes: list[str]) -> str:
         line = data.count(b"\n", 0, error.start) + 1
     if b"\0" in data:
         raise InputError("this is not a text file", line=line)
-    # Pairs such as "Ã©" are UTF-8 in all but a freak case, so the file was pasted together from two.
+    # Byte pairs such as "Ã©" are almost always UTF-8, so the file mixes two encodings.
     if re.search(rb"[\xc2\xc3][\x80-\xbf]", data):
         cause = "this line is not UTF-8, but other text in the file is; save it all as UTF-8, or"
         raise InputError(f"{cause} {remedy('encoding', 'cp1252')}", line=line)

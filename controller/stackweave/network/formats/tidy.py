@@ -136,7 +136,9 @@ class _Speller:
         return ", ".join(parts)
 
     def _learn(self, f: Function) -> tuple[str, int, int, str]:
-        """Its spelling, the numbers of the tunnels that it opens and closes, and the latter's spelling."""
+        """Cache and return a function's text, the numbers of the tunnels that it opens and closes, and the
+        closed tunnel's text.
+        """
         encap = Function(Kind.ENCAP, f.gives, f.takes, f.cost) if f.kind is Kind.DECAP else f
         number = self._tunnels.setdefault(encap, len(self._tunnels) + 1)
         self._functions[id(f)] = (

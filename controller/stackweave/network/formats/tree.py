@@ -1,4 +1,4 @@
-"""YAML and JSON as mappings, lists and text, and the line at which any part of them stands.
+"""Parses YAML and JSON into mappings, lists and text, and finds the line of any value.
 
 Scalars stay text, for the schema to interpret. That is why `NO`, `010` and `1.10` survive as names.
 """
@@ -34,7 +34,7 @@ def parse(text: str) -> Any:
 
 
 def lookalike(text: str, error: InputError) -> InputError:
-    """The likely cause of `error`: a pasted character that looks like syntax but is not. Or else `error`."""
+    """An error that names a pasted character which only looks like syntax, if there is one. Otherwise `error`."""
     for match in _LOOKALIKE.finditer(text) if not text.isascii() else ():
         if match[1]:
             plain = 'a straight quotation mark (")' if match[1] in "\u201c\u201d" else "a plain space"
@@ -64,7 +64,9 @@ def _parse(text: str) -> Any:
     for event in events:
         if isinstance(event, yaml.DocumentStartEvent):
             if documents:
-                raise InputError("a second YAML document starts here; a file holds one", line=_line(event))
+                raise InputError(
+                    "a second YAML document starts here; a file may hold only one", line=_line(event)
+                )
             documents.append(_Builder(events).value(next(events), 0))
     return documents[0] if documents else None
 

@@ -1,4 +1,4 @@
-"""Dealing functions to nodes: at random (the thesis's algorithm 10) or realistically (algorithm 13)."""
+"""Assigns functions to nodes: at random (the thesis's algorithm 10) or realistically (algorithm 13)."""
 
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
@@ -33,7 +33,7 @@ def random_functions(
     )
     if expected > MAX_FUNCTIONS:
         raise InputError(
-            f"this would deal about {expected:,.0f} functions, and the limit is {MAX_FUNCTIONS:,}"
+            f"this would assign about {expected:,.0f} functions, and the limit is {MAX_FUNCTIONS:,}"
         )
     generator = np.random.default_rng(Random(f"functions {seed}").getrandbits(128))
     dealt: list[tuple[Function, ...]] = [()] * len(spoken)
@@ -58,8 +58,10 @@ def random_functions(
 def realistic_functions(
     spoken: Sequence[tuple[str, ...]], cost: PerKind, seed: int, dual_stack: bool = False
 ) -> list[tuple[Function, ...]]:
-    """A node of one protocol forwards it. Any other has, for each two of its protocols x and y, one of the
-    seven choices of at least one of: conversion both ways, a tunnel of x in y, and a tunnel of y in x.
+    """Assign realistic functions. A node with one protocol forwards it.
+
+    Any other node gets, for each pair x and y of its protocols, a random non-empty subset of: conversion both
+    ways, a tunnel of x in y, and a tunnel of y in x.
     """
     costs, random = _by_kind("cost", cost), Random(f"functions {seed}")
     known: dict[tuple[tuple[str, ...], tuple[int, ...]], tuple[Function, ...]] = {}

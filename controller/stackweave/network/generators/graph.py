@@ -43,7 +43,7 @@ class Graph:
 
 
 def pruned(network: Network) -> Network:
-    """The largest connected part that is left without the nodes that have no function."""
+    """Remove the nodes that have no function, and keep the largest connected part."""
     able = {node.name for node in network.nodes if network.sends(node.name)}
     if not able:
         raise InputError("no node has a function, so pruning leaves nothing; raise the probability")

@@ -19,16 +19,17 @@ _TRIED = 200
 """How many switches are tried for each protocol, unless there are more hosts than that."""
 
 Reach = Callable[[Network], NDArray[np.bool_]]
-"""Whether each of a network's hosts has a path to each other, and on the diagonal to one beside it."""
+"""Which hosts have a path to which. The diagonal says whether a host could reach another on its own switch."""
 
 
 def add_hosts(
     network: Network, count: int, protocols: Sequence[str] = (), seed: int = 1, reach: Reach | None = None
 ) -> Network:
-    """Add hosts h1, h2 and so on, of `protocols` in turn, by default all of the network's first.
+    """Add hosts h1, h2 and so on. They take `protocols` in rotation, by default only the network's first.
 
-    Each stands on a switch that can take and deliver its protocol, and has it to itself while switches last.
-    If too few can, some are given `forward`. With `reach`, hosts stand where most can reach one another.
+    Each host gets a switch that can take and deliver its protocol, and shares it only when the switches run
+    out. If too few switches can, some are given `forward`. With `reach`, hosts are placed so that as many as
+    possible reach one another.
     """
     if not 0 <= count <= MAX_HOSTS:
         raise InputError(f"--hosts is from 0 to {MAX_HOSTS:,}, not {count:,}")
@@ -83,7 +84,7 @@ def _make_room(network: Network, protocol: str, count: int, random: Random) -> t
 
 
 def _choose(sites: list[tuple[str, str]], wanted: list[str], joined: NDArray[np.bool_] | None) -> list[int]:
-    """Each host takes, of the least used sites, that with the most paths to and from the hosts before it."""
+    """Place each host on the least used site that has the most paths to and from the hosts already placed."""
     mutual = np.zeros(len(sites), int) if joined is None else (joined & joined.T).sum(axis=1)
     paths = np.zeros(len(sites), int)
     free: dict[str, list[int]] = {}

@@ -1,4 +1,4 @@
-"""One graph from one graph a protocol, by making single nodes of nodes of different layers."""
+"""Merges one graph per protocol into a single graph, by joining nodes of different layers into one."""
 
 from collections import Counter
 from collections.abc import Mapping, Sequence
@@ -51,9 +51,10 @@ def groups_by_name(layers: Layers) -> list[Group]:
 
 
 def read_groups(path: str, layers: Layers) -> list[Group]:
-    """One shared node a row, one column a layer, and `-` or nothing where the node is not in a layer.
+    """Read the file of shared nodes: one row per node and one column per layer.
 
-    The columns are in the order of the layers, unless the first row names their protocols.
+    A `-` or an empty cell means that the node is not in that layer. The columns are in the order of the layers,
+    unless the first row names their protocols.
     """
     try:
         text, _ = read_text(path)
@@ -87,8 +88,8 @@ def read_groups(path: str, layers: Layers) -> list[Group]:
 def merge(layers: Layers, groups: Sequence[Group]) -> tuple[Graph, list[tuple[str, ...]]]:
     """The merged graph, and the protocols of each of its nodes.
 
-    A shared node has the name and position that it has in its first layer. Nodes that would have one name
-    get their protocol before it. Datapath ids and ports are left to be assigned.
+    A shared node has the name and position that it has in its first layer. Different nodes with the same name
+    get their protocol as a prefix. Datapath ids and ports are left to be assigned.
     """
     group_of = {member: group for group in groups for member in group.items()}
     places: dict[str, dict[str, int]] = {protocol: {} for protocol in layers}
@@ -128,7 +129,7 @@ def _distinct_names(firsts: list[Node], spoken: list[tuple[str, ...]]) -> list[s
 def _links(
     layers: Layers, places: dict[str, dict[str, int]], names: list[str], spoken: list[tuple[str, ...]]
 ) -> tuple[Link, ...]:
-    """A link that an earlier layer has too, with the same settings, is the same cable, and is kept once."""
+    """The links of all layers. A link that an earlier layer also has, with the same settings, is kept only once."""
     settings = attrgetter(*_SETTINGS)
     earlier: Counter[object] = Counter()
     links, sources, targets = [], [], []

@@ -1,4 +1,4 @@
-"""Random graphs. Each model gives pairs of numbers below its number of nodes, and perhaps positions."""
+"""Random graphs. Each model returns links as pairs of node numbers, and some also return positions."""
 
 import inspect
 import math
@@ -189,7 +189,7 @@ _SHORT = {"ba": "barabasi-albert", "er": "erdos-renyi", "ws": "watts-strogatz"}
 
 def _drawn(graph: Any) -> Drawn:
     pairs = [(node, other) for node, others in graph.adjacency() for other in others if node < other]
-    graph.clear()  # It may refer to itself, and the collector that would free it is paused.
+    graph.clear()  # The graph may hold reference cycles, and the garbage collector is paused.
     return Drawn(pairs)
 
 

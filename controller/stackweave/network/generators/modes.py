@@ -45,10 +45,11 @@ def multi_random(
     cost: PerKind = 0,
     seed: int = 1,
 ) -> Network:
-    """Merge the layers at random nodes, and deal each node functions on its own protocols (algorithm 11).
+    """Merge the layers at random nodes, and give each node random functions on its own protocols (algorithm
+    11).
 
-    `shared[j]` nodes are in j layers. By default each layer shares about a quarter of the smallest's size,
-    each node with one other layer.
+    `shared[j]` nodes are in j layers. By default each shared node is in two layers, and each layer shares about
+    a quarter as many nodes as the smallest layer has.
     """
     layers = _checked(layers)
     if shared is None:

@@ -1,6 +1,6 @@
 """Distances when every arc weighs the same: a breadth-first search from 512 sources at once.
 
-A row then needs one bit for each source, not one word, so a cache line serves eight blocks.
+A row then needs only one bit per source instead of one word, so a cache line serves eight blocks.
 """
 
 from typing import Any
@@ -14,11 +14,11 @@ from stackweave.paths.wide_ints import LANES, Indices, Words, merge, pack, prefe
 
 BLOCKS = 8
 _AHEAD = 48
-"""Rows are fetched so many steps early, since a large network's do not fit in the cache."""
+"""How many steps ahead rows are prefetched. A large network's rows do not fit in the cache."""
 
 
 def applies(scale: Scale) -> bool:
-    """Wider words mean paths so long that a round for each hop would be slow."""
+    """Whether this search suits the weights. Above 16 bits, paths are too long for one round per hop."""
     return not scale.hop_bits and scale.bits <= 16
 
 
@@ -54,9 +54,9 @@ def _search(
     known: Any,
     heard: Any,
 ) -> int:
-    """Each round, the rows with news pass it on. Gives the greatest distance that was written.
+    """Search one hop further each round, from the rows that changed. Returns the largest distance written.
 
-    `ends` has the arcs' tails and heads, and `chosen` is room for those of one round.
+    `ends` holds the arcs' tails and heads. `chosen` is scratch space for the arcs of one round.
     """
     rows, size = len(offsets) - 1, panels.shape[1]
     told, speakers = np.zeros(rows, np.bool_), np.zeros(rows + _AHEAD, np.uint32)
@@ -81,7 +81,8 @@ def _search(
             count += merge(known, row * BLOCKS, heard, row * BLOCKS)
         if count and speakers[0] < kept:
             farthest = distance
-        dense = 2 * count > rows  # Choosing among the arcs would then take longer than following them all.
+        # With this many changed rows, following every arc is faster than selecting some.
+        dense = 2 * count > rows
         told[:] = dense
         arcs = offsets[rows] if dense else _choose(offsets, ends[1], speakers[:count], chosen, told)
         _pass_on(ends if dense else chosen, arcs, known, heard)

@@ -35,7 +35,7 @@ from stackweave.paths.wide_ints import (
 
 
 def solve(graph: Graph, height: int, targets: Indices) -> Closure:
-    """Every state is a pivot, so this solves all pairs whatever the targets."""
+    """Solve all pairs, whatever the targets, because Floyd-Warshall uses every state as a pivot."""
 
     def attempt(scale: Scale) -> Closure:
         shared = level_graph(graph, np.arange(graph.size), scale)
@@ -71,7 +71,7 @@ def _lower(matrix: Words, at: int, weight: int) -> None:
 
 @kernel
 def _one_segment(shared: LevelGraph, column: Indices, entries: Words, matrix: Words) -> None:
-    """The matrix of paths of no hop, one hop or one tunnel. `entries` is empty on level 0."""
+    """Fill `matrix` with the paths of no hop, one hop or one tunnel. `entries` is empty on level 0."""
     rows, gates = shared.rows, len(shared.gate_state)
     offsets, heads, weights, _ = shared.outward
     for row in range(rows):
@@ -101,7 +101,7 @@ def _close_panel(panel: Words, pivots: Indices) -> None:
 def _through_pivots(
     panels: Words, own: int, pivots: Indices, tile: Words, seen: Words, first: int, step: int
 ) -> None:
-    """Let the paths of every `step`th block pass through the pivots, whose own block is closed."""
+    """Relax every `step`th block through the pivots. The pivots' own block must already be closed."""
     closed = panels[own]
     rows = len(closed) // LANES
     for block in range(first, len(panels), step):

@@ -1,6 +1,6 @@
 """The inner loops that `tc` and `fw` share: entering tunnels, and walking along a path.
 
-A table is blocks of rows of LANES words: one row a state, one lane a destination.
+A table is blocks of rows of LANES words: one row per state, and one lane per destination.
 """
 
 from typing import Any, NamedTuple
@@ -47,13 +47,13 @@ class LevelGraph(NamedTuple):
 
 @helper
 def place(rows: int, row: Any, column: Any) -> Any:
-    """Where a table holds the distance from a row to a column. Outside kernels, both may be arrays."""
+    """The index of (row, column) in a table. Outside kernels, `row` and `column` may be arrays."""
     return ((column >> 6) * rows + row) * LANES + (column & 63)
 
 
 @kernel
 def enter(shared: LevelGraph, table: Words, entries: Words, seen: Words) -> None:
-    """For each gate, the distance to each of the table's columns by way of one of its encapsulations."""
+    """Fill `entries` with the distance from each gate to each column, on paths that start by encapsulating."""
     offsets, heads, weights, _ = shared.encaps
     gates = len(shared.gate_state)
     for block in range(len(table) // (shared.rows * LANES)):
@@ -65,7 +65,10 @@ def enter(shared: LevelGraph, table: Words, entries: Words, seen: Words) -> None
 
 
 class Levels(NamedTuple):
-    """Every level's table and entries, end to end. Level `top` has all the columns, and may serve below."""
+    """The tables and entries of all levels, concatenated.
+
+    Level `top` has every column, and can replace lower levels.
+    """
 
     tables: Words
     table_size: int
@@ -77,7 +80,7 @@ class Levels(NamedTuple):
 
 @helper
 def tight(arcs: Arcs, owner: int, tables: Words, column_at: int, distance: Any) -> int:
-    """The first of `owner`'s arcs that lies on a path of this weight, or -1."""
+    """The first arc of `owner` that starts a path of weight `distance`, or -1."""
     for arc in range(arcs.offsets[owner], arcs.offsets[owner + 1]):
         if same(plus(load(arcs.weight, arc), load(tables, column_at + arcs.other[arc] * LANES)), distance):
             return arc
@@ -108,9 +111,10 @@ def _enter_tunnel(shared: LevelGraph, levels: Levels, depth: int, state: int, co
 def _segment(
     shared: LevelGraph, levels: Levels, state: int, column: int, arcs: Indices, beneath: Indices
 ) -> int:
-    """Fill `arcs` with a lightest path's first segment, and give its length. `beneath` holds the open tunnels.
+    """Fill `arcs` with a lightest path's first hop or first whole tunnel, and return the number of arcs.
 
-    Each step depends only on the state, the column and the height, which is what lets paths share labels.
+    `beneath` holds the open tunnels. Each step depends only on the state, the column and the height, so paths
+    can share labels.
     """
     count = depth = 0
     while depth or not count:
@@ -175,9 +179,10 @@ def measure(
     longest: int,
     shapes: Indices,
 ) -> None:
-    """Fill the rows of `shapes`, which are zero, with the height and the segments of each start's path.
+    """Fill `shapes`, which must be zeroed, with the height and the number of `Path.segments` of each start's
+    path.
 
-    A path is its first segment and then another state's path, so each state's segment is walked once.
+    After its first hop or tunnel, a path continues as another state's path, so each state is walked only once.
     """
     arcs, beneath = np.empty(longest, np.int64), np.empty(longest, np.int64)
     trail, peaks = np.empty(longest, np.int64), np.empty(longest, np.int64)

@@ -63,7 +63,10 @@ def most_tunnels(shared: LevelGraph) -> int:
 def climb(
     graph: Graph, shared: LevelGraph, scale: Scale, height: int, close: Close, scratch: int = 0
 ) -> Closure:
-    """Close level after level, up to `height` or until one changes nothing. `close` needs `scratch` bytes."""
+    """Compute the levels in order, up to `height` or until a level changes nothing.
+
+    `close` needs `scratch` bytes.
+    """
     dtype = shared.outward.weight.dtype
     inner_blocks = blocks(int(shared.exit_column.max(initial=NONE)) + 1)
     table_size = inner_blocks * shared.rows * LANES
@@ -80,7 +83,8 @@ def climb(
         words = level * stride + top_size + 2 * len(entries) * entries_size
         alternative = "lower the greatest stack height, or ask for one path or one destination with tc"
         reserve(words * dtype.itemsize + scratch, f"routes between {graph.size:,} states", alternative)
-        if len(tables) < level * stride + top_size:  # Pages that are never written cost nothing.
+        # Allocate generously: pages that are never written use no memory.
+        if len(tables) < level * stride + top_size:
             below, tables = tables, uninitialised(min(height - 1, 2 * level + 4) * stride + top_size, dtype)
             tables[: level * stride] = below[: level * stride]
         table = tables[level * stride :][:size]

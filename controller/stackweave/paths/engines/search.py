@@ -1,7 +1,7 @@
-"""A few destinations of a large network, in memory that grows with the links and not with the pairs.
+"""Finds paths to a few destinations of a large network, in memory that grows with the links and not with the pairs.
 
 One search runs backwards from each destination over every (node, stack). A path is then chosen by `tc` among
-the few arcs that lie on a lightest one, so it is the very path that solving all pairs would give.
+the few arcs that lie on a lightest one, so it is the same path that solving all pairs would give.
 """
 
 from dataclasses import dataclass, replace
@@ -19,10 +19,10 @@ from stackweave.paths.weights import Scale, widening
 from stackweave.paths.wide_ints import Indices, Words, blocks, unpack, word_type
 
 SMALL = 30_000_000
-"""Relaxations that `tc` gets through in less time than a further kernel takes to load."""
+"""Below this many relaxations, `tc` finishes sooner than this module's kernel would load."""
 
 MOST_CELLS = 60_000_000
-"""The (node, stack) pairs of one search, which keep it under a gigabyte."""
+"""The most (node, stack) pairs in one search. This keeps a search under a gigabyte."""
 
 
 @dataclass(frozen=True)
@@ -74,10 +74,10 @@ class Searches:
 
 
 def solve(graph: Graph, height: int, targets: Indices, starts: Indices) -> Searches | None:
-    """The paths from `starts` to `targets`, or None if `tc` is the better way to find them.
+    """The paths from `starts` to `targets`, or None if `tc` would find them faster.
 
-    Where the stacks are too many to list, lower heights are tried. One is enough once it loses nothing to a
-    relaxation that is blind to the stack above that height, since no taller path can beat the relaxation.
+    If there are too many stacks to list, lower heights are tried. A lower bound comes from a search that
+    ignores the stack above the tried height. When the paths match that bound, no taller path can be cheaper.
     """
     budget, targets = _work_of_tc(graph, height, len(targets)), np.unique(targets)
     if budget <= SMALL:

@@ -1,7 +1,8 @@
-"""Whole stacks, for the methods that spell them out.
+"""States with whole stacks, for the algorithms that list every stack.
 
-A frame is what lies beneath a packet's outermost protocol, so a frame and a state are a node and a stack. A
-table over them has a word for each such cell, at `frame * states + state`. Frame 0 is the empty one.
+A frame is the part of a stack beneath the outermost protocol. A frame and a state together identify a node and
+a whole stack, and are called a cell. A table has one word per cell, at `frame * states + state`. Frame 0 is the
+empty frame.
 """
 
 from dataclasses import dataclass
@@ -77,7 +78,7 @@ class Nesting:
         return Nesting(carried, outer & carried)
 
     def count(self, height: int) -> int:
-        """The number of frames, without making them. An astronomical number is a lower bound."""
+        """Count the frames without building them. A huge result is only a lower bound."""
         layer, total, above = self.carried.astype(float), 1.0, self.above.astype(float)
         for _ in range(1, min(height, _COUNTED_DEPTHS)):
             if not layer.any() or total > 1e100:
@@ -102,7 +103,10 @@ class Nesting:
 
 @dataclass(frozen=True)
 class Steps:
-    """The arcs between cells in one direction, never listed: `shift[frame, move[arc]]` is an arc's next frame."""
+    """The arcs between cells in one direction, computed on demand.
+
+    `shift[frame, move[arc]]` is an arc's next frame.
+    """
 
     arcs: Arcs
     move: Indices
@@ -127,9 +131,9 @@ class Steps:
         return owner, at, frame * states + self.arcs.other[at]
 
     def flood(self, seeds: Indices, loose: int = NO_LIMIT) -> tuple[Words, Words]:
-        """The least weight from any of the cells `seeds` to each cell, and the bits for `Scale.check`.
+        """The least weight from any cell in `seeds` to each cell, and the bits for `Scale.check`.
 
-        In the frames from `loose` on, any arc may also leave the frame as it is.
+        In frames numbered `loose` or higher, any arc may also be taken without changing the frame.
         """
         cells, dtype = len(self.shift) * (len(self.arcs.offsets) - 1), self.arcs.weight.dtype
         table, seen = unreached(blocks(cells) * LANES, dtype), uninitialised(1, dtype)

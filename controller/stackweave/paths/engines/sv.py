@@ -1,7 +1,7 @@
 """`sv`: Stack-Vector (Mouhoub's thesis, 2.3.2), which is Bellman-Ford over every (node, stack).
 
-A row is a node and a whole stack, so the work grows as protocols ^ height. Stacks that no packet can have at
-a node, or can never be rid of from there, get no row.
+A row is a node and a whole stack, so the work grows as protocols ^ height. A stack gets no row at a node if no
+packet can arrive with it, or if it can never be unwrapped from there.
 """
 
 from dataclasses import dataclass
@@ -104,7 +104,7 @@ def bytes_a_row(graph: Graph, scale: Scale, columns: int) -> int:
 
 
 def unroll(graph: Graph, height: int, scale: Scale, columns: int) -> Unrolled:
-    """Refused if it would not fit in memory with a table of so many columns."""
+    """Build the graph of (node, stack) rows. Raises TooLarge if a table of `columns` columns would not fit."""
 
     def make_room(rows: int) -> None:
         size = rows * bytes_a_row(graph, scale, columns)
@@ -150,9 +150,9 @@ def fill(inward: Arcs, targets: Indices, panels: Words, scale: Scale) -> None:
 
 @kernel
 def _converge(inward: Arcs, targets: Indices, panel: Words, seen: Words) -> None:
-    """Each row whose vector has changed tells the rows that lead to it, until none changes.
+    """Propagate each changed row to the rows that lead to it, until no row changes.
 
-    Rows speak in sweeps, up and then down. A sweep reads memory in order, and carries news many hops.
+    Rows are visited in sweeps, up and then down. A sweep reads memory in order and carries a change many hops.
     """
     offsets, tails, weights, _ = inward
     rows = len(offsets) - 1
@@ -178,7 +178,7 @@ def _converge(inward: Arcs, targets: Indices, panel: Words, seen: Words) -> None
 
 @kernel
 def _walk(outward: Arcs, table: Words, row: int, column: int, arcs: Indices) -> None:
-    """Always the first lightest arc in the file's order, so that paths which meet stay together."""
+    """Follow the path. Ties go to the first arc in the file's order, so that paths which meet stay together."""
     here = place(len(outward.offsets) - 1, 0, column)
     for hop in range(len(arcs)):
         arc = tight(outward, row, table, here, load(table, here + row * LANES))

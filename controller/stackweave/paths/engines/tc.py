@@ -25,16 +25,18 @@ from stackweave.paths.weights import Scale, widening
 from stackweave.paths.wide_ints import LANES, Indices, Words, blocks, finite, uninitialised, unpack, unreached
 
 TUNNELS_AN_ARC = 20.0
-"""So many tunnels take as long to relax as one (node, stack) arc, which is met more often and out of order."""
+"""Relaxing one (node, stack) arc takes as long as this many tunnels, as it is visited more often and out of
+order.
+"""
 QUICK = 20_000_000
-"""Relaxations of tunnels that take less time than a further kernel takes to load."""
+"""Below this many tunnel relaxations, relaxing is faster than loading the kernel that searches stacks."""
 MANY_NEW = 2_000_000
-"""Relaxations of new tunnels that are worth two rounds."""
+"""From this many relaxations of new tunnels on, it pays to relax them in two rounds."""
 _WORDS_A_THREAD = 1_000_000
 """A smaller table is filled in about the time that it takes to wake a thread."""
 _BIT_BFS_GAIN = 12
 _BLOCKS_TO_UNROLL = 2
-"""Listing the (node, stack) arcs takes as long as relaxing them for so many blocks."""
+"""Listing the (node, stack) arcs takes as long as relaxing them for this many blocks."""
 
 
 def solve(graph: Graph, height: int, targets: Indices) -> Closure:
@@ -55,12 +57,12 @@ class _Closer:
         self.dtype = shared.outward.weight.dtype
         self.gates, self.columns = _whole_blocks(shared.gate_state), _whole_blocks(shared.column_state)
         self.tunnels: Tunnels | None = None
-        """Those of the last level, if it relaxed any."""
+        """The tunnels of the previous level, if it relaxed any."""
         self.sweeps = Sweeps.of(shared)
 
     @cached_property
     def from_gates(self) -> Words:
-        """A table whose lanes are gates, and whose rows say how far a state or an exit is from each."""
+        """A table of the distances from each gate (one per lane) to each state or exit (one per row)."""
         return uninitialised(len(self.gates) * self.shared.rows, self.dtype)
 
     def close(self, level: int, table: Words, entries: Sequence[Words]) -> None:
@@ -80,7 +82,7 @@ class _Closer:
         self.scale.check(seen)
 
     def _relax_tunnels(self, entries: Words) -> None:
-        """Where many tunnels are new, the lightest go first. Paths over those make most of the others needless."""
+        """Relax this level's tunnels. If many are new, the lightest go first, which makes most others redundant."""
         below, unlimited = self.tunnels, unreached(1, self.dtype)
         if below is None:
             self.gates, below = _whole_blocks(self.shared.gate_state), self._room_for(0)
@@ -112,7 +114,10 @@ class _Closer:
         self.scale.check(seen)
 
     def _search_stacks(self, level: int, entries: Words) -> None:
-        """Gates that are about as far from the rest are searched from together, so their fronts move as one."""
+        """Search over (node, stack) arcs.
+
+        Gates that are similarly remote share a block, so they converge together.
+        """
         gates = self.shared.gate_state
         # The sum of the bytes is rough for wide words, but only speed depends on it.
         remoteness = entries[: len(gates) * LANES].view(np.uint8).reshape(len(gates), -1).sum(axis=1)
@@ -133,7 +138,7 @@ class _Closer:
 
 
 def _whole_blocks(states: Indices) -> Indices:
-    """The last state is repeated until its block is full."""
+    """Pad `states` to a whole number of blocks by repeating the last state."""
     return np.concatenate([states, states[-1:].repeat(-len(states) % LANES)])
 
 
@@ -142,7 +147,8 @@ def _is_faster_unrolled(graph: Graph, shared: LevelGraph, scale: Scale, level: i
     work = count * most_tunnels(shared)
     passes = _BLOCKS_TO_UNROLL + count / (_BIT_BFS_GAIN if bit_bfs.applies(scale) else 1)
     affordable = work / (TUNNELS_AN_ARC * passes * len(graph.tail))
-    if work < QUICK or affordable <= level:  # There are more frames than levels.
+    # Each level adds at least one frame, so the search needs more frames than `level`.
+    if work < QUICK or affordable <= level:
         return False
     sample = entries[:: LANES + 1].copy()
     return bool(Nesting.of(graph).count(level + 1) < affordable * finite(sample).mean())

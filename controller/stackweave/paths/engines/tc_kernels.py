@@ -24,7 +24,7 @@ from stackweave.paths.wide_ints import (
 
 
 class Tunnels(NamedTuple):
-    """One level's tunnels, grouped by gate. Those from `old[gate]` on were the same on the level below."""
+    """One level's tunnels, grouped by gate. Those from index `old[gate]` on are unchanged from the level below."""
 
     offsets: Indices
     old: Indices
@@ -139,7 +139,7 @@ def close(
     """Close every `step`th block of the distances from the gates, which hold those of the level below.
 
     Arcs are relaxed from a queue. Tunnels are many, so they wait until the queue is empty, and only those that
-    are new, or whose gate has come nearer, are relaxed.
+    are new, or whose gate's distance has fallen, are relaxed.
     """
     rows, first_exit, gates = shared.rows, shared.first_exit, shared.gate_state
     offsets, heads, weights, _ = shared.outward
@@ -171,7 +171,7 @@ def close(
                     fell = relax(
                         table, base + heads[arc] * LANES, table, base + tail * LANES, load(weights, arc)
                     )
-                    # Without a branch, which the processor could not predict.
+                    # Written without a branch, because the processor could not predict it.
                     queue[np.uint64(back & mask)] = head
                     back += fell & (not waiting[head])
                     waiting[head] |= fell
@@ -194,9 +194,10 @@ def close(
 def list_tunnels(
     shared: LevelGraph, entries: Words, ceiling: Words, table: Words, below: Tunnels, tunnels: Tunnels
 ) -> None:
-    """The tunnels that beat the distances of the level below, in `table`; then those of `below` that still count.
+    """List the tunnels that improve on `table`, the level below, and then the tunnels of `below` that still
+    matter.
 
-    Any other tunnel is matched by a path over these, or is heavier than `ceiling[0]`.
+    Every other tunnel is no better than a path over the listed ones, or is heavier than `ceiling[0]`.
     """
     offsets, old, exit_of, weights = tunnels
     gates, count, heaviest = len(shared.gate_state), 0, load(ceiling, 0)

@@ -2,7 +2,7 @@
 
 Suurballe's method (1974) solves this on the links alone. That gives a lower bound, and on a network of one protocol
 the answer. With stacks the problem is NP-hard, so the rest is branch and bound: where the two paths share
-something, either the first or the second must do without it.
+something, one of them must avoid it.
 """
 
 import heapq
@@ -38,7 +38,7 @@ class PairSearch:
         index, links = asked.network.node_index, asked.network.links
         self.ends = index[asked.switch(asked.query.source)], index[asked.switch(asked.query.destination)]
         self.common = {*self.ends, *(index[name] for name in asked.query.constraints.via)}
-        """The nodes that both paths must meet."""
+        """The nodes that both paths must visit."""
         self.way_ends = np.array([index[end] for k in links for end in (k.source, k.target)], np.int64)
         self.best: Pair | None = None
         self._solved: dict[Parts, Walk | None] = {}
@@ -75,7 +75,7 @@ class PairSearch:
                 continue
             if self.best is None:
                 self._complete(first if len(bans[0]) >= len(bans[1]) else second)
-            part = max(shared)  # A node, if one is shared, since that takes its links with it.
+            part = max(shared)  # Prefer a shared node, because avoiding a node also avoids its links.
             for branch in ((bans[0] | {part}, bans[1]), (bans[0], bans[1] | {part})):
                 if frozenset(branch) not in seen:
                     seen.add(frozenset(branch))
@@ -99,7 +99,7 @@ class PairSearch:
         return frozenset([*(ways >> 1).tolist(), *(len(self.way_ends) // 2 + node for node in nodes)])
 
     def _without(self, parts: Parts) -> Walk | None:
-        """The best single path that keeps off these parts."""
+        """The best single path that avoids these links and nodes."""
         if parts not in self._solved:
             reserve(0, "a search for disjoint paths", "ask for less")
             if self.search.budget < 1:

@@ -19,7 +19,7 @@ from stackweave.paths.queries.query_problem import QueryProblem
 from stackweave.paths.queries.reach import Reach
 
 MOST_TRIED = 200_000
-"""Candidate functions are tried until the networks searched add up to so many nodes and links."""
+"""Stop trying candidate functions once the searched networks total this many nodes and links."""
 _LEAST_TRIAL = 200
 _TRIAL_BUDGET = 100
 _MOST_BYTES = 1_000_000_000
@@ -38,10 +38,10 @@ class Fix:
 class Explanation:
     """Why a query has no path.
 
-    The packet gets as far as the node `reached`, with `stack`, and `links_left` from the destination; that is
-    None if no links lead there. `taller_helps` is None if it is not known, and `taller_stack` is the least
-    max_stack that has a path. There is a path without any one of `constraints`. `complete` is False if the
-    network was too large to try everything.
+    The packet gets as far as the node `reached`, with `stack`. From there the destination is `links_left` links
+    away, or None if no links lead to it. `taller_stack` is the lowest max_stack that gives a path, and
+    `taller_helps` is None if that is unknown. Dropping any one of `constraints` gives a path. `complete` is
+    False if the network was too large to try every remedy.
     """
 
     reason: str
@@ -84,7 +84,7 @@ def report(network: Network, query: Query) -> dict[str, Any]:
 
 
 def describe(path: Path, metric: str, value: Cost | None, optimal: bool) -> dict[str, Any]:
-    """A path in JSON, which has no infinity: a width that no link limits is null."""
+    """A path as JSON. JSON has no infinity, so an unlimited bandwidth is null."""
     return path.to_json() | {
         "metric": metric,
         "value": None if value == math.inf else value,
@@ -172,7 +172,10 @@ class _Inquiry:
         return high
 
     def _fixes(self, reach: Reach) -> Iterator[Fix]:
-        """Those that a single use proves need no search, unless a constraint depends on the path as a whole."""
+        """The functions that would create a path.
+
+        One that works in a single use needs no search, unless a constraint depends on the whole path.
+        """
         network, query, limits = self.network, self.query, self.query.constraints
         if {reach.asked.switch(query.source), reach.asked.switch(query.destination)} & set(
             limits.avoid_nodes

@@ -20,9 +20,10 @@ _BYTES_AN_ARC = 200
 
 @dataclass(frozen=True)
 class Problem:
-    """Find a lightest path from one of `starts` to one of `ends`. `origin` is each arc's in the network, or NONE.
+    """Find a lightest path from one of `starts` to one of `ends`. `origin` maps each arc to the network's, or
+    to NONE.
 
-    Arcs with no origin are scaffolding. Every path has the same number of them, so they decide nothing.
+    Arcs with no origin are auxiliary. Every path takes the same number of them, so they never affect the choice.
     """
 
     graph: Graph
@@ -31,7 +32,7 @@ class Problem:
     ends: Indices
 
     def of_arcs(self, values: Indices, otherwise: int) -> Indices:
-        """Values of the network's arcs, for this problem's arcs."""
+        """Map values of the network's arcs to this problem's arcs. Auxiliary arcs get `otherwise`."""
         return np.append(values, otherwise)[self.origin]
 
     def only(self, kept: Mask) -> "Problem":
@@ -67,11 +68,11 @@ def through(problem: Problem, arrival: Indices, first: int, waypoints: Sequence[
 
 
 def at_most(problem: Problem, counted: Mask, most: int) -> Problem:
-    """Paths that take the `counted` arcs at most so many times in all."""
+    """Restrict the problem to paths that take the `counted` arcs at most `most` times in total."""
     _make_room(problem, most + 1)
     copy = np.arange(most + 1)[:, None]
     product = _copies(problem, copy, np.where(copy + counted > most, NONE, copy + counted))
-    # The copies of each end are joined again, since each further end would cost a search of its own.
+    # Merge the copies of each end, because every extra end would cost a search of its own.
     new = product.graph.size + np.arange(len(problem.ends))
     tails = (copy * problem.graph.size + problem.ends).ravel()
     protocols = problem.graph.protocol[problem.ends].tolist()

@@ -33,7 +33,7 @@ class Constraints:
     via: tuple[str, ...] = ()
     """Nodes to pass through, in this order."""
     max_stack: MaxStack | None = None
-    """By default the network's."""
+    """The stack height limit. By default, the network's."""
     bandwidth: float | None = None
     """Mbit/s, needed on a link once for each time that the path crosses it."""
     duplex: bool = False
@@ -73,8 +73,8 @@ class Constraints:
 class Query:
     """One path between two nodes or hosts.
 
-    `protocol` and `deliver` are the stack at each end, such as `ipv4` or `ipv4/ipv6` (outermost last); one
-    that is left out is the best single protocol. `budget` bounds the further searches that a bandwidth, or a
+    `protocol` and `deliver` are the stack at each end, such as `ipv4` or `ipv4/ipv6` (outermost last); if one
+    is omitted, the best single protocol is used. `budget` limits the extra searches that a bandwidth, or a
     request for several paths, may cause.
     """
 
@@ -175,7 +175,7 @@ class Several:
 
 
 def read_links(network: Network, texts: Iterable[str]) -> tuple[tuple[str, str], ...]:
-    """Links written `A,B`. A name may hold a comma too, so the cut is where both sides are nodes."""
+    """Parse links written `A,B`. A name may contain a comma, so split where both sides name nodes."""
     pairs = []
     for text in texts:
         cuts = [(text[:at], text[at + 1 :]) for at, letter in enumerate(text) if letter == ","]
@@ -200,7 +200,7 @@ def read_overheads(texts: Iterable[str]) -> dict[str, int]:
 
 
 def read_stacks(network: Network, text: str | None) -> list[Stack]:
-    """The stack written `ipv4/ipv6`, outermost last; or with no text, each single protocol."""
+    """Parse a stack written `ipv4/ipv6`, outermost last. With no text, returns every stack of one protocol."""
     if text is None:
         return [(protocol,) for protocol in network.protocols]
     layers = [text] if text.strip().lower() in network.protocols else text.split("/")

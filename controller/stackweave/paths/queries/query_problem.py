@@ -1,4 +1,4 @@
-"""A query as a problem over arcs, and that problem solved once."""
+"""Turns a query into a shortest-path problem over arcs, and solves it."""
 
 import math
 from dataclasses import dataclass, replace
@@ -43,7 +43,7 @@ class QueryProblem:
         return self.graph.network
 
     def by_arc(self, values: list[Any], host: Any) -> Any:
-        """From a value for each link, and one for the links of hosts."""
+        """Each arc's value, given one value per link and one for all host links."""
         return np.array([*values, host])[self.graph.way >> 1]
 
     @cached_property
@@ -71,13 +71,13 @@ class QueryProblem:
 
     @cached_property
     def widths(self) -> tuple[Indices, int]:
-        """Each arc's place among the links' distinct bandwidths, narrowest first; and how many those are."""
+        """Each arc's rank among the distinct link bandwidths, narrowest first, and the number of ranks."""
         widths = [math.inf if link.bandwidth is None else link.bandwidth for link in self.network.links]
         rank = {width: number for number, width in enumerate(sorted({*widths, math.inf}))}
         return self.by_arc([rank[width] for width in widths], len(rank) - 1), len(rank)
 
     def at_least_as_wide(self, rank: int) -> Problem:
-        """The problem without the links below this place in `widths`."""
+        """The problem without the links whose rank in `widths` is below `rank`."""
         return self.problem.only(self.problem.of_arcs(*self.widths) >= rank)
 
     @cached_property
@@ -108,7 +108,10 @@ class QueryProblem:
 
     @cached_property
     def problem(self) -> Problem:
-        """The query, but for the headers' bytes and the repeated crossings, which are added when a path errs."""
+        """The query as a problem, without the MTU and the limit on crossings.
+
+        Those are added only if a path breaks them.
+        """
         graph, query, network = self.graph, self.query, self.network
         first, last = query.first_stacks(network), query.last_stacks(network)
         starts = np.array(graph.starts(query.source, [stack[-1] for stack in first]), np.int64)
@@ -122,9 +125,10 @@ class QueryProblem:
         return problem
 
     def lightest(self, problem: Problem) -> Walk | None:
-        """The best path of `problem` that leaves room for the MTU.
+        """The best path of `problem` whose headers leave room for the MTU.
 
-        Bytes are counted only up to the least total that a path has yet been seen to break a link's room with.
+        To keep the graph small, header bytes are counted only up to a ceiling, which rises each time a path
+        overflows a link.
         """
         overhead = [self.query.constraints.overhead(protocol) for protocol in self.network.protocols]
         height, relaxed = height_of(self.query.max_stack(self.network)), problem
@@ -135,7 +139,10 @@ class QueryProblem:
         return walk
 
     def _excess(self, walk: Walk) -> int:
-        """One byte more than the greatest room that the walk's headers do not fit in; or 0 if they all fit."""
+        """0 if the walk's headers fit every link.
+
+        Otherwise, one byte more than the largest room that they overflow.
+        """
         limits, excess = self.query.constraints, 0
         if limits.mtu is None:
             return 0
@@ -171,7 +178,7 @@ class QueryProblem:
         return Walk((units, len(arcs)), problem.origin[arcs], self.query.first_stacks(self.network)[start])
 
     def _weighed(self) -> Graph:
-        """The graph with each arc priced in the query's metric. The widest paths are told apart by cost."""
+        """The graph with each arc priced in the query's metric. For `widest`, cost breaks the ties."""
         graph, links = self.graph, (*self.network.links, HOST_LINK)
         values: list[Cost]
         match self.query.metric:
@@ -190,7 +197,7 @@ class QueryProblem:
 
 
 def _risk(reliability: float | None) -> int:
-    """Minus the logarithm, so that the greatest product is the least sum. Nothing is worse than a dead link."""
+    """-log(reliability), so that the most reliable path has the lowest sum. A reliability of 0 weighs the most."""
     if reliability is None:
         return 0
     return round(-math.log(reliability) * 2**44) if reliability else 2**80

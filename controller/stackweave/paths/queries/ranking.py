@@ -120,7 +120,7 @@ class Ranking:
         self._order = count()
 
     def __iter__(self) -> Iterator[Walk]:
-        """If `steps` is below zero afterwards, there may be more paths."""
+        """Yield the paths, lightest first. If `steps` ends below zero, the budget ran out and there may be more."""
         for cell in self._starts:
             self._offer(_Deviation({cell: 0}, 0), _Step(cell, 0))
         for turn in count():
@@ -151,7 +151,7 @@ class Ranking:
                 self._offer(deviation, _Step(cell, step.weight + weight, arc, step))
 
     def _finish(self, deviation: _Deviation, last: _Step) -> Walk | None:
-        """Split what is left of the deviation. Gives its lightest path, unless that breaks the bandwidth."""
+        """Queue the deviations from this path. Returns the path, or None if it exceeds a link's bandwidth."""
         path = last.path()
         arcs = [step.arc for step in path if step.arc is not None]
         position = {step.cell: depth for depth, step in enumerate(path)}

@@ -1,4 +1,6 @@
-"""Where a packet with no path can get to, where it would have to be, and what could join the two."""
+"""For a query with no path: the states that the packet reaches, those that lead to its destination, and the
+functions that could connect the two.
+"""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -17,18 +19,24 @@ from stackweave.paths.queries.query_problem import QueryProblem
 from stackweave.paths.wide_ints import Indices, finite
 
 MOST_STEPS = 40_000_000
-"""The (node, stack) arcs that an explanation looks at. Taller stacks than fit are left out."""
+"""The most (node, stack) arcs that an explanation examines. Stacks that would exceed it are left out."""
 
 
 @dataclass(frozen=True)
 class Reach:
-    """`asked` has a graph with dead ends. Only its open links count, not its other constraints."""
+    """Reachability for one query.
+
+    `asked` must have a graph with dead ends. Only the links that it allows matter, not its other constraints.
+    """
 
     asked: QueryProblem
 
     @cached_property
     def height(self) -> int:
-        """Every stack up to this height is looked at, since a new function can make any of them."""
+        """The tallest stack to examine.
+
+        All stacks up to it are examined, because a new function could build any.
+        """
         graph = self.asked.graph
         wanted = min(64, height_of(self.asked.query.max_stack(graph.network)))
         each = graph.size + len(graph.tail) + 2 * len(graph.network.links) * graph.protocols
@@ -39,9 +47,9 @@ class Reach:
         return height
 
     def farthest(self) -> tuple[str, Stack, int | None] | None:
-        """The reached node with the fewest links left to the destination, its lowest stack, and those links.
+        """The reached node that is closest to the destination, its lowest stack, and its distance in links.
 
-        Where no links lead to the destination, it is the node most links away from the source.
+        If no links lead to the destination, returns the reached node that is farthest from the source.
         """
         asked, graph = self.asked, self.asked.graph
         frame, node, protocol = np.nonzero(self._reached[:, graph.state])
@@ -91,7 +99,7 @@ class Reach:
                 yield graph.network.nodes[node].name, function, node in sure
 
     def arrivals(self) -> list[str]:
-        """The outermost protocols in which the packet comes to the destination node as it is wanted."""
+        """The outermost protocols of the wanted stacks with which the packet reaches the destination node."""
         query, network = self.asked.query, self.asked.network
         if query.destination not in network.node_index:
             return []
@@ -146,7 +154,7 @@ class Reach:
         return np.array(pairs, np.int64).reshape(-1, 2).T
 
     def _links_from(self, name: str, *, backwards: bool) -> Indices:
-        """The fewest open links between this end and each node, or the number of nodes if there is no way."""
+        """The fewest allowed links between `name` and each node. An unreachable node gets the number of nodes."""
         graph, (sender, receiver) = self.asked.graph, self._ways()
         nodes, flat = len(graph.state), np.zeros_like(sender)
         bare = Graph(1, np.zeros(nodes, np.int64), graph.scale, sender, receiver, flat, flat)

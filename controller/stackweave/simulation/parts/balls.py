@@ -24,7 +24,7 @@ class Route(NamedTuple):
 
 
 class Direct(NamedTuple):
-    """Carries `content` to a node that every node on the way has a route to."""
+    """A message that carries `content` over several hops. Every node on the path has a route to its target."""
 
     to: int
     content: object
@@ -51,7 +51,7 @@ class Explorer(Phased):
 
     @abstractmethod
     def deliver(self, content: Any) -> None:
-        """Take what another node has sent here over several links."""
+        """Handle a message that another node sent here over several links."""
 
     def grow(self, colour: int) -> None:
         """Start this node's own tree."""

@@ -1,4 +1,4 @@
-"""The map that a link-state protocol gathers, and the routes over it."""
+"""The link-state database, and the routes computed from it."""
 
 from typing import Any, NamedTuple
 
@@ -13,13 +13,19 @@ class Advert(NamedTuple):
 
 
 class Summary(NamedTuple):
-    """Each origin and sequence number that the sender holds. It opens a link that has returned."""
+    """The origin and sequence number of each advert that the sender holds.
+
+    It is sent first when a link comes back.
+    """
 
     held: tuple[tuple[int, int], ...]
 
 
 class Missed(NamedTuple):
-    """An advert that a summary lacked. If it is news it is flooded, since a partition may have healed."""
+    """An advert that a summary lacked.
+
+    If it is new to the receiver it is flooded, since a partition may have healed.
+    """
 
     advert: Advert
 
@@ -27,7 +33,7 @@ class Missed(NamedTuple):
 class Mapper(Process):
     """Keeps each origin's newest advert.
 
-    Those of nodes that have been cut off stay, and do no harm: no link of a fresh advert leads to them.
+    Adverts of unreachable nodes stay, and do no harm, because no current advert has a link to those nodes.
     """
 
     def __init__(self, me: int, links: dict[int, int], parameters: Parameters) -> None:
@@ -37,7 +43,7 @@ class Mapper(Process):
         self._first_hops: dict[int, int] | None = None
 
     def store(self, advert: Advert) -> bool:
-        """Gives whether it is news."""
+        """Store the advert, and return whether it is newer than the one held."""
         old = self.adverts.get(advert.origin)
         if old and old.sequence >= advert.sequence:
             return False

@@ -1,4 +1,4 @@
-"""The election of the node of highest degree in each component, by echo waves that put one another out."""
+"""Elects the node of highest degree in each component, by the echo algorithm with extinction."""
 
 from typing import NamedTuple
 
@@ -18,7 +18,10 @@ class Echo(NamedTuple):
 
 
 class Voter(Process):
-    """Only the best candidate's wave comes back from everywhere. It leaves a spanning tree, and counts it."""
+    """Takes part in the election.
+
+    Only the best candidate's wave completes, and it builds and counts a spanning tree.
+    """
 
     stage = "election"
 

@@ -30,7 +30,7 @@ class Label(NamedTuple):
         return 1 + len(self.turns)
 
     def distance_to(self, other: "Label") -> int:
-        """Along their common tree, by way of the last ancestor that they share."""
+        """The distance along the two labels' tree, through their lowest common ancestor."""
         shared = len(set(self.turns) & set(other.turns))
         fork = min(
             end.turns[shared].fork if shared < len(end.turns) else end.distance for end in (self, other)
@@ -74,7 +74,7 @@ class Labeller(Explorer):
     def __init__(self, me: int, links: dict[int, int], parameters: Parameters) -> None:
         super().__init__(me, links, parameters)
         self.label: dict[int, Label] = {}
-        """This node's, in the tree of each root."""
+        """This node's label in each root's tree."""
         self._branches: dict[int, _Branch] = {}
 
     def child_counts(self) -> None:

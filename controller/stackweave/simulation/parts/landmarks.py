@@ -51,7 +51,10 @@ class Ranked(Labeller):
         self._shortlist = []
 
     def take_role(self) -> None:
-        """Call in a phase after `ranking`, whose result came with it."""
+        """Decide whether this node is a landmark.
+
+        Call it after the `ranking` phase, when the leader's decision is known.
+        """
         self.is_landmark = self.last_landmark is not None and self.rank() <= self.last_landmark
 
     def trees(self) -> None:

@@ -24,16 +24,17 @@ class Ack(NamedTuple):
 
 
 class Phased(Voter):
-    """Termination is detected as Dijkstra and Scholten do it.
+    """A node that works in phases. The end of a phase is detected by the Dijkstra-Scholten algorithm.
 
-    Every message is acknowledged, but the one that wakes a node only once all the node's own have been. So
-    when the leader has all its acknowledgements, nothing is in flight. The last phase needs none.
+    Every message is acknowledged. The message that woke a node is acknowledged only after all the node's own
+    messages have been. So when the leader has all its acknowledgements, nothing is in flight. The last phase
+    needs no acknowledgements.
     """
 
     def __init__(self, me: int, links: dict[int, int], parameters: Parameters) -> None:
         super().__init__(me, links, parameters)
         self.size = 0
-        """Of the component."""
+        """The number of nodes in the component."""
         self.last_landmark: Rank | None = None
         """The leader's decision, in the schemes that rank their landmarks."""
         self._phase = -1
@@ -44,14 +45,17 @@ class Phased(Voter):
 
     @abstractmethod
     def phases(self) -> Phases:
-        """What a node does as each phase reaches it. The methods' names head the counts of messages."""
+        """The method that a node runs at the start of each phase.
+
+        Message counts are reported under the methods' names.
+        """
 
     @abstractmethod
     def handle(self, sender: int, message: Any) -> None: ...
 
     @abstractmethod
     def flush(self) -> None:
-        """Send what this tick's messages call for."""
+        """Send the messages that result from this tick's input."""
 
     def post(self, neighbours: Collection[int], message: object, entries: int = 1) -> None:
         self.outbox.append((neighbours, message, entries))

@@ -1,4 +1,4 @@
-"""Failures, for protocols that were designed for a fixed network: everyone starts again."""
+"""Handles failures for protocols designed for a fixed network, by restarting every node."""
 
 from collections.abc import Callable
 from typing import Any, NamedTuple

@@ -25,7 +25,9 @@ class Equipment:
     max_stack: int
 
     def hops_to(self, neighbour: int, stack: Stack) -> Iterator[tuple[Stack, Function, int]]:
-        """Each way to hand the neighbour this stack: the stack that it needs here, its function and weight."""
+        """Each function that can send `stack` to the neighbour, with the stack that it needs here and the hop's
+        weight.
+        """
         for function, weight in self.outputs.get((neighbour, stack[-1]), {}).items():
             before = _undo(function, stack)
             if before and len(before) <= self.max_stack:

@@ -1,1 +1,1 @@
-"""One file a protocol."""
+"""The simulated protocols, one per file."""

@@ -17,7 +17,7 @@ class Join(NamedTuple):
 
 
 class Paint(NamedTuple):
-    """The answer. Each node on the way down notes where that colour lies."""
+    """The leader's answer to `Join`. Each node that relays it records which child leads to that colour."""
 
     label: Label
     colour: int

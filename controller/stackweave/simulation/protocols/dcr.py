@@ -41,7 +41,7 @@ class Address(NamedTuple):
 
 
 class Spread(NamedTuple):
-    """An address on its way round a logical tree. `sender` is None as it enters."""
+    """An address that is being distributed over a logical tree. `sender` is None at the first node."""
 
     address: Address
     sender: Label | None
@@ -57,7 +57,7 @@ class Dcr7(Labeller):
         self.managers: dict[int, tuple[int, int]] = {}
         """The distance and the number of the nearest node of each colour."""
         self.rim: tuple[int, int] | None = None
-        """The farthest of those, once all colours are known. The ball ends there."""
+        """The farthest of the managers, once all colours are known. The ball ends there."""
         self.logical: list[Label] = []
         self.directory: dict[int, Address] = {}
         self._farthest_first: list[tuple[int, int]] = []
@@ -117,7 +117,7 @@ class Dcr7(Labeller):
         if seek.colour == self.colour:
             other = self.label[leader]
         elif leader == self.me:
-            # Of the nodes with no ancestor of their colour, the first to come stands in for one.
+            # Among the nodes with no ancestor of their colour, the first to arrive acts as that ancestor.
             other = self._logical_roots.setdefault(seek.colour, seek.label)
         else:
             self.send(self.routes[leader].via, seek, seek.label.entries)

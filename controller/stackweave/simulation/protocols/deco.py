@@ -69,7 +69,10 @@ class Deco(Process):
         self.broadcast(state)
 
     def _move(self) -> State | None:
-        """The state that an enabled rule leads to. A link's weight stands where the thesis adds 1."""
+        """The next state, if one of DECO's rules applies.
+
+        The thesis adds 1 per link; this adds the link's weight.
+        """
         status, distance, parent = self.state
         offers = {
             neighbour: state.distance + self.links[neighbour]

@@ -10,7 +10,7 @@ from stackweave.simulation.process import Parameters, Step
 
 
 class Trail(NamedTuple):
-    """Goes from `owner` to a member of its ball, and leaves the way back at each node."""
+    """Travels from `owner` to a member of its ball. Each node on the path records the next hop back to `owner`."""
 
     owner: int
     member: int

@@ -1,4 +1,4 @@
-"""LO: random landmarks know every destination, and other nodes send them what they do not (Glacet, 4.3.2)."""
+"""LO: random landmarks know every destination, and other nodes send unknown ones to a landmark (Glacet, 4.3.2)."""
 
 from stackweave.simulation.parts.election import Rank
 from stackweave.simulation.parts.labels import Label
@@ -16,7 +16,7 @@ class Lo(Ranked):
         return self.ranking, self.trees, self.balls, self.child_counts, self.labels, self.directories
 
     def rank(self) -> Rank:
-        return 0, self.me  # Numbers are drawn by lot.
+        return 0, self.me  # Node numbers are random, so this picks random landmarks.
 
     def directories(self) -> None:
         for landmark, label in self.label.items():

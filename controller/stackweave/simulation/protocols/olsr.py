@@ -1,6 +1,6 @@
 """OLSR: multipoint relays, relay flooding, and routes over the advertised links (Viennot, 3.2, 3.3, 4.2.1).
 
-Nothing is periodic: a node speaks when it has news, so the protocol falls silent and its cost is finite.
+Nothing is periodic: a node sends only when something changes, so the protocol falls silent and its cost is finite.
 """
 
 from collections import Counter
@@ -84,7 +84,7 @@ class Olsr(Mapper):
             case Choice():
                 self.chosen_by[sender] = message.chosen
                 self._new_selectors = True
-                # No periodic advert will come to make up for those that the new selector has already sent.
+                # There are no periodic adverts, so relay now the ones that the new selector sent earlier.
                 while message.chosen and self._unrelayed:
                     self.flood(self._unrelayed.popitem()[1])
             case _:
@@ -108,6 +108,8 @@ class Olsr(Mapper):
 
     @property
     def dominates(self) -> bool:
-        """The node is smaller than all its neighbours, or a relay of the smallest."""
+        """Whether this node is in the dominating set: it has a lower number than all its neighbours, or is a
+        relay of the lowest.
+        """
         smallest = min(self.links, default=self.me)
         return self.me <= smallest or self.chosen_by.get(smallest, False)

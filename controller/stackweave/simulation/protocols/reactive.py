@@ -49,7 +49,7 @@ class Reactive(Process):
         self._searching: dict[int, Search] = {}
         self._newest_request: dict[tuple[int, int], int] = {}
         self._leaving_by: defaultdict[int, set[Route]] = defaultdict(set)
-        """The routes that go on to each neighbour, whose sources must hear if that link fails."""
+        """The routes that leave by each neighbour. Their sources must be told if that link fails."""
 
     def start(self) -> None:
         """Nothing is sent until there is traffic."""

@@ -1,8 +1,9 @@
 """Stack-Vector with transitive closure, by messages (Mouhoub's thesis, 2.3.2).
 
-Stack-Vector first finds the segments, and stops wherever the stack is down to one protocol (algorithm 3). Then
-each node joins its segments to the routes of the nodes at which they end (algorithm 4). Nodes inside a tunnel
-keep a row for the tunnel's end only, not for every destination beyond it.
+A segment here is one of `Path.segments`: a hop outside any tunnel, or a whole outermost tunnel. Stack-Vector
+first finds the segments, and stops wherever the stack is down to one protocol (algorithm 3). Then each node
+joins its segments to the routes of the nodes at which they end (algorithm 4). Nodes inside a tunnel keep a row
+for the tunnel's end only, not for every destination beyond it.
 
 The thesis reads the far node's table from shared memory. Here a node subscribes to it along the segment, and
 the routes come back the same way.
@@ -24,7 +25,10 @@ class Route(NamedTuple):
 
 
 class Subscribe(NamedTuple):
-    """The sender's segment goes on by the receiver's row with this key."""
+    """Subscribes to the routes at a segment's end.
+
+    The sender's segment continues with the receiver's row of this key.
+    """
 
     key: Key
 
@@ -45,7 +49,7 @@ class TransitiveClosure(Phased):
         self.table: dict[Key, Route] = {}
         self._subscribers: defaultdict[Key, list[int]] = defaultdict(list)
         self._fed_by: defaultdict[tuple[int, Key], list[Key]] = defaultdict(list)
-        """For a neighbour and one of its rows, the subscribed rows here that go on by it."""
+        """For a neighbour and one of its rows, this node's subscribed rows that continue with that row."""
         self._changed: defaultdict[str, dict[Key, Route]] = defaultdict(dict)
         self._joins_kept = self._joins_compared = 0
 

@@ -65,14 +65,14 @@ def _inherited(levels: list[Cursor], key: str) -> str:
 
 
 def _configured(levels: list[Cursor], interface: str | None) -> list[str]:
-    """The addresses that the node's `exec` commands give this interface, but for link-local ones."""
+    """The addresses that the node's `exec` commands give this interface, except link-local ones."""
     commands = "\n".join(command.name() for level in levels for command in level["exec"].items())
     found = [match[2] for match in _ADDRESS.finditer(commands) if interface in (match[1], match[3])]
     return [address for address in found if not address.lower().startswith(("fe80:", "169.254."))]
 
 
 def _cables(lab: Lab, topology: Cursor, nodes: dict[str, Cursor]) -> dict[str, dict[str, str | None]]:
-    """Add the cables, and return what is said of each node's first interface."""
+    """Add the cables, and return the settings of each node's first interface."""
     plugs: dict[str, dict[str, str | None]] = {}
     outside = 0
     for link in topology["links"].items():

@@ -1,4 +1,4 @@
-"""A walk through another tool's YAML or JSON that says where a value has the wrong shape."""
+"""Navigates another tool's YAML or JSON, and reports where a value has the wrong type."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -32,7 +32,7 @@ class Cursor:
         return self._expect(str, "text or a number") or None
 
     def name(self) -> str:
-        """Text that must be there."""
+        """The value as text. Raises InputError if it is missing."""
         if (text := self.text()) is None:
             raise self.error("expected text here, but it is missing")
         return text

@@ -100,7 +100,10 @@ def _unquoted(text: str | None, *, is_label: bool = False) -> str:
 
 
 def _prepare(text: str) -> tuple[str, dict[str, int]]:
-    """The text as pydot can parse it, and the line on which each name first stands, which pydot does not keep."""
+    """Rewrite the text so that pydot can parse it.
+
+    Also returns each name's first line, which pydot does not keep.
+    """
     lines: dict[str, int] = {}
     line, position, depth, in_list = 1, 0, 0, False
 
@@ -138,15 +141,17 @@ def _parse(text: str) -> dict[str, Any]:
         )
         raise InputError(f"not valid DOT: {found}", line=error.lineno) from None
     except (TypeError, RecursionError):
-        raise InputError("pydot cannot parse this DOT; Graphviz's gv2gml makes GML of it") from None
+        raise InputError("pydot cannot parse this DOT; Graphviz's gv2gml can convert it to GML") from None
     if len(graphs) > 1:
-        raise InputError(f"the file has {len(graphs)} graphs; a file holds one")
+        raise InputError(f"the file has {len(graphs)} graphs; it may hold only one")
     graph: dict[str, Any] = graphs[0].obj_dict
     return graph
 
 
 class _Walk:
-    """The nodes and edges of a graph and its subgraphs, with the defaults in force where each first stands."""
+    """Collects the nodes and edges of a graph and its subgraphs, with the defaults that apply where each first
+    appears.
+    """
 
     def __init__(self, graph: dict[str, Any]) -> None:
         self.is_directed = graph["type"] == "digraph"

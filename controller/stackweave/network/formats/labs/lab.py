@@ -68,7 +68,10 @@ class Lab(Draft):
             self.notes.append(f"{cause}: {some(left)}")
 
     def finish(self, *, number_ports: bool = False, names: str | None = "id") -> Network:
-        """With `number_ports`, an end that has no interface gets its device's next port, as in Mininet."""
+        """Build the network.
+
+        With `number_ports`, an end with no interface gets its device's next port, as in Mininet.
+        """
         for cable in self.cables:
             for end in cable.ends:
                 if end.device not in self.nodes and end.device not in self.hosts:
@@ -95,7 +98,7 @@ class Lab(Draft):
         return self.build(named)
 
     def _promote_relays(self) -> None:
-        """A host is a leaf on a switch. One that is a router by its name, or that serves hosts, is a node."""
+        """Turn a host into a node if its name shows a router, or if other hosts are cabled to it."""
         pairs = [(a.device, b.device) for (a, b), *_ in self.cables]
         pairs += [pair[::-1] for pair in pairs]
         degree = Counter(device for device, _ in pairs)

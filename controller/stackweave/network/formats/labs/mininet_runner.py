@@ -14,7 +14,7 @@ from typing import Any, NoReturn
 
 
 class Refusal(BaseException):
-    """Not an Exception, so that a script's own handlers let it pass."""
+    """Does not derive from Exception, so that the script's own `except Exception` cannot catch it."""
 
 
 def describe(script: str, spelling: str, most: int) -> dict[str, Any]:
@@ -62,7 +62,7 @@ def _refuse_to_start(*_: object, **__: object) -> NoReturn:
 
 
 def _watch(topo: Any, most: int) -> list[tuple[str, str, Any]]:
-    """Stop any Topo that grows past the limit. The list gains each link's ends and key, in the order added."""
+    """Patch Topo to stop at the size limit. The returned list collects each link's ends and key as it is added."""
     links: list[tuple[str, str, Any]] = []
     add_node, add_link = topo.addNode, topo.addLink
 

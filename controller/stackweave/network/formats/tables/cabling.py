@@ -46,7 +46,7 @@ def with_dpids(columns: list[Column], nodes: dict[str, NodeEntry]) -> dict[str, 
     try:
         return {name: checked(NodeEntry, {"dpid": name}) for name in nodes}
     except InputError:
-        return nodes  # They are names after all.
+        return nodes  # The values are not datapath ids, so treat them as names.
 
 
 def _data_cables(columns: list[Column], rows: list[Row], notes: list[str]) -> list[Row]:

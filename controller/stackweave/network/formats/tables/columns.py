@@ -28,7 +28,7 @@ def _end_titles(key: str, words: str, mark: str) -> dict[str, str]:
     letter = mark.replace("1", "").replace("2", "")
     return {
         key: f"{_THING}?{side}{_THING}?{_NAME}|{_THING}{_NAME}{mark}|(?:termination)?{letter}(?:{_DEVICE}){_NAME}",
-        # To NetBox, `side_a_name` is the name of the interface.
+        # In NetBox, `side_a_name` is the name of the interface.
         f"{key}_port": f"(?:{side}|{_THING}?{mark}){_THING}?{_PORT}|{_PORT}(?:{side}|{mark})|side{mark}name",
     }
 
@@ -88,7 +88,7 @@ def where(columns: list[Column]) -> dict[str | None, int]:
 
 
 def _recognised(cells: list[str]) -> list[Column]:
-    """Each title's column. A title that names no end, such as `Switch` or `Port`, takes it from the others."""
+    """Recognise each title's column. The other titles decide which end a plain `Switch` or `Port` belongs to."""
     columns = [titled(cell) for cell in cells]
     keys = {column.key for column in columns}
     devices, ports = (
@@ -116,7 +116,7 @@ def is_header(cells: list[str]) -> bool:
 
 
 def from_header(cells: list[str], body: list[list[str]], notes: list[str]) -> list[Column]:
-    """The columns under these titles. If the titles do not tell the links' ends, the rows of `body` do."""
+    """The columns with these titles. If the titles do not identify the links' ends, guess them from `body`."""
     if len(cells) > MAX_COLUMNS:
         raise InputError(f"more columns than the limit of {MAX_COLUMNS:,}")
     columns = _recognised(cells)
@@ -145,7 +145,7 @@ def spelt(columns: list[Column]) -> str:
 
 
 def _rank(column: Column) -> tuple[bool, ...]:
-    """Of two titles for one key, the key's own name wins; then `Device A`; then `Source`, before `Site A`."""
+    """Rank titles that map to one key: the key's own name first, then `Device A`, then `Source`, then `Site A`."""
     title = fold(column.title)
     is_end = column.key in _ENDS
     return (
@@ -182,7 +182,7 @@ def _guess_ends(columns: list[Column], body: list[list[str]]) -> tuple[int, int]
 
 
 def from_option(text: str) -> list[Column]:
-    """The columns that a user lists, such as `from,to,-,delay`. A dash passes over one."""
+    """Parse the columns that a user lists, such as `from,to,-,delay`. A dash skips a column."""
     columns = [
         Column("", None) if title.strip() == "-" else titled(title.strip()) for title in text.split(",")
     ]
@@ -191,5 +191,5 @@ def from_option(text: str) -> list[Column]:
         if column.title and not column.key:
             raise InputError(f"--columns: {unknown('column', column.title, [*KEYS, '-'])}")
     if len(set(keys)) < len(keys) or not {"from", "to"} <= set(keys):
-        raise InputError("--columns lists `from` and `to`, and no column twice")
+        raise InputError("--columns must list `from` and `to`, and no column twice")
     return columns

@@ -1,4 +1,4 @@
-"""One link a row: SNAP, CAIDA's as-rel, Rocketfuel, networkx's edge lists, CSV and TSV."""
+"""Edge lists, with one link per row: SNAP, CAIDA's as-rel, Rocketfuel, networkx's edge lists, CSV and TSV."""
 
 import ast
 import re
@@ -130,7 +130,7 @@ def _entry(
 
 
 def _pair(links: dict[int, _Link], notes: list[str]) -> None:
-    """Make one link of a row and its reverse. If their settings differ, each goes only its own way."""
+    """Merge each row with its reverse into one link. If their settings differ, keep two one-way links."""
     pairs = {link[:2] for link in links.values()}
     meanings: dict[int, str] = {}
     arcs: dict[int, Arc] = {}

@@ -12,7 +12,7 @@ from stackweave.network.lint import some
 _SERIAL = re.compile(r"(\D{1,40}?)(?:\d+|[A-Z]|(?<=[\W_])[a-z])")
 _GEPHI = {"directed": "true", "undirected": "false"}
 _RELATIONSHIPS = {"-1": "1", "1": "-1", "0": "0", "2": "2"}
-"""CAIDA's codes for customer, provider, peer and sibling, each with what the other end calls it."""
+"""CAIDA's codes for customer, provider, peer and sibling, each with the code of the reverse relationship."""
 
 
 def split_header(
@@ -56,7 +56,10 @@ def split_header(
 
 
 def _without_counts(rows: list[Row], notes: list[str]) -> list[Row]:
-    """Drop a first row such as `5 4`, if 5 nodes and 4 links follow. If there may be 5 nodes, only warn."""
+    """Drop a first row such as `5 4` if 5 nodes and 4 links follow.
+
+    If it is unclear whether the row is a count, warn.
+    """
     line, first = rows[0]
     if len(first) != 2 or first[1] != str(len(rows) - 1) or not re.fullmatch("[0-9]{1,9}", first[0]):
         return rows
@@ -74,7 +77,7 @@ def _without_counts(rows: list[Row], notes: list[str]) -> list[Row]:
 
 
 def _check_fully_split(rows: list[Row], delimiter: str) -> None:
-    """Refuse rows whose every first cell looks like a row itself, as `a,b,1,10` of `a,b,1,10|20` does."""
+    """Refuse the file if every first cell still looks like a whole row, as when `a,b,1,10|20` is split at `|`."""
     for name, other in DELIMITERS.items():
         if other not in (delimiter, " ") and all(cells[0].count(other) > 1 for _, cells in rows):
             cause = f"the columns may be separated by {other!r} or by {delimiter!r}; to say which,"
@@ -138,7 +141,9 @@ def _is_second_header(cells: list[str], below: list[str]) -> bool:
 
 
 def _is_title(cells: list[str], below: list[Row]) -> bool:
-    """One cell, or words that are too few for the table below and name none of its nodes."""
+    """Whether the row is a title: one cell, or fewer words than the table has columns, none of which names a
+    node.
+    """
     narrow = len(below) > 1 and all(len(other) > len(cells) for _, other in below[:HEAD])
     return len(cells) < 2 or (narrow and not any(map(is_number, cells)) and not _are_nodes(cells, below))
 
@@ -154,7 +159,7 @@ def _may_be_link(cells: list[str], others: list[Row]) -> bool:
 
 
 def _are_nodes(cells: list[str], others: list[Row]) -> bool:
-    """Whether other rows, that are not this one again, use its first cells as nodes."""
+    """Whether any different row uses this row's first two cells as nodes."""
     ends = set(cells[:2]) - {""}
     return any(not ends.isdisjoint(other[:2]) and other != cells and len(other) > 1 for _, other in others)
 

@@ -26,14 +26,17 @@ class Matrix:
 
 
 def find(rows: list[Row], options: Options) -> Matrix | None:
-    """The matrix in these rows. Unless the format is given, it must be one that no edge list looks like."""
+    """The matrix in these rows, or None.
+
+    Unless the format was given, rows that could be an edge list do not count.
+    """
     asked = options.format == "matrix"
     if options.format == "edges" or options.columns is not None:
         return None
     for index, (line, top) in enumerate(rows[:HEAD]):
         if is_header(top) and not asked:
             return None
-        # A matrix is about as tall as it is wide, which spares a long edge list any further look.
+        # A matrix is about as tall as it is wide, so a long edge list is ruled out at once.
         may_fit = len(top) > 1 and len(rows) - index <= 2 * len(top) + 1
         if may_fit and (
             found := _labelled(top, rows[index + 1 :], line, asked) or _bare(rows[index:], asked)
@@ -70,7 +73,7 @@ def _labelled(top: list[str], below: list[Row], line: int, asked: bool) -> Matri
         if not top[0] or (not is_plain and (asked or 2 * sum(map(_is_value, values)) > len(values))):
             return matrix if len(top) > 2 or len(values) > len(below) or asked else None
     if len(grid) == len(names) > 2 and not is_plain and _is_square(grid) and _is_hollow(grid):
-        return matrix  # Its rows are not named as its columns are, which `build` reports.
+        return matrix  # The row names differ from the column names, which `build` will report.
     if is_number(top[0]) or not _is_square([cells for _, cells in below]) or len(below) != len(top):
         return None
     if asked or (len(top) > 2 and _is_hollow([cells for _, cells in below])):

@@ -53,7 +53,7 @@ def unguarded(rows: list[Row], text: str) -> list[Row]:
 def _quoted(lines: list[str], delimiter: str) -> list[Row]:
     if delimiter == " ":
         lines = [line.replace("\t", " ").strip() for line in lines]
-    # The last line is a row of its own unless a quotation mark that is never closed swallows it.
+    # The sentinel `_END` becomes a row of its own, unless an unclosed quotation mark swallows it.
     reader = csv.reader((f"{line}\n" for line in (*lines, _END)), delimiter=delimiter, skipinitialspace=True)
     rows, line = [], 1
     try:
@@ -75,11 +75,11 @@ def find_delimiter(text: str) -> str:
     sample = "\n".join(
         islice((line[:4096] for line in lines if line.strip() and not _COMMENT.match(line)), 200)
     )
-    # What stands in quotation marks delimits nothing.
+    # Ignore delimiters inside quotation marks.
     sample = re.sub(r'"[^"]*"', lambda cell: re.sub(r"[\s,;|#%]", ".", cell[0]), sample).replace('"', "")
     scores = {delimiter: _score(sample, delimiter) for delimiter in DELIMITERS.values()}
     best = max(scores, key=scores.__getitem__)
-    # `Site 1,Site 2` and `a b 1,5` are each two names and a cost one way, and two names the other.
+    # `Site 1,Site 2` and `a b 1,5` can each be read as two names, or as two names and a cost.
     if best == "," and scores[","] == scores[" "] == (0, True, True, False, True):
         raise InputError(
             "the columns may be separated by commas or by spaces; "
@@ -91,7 +91,7 @@ def find_delimiter(text: str) -> str:
 
 def _header_score(rows: list[list[str]], delimiter: str) -> int:
     """0 without a header, 1 if the first row has some known title, and more if a row titles both ends."""
-    # A cell that holds another delimiter is no title, whatever is left of it without its punctuation.
+    # A cell that contains another delimiter is not a title, even if it would match one without its punctuation.
     titles = [["" if re.search("[\t;|,]", cell) else cell for cell in cells] for cells in rows[:HEAD]]
     if any(map(is_header, titles)) and len(rows) > 1:
         return 2 if delimiter == " " else 3
@@ -102,13 +102,17 @@ def _header_score(rows: list[list[str]], delimiter: str) -> int:
 
 
 def _score(sample: str, delimiter: str) -> tuple[int, ...]:
-    """In order of weight: a header, two cells a row, no stray delimiter, links that meet, numeric costs."""
+    """Score a delimiter.
+
+    Most important first: a header, two cells per row, no stray delimiter, links that share nodes, and numeric
+    costs.
+    """
     rows = [cells for _, cells in split(sample, delimiter)]
     body = [cells for cells in rows if len(cells) > 1]
     if not body:
         return ()
     stray = "\t;|," if delimiter == " " else "\t;|"
-    # A title or a header of unknown words may come first, so later rows are the better witnesses.
+    # The first rows may be a title or an unrecognised header, so judge by the later rows.
     late = body[len(body) // 3 :]
     clean = not any(cell[0] in stray or cell[-1] in stray for cells in late for cell in cells if cell)
     if delimiter in ", ":

@@ -75,7 +75,7 @@ def _sheets(data: bytes, wanted: str | None) -> dict[str, list[Row]]:
 
 
 class _Survey(markup.Reader):
-    """Holds a part of the workbook to the limits, and finds what openpyxl's streaming reader does not tell."""
+    """Checks one part of the workbook against the limits, and collects what openpyxl's streaming reader omits."""
 
     def __init__(self, name: str, content: bytes) -> None:
         super().__init__()
@@ -150,5 +150,5 @@ def _text(cell: Any) -> str:
     if "%" in cell.number_format:
         return f"{value * 100:.12f}%"
     text = str(int(value)) if value == int(value) else repr(value)
-    # A stored number is never in doubt, as the text 1.234 would be.
+    # Add a zero, so that 1.234 cannot be read as a number with a thousands separator.
     return f"{text}0" if text[-4:-3] == "." and "e" not in text else text
