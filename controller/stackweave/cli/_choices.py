@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from stackweave.cli._compact_options import Colouring, Colours, LandmarkChoice, Landmarks, Seed
+from stackweave.cli._compact_options import Colouring, Colours, LandmarkChoice, Landmarks, Mode, Seed
 from stackweave.cli._options import Algorithm, MaxStack, open_network, parse_height
 from stackweave.cli._output import warn
 from stackweave.flows.choices import Choices
@@ -20,19 +20,22 @@ Wire = Annotated[
     str,
     typer.Option(
         metavar="|".join(WIRES),
-        help=f"What is on a link. {' '.join(f'{name}: {wire.summary}.' for name, wire in WIRES.items())}",
+        help=f"How packets are encoded on the links. {' '.join(f'{name}: {wire.summary}.' for name, wire in WIRES.items())}",
     ),
 ]
 
 _OPTIONS = {
-    "mode": Annotated[str, typer.Option(metavar="NAME", help="multilayer, a compact scheme, or auto.")],
+    "mode": Mode,
     "wire": Wire,
     "algorithm": Algorithm,
     "max_stack": MaxStack,
     "max_labels": Annotated[
-        int | None, typer.Option(min=1, metavar="N", help="Cap every switch's max_labels.")
+        int | None,
+        typer.Option(
+            min=1, metavar="N", help="Allow at most N labels, even on switches whose max_labels is higher."
+        ),
     ],
-    "protect": Annotated[bool, typer.Option(help="Install backups as fast-failover groups.")],
+    "protect": Annotated[bool, typer.Option(help="Install backup paths as fast-failover groups.")],
     "ecmp": Annotated[bool, typer.Option("--ecmp", help="Spread flows over the paths of equal cost.")],
     "check_sources": Annotated[
         bool, typer.Option("--check-sources", help="Drop packets whose source is not their sender's.")

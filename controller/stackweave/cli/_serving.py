@@ -17,12 +17,15 @@ class FrameworkName(StrEnum):
 Framework = Annotated[FrameworkName, typer.Option(help="The OpenFlow framework. `make ryu` installs Ryu.")]
 Listen = Annotated[str, typer.Option(metavar="HOST:PORT", help="Where switches connect.")]
 State = Annotated[
-    Path | None, typer.Option(metavar="FOLDER", help="Keep policies and assigned numbers here, in SQLite.")
+    Path | None,
+    typer.Option(metavar="FOLDER", help="The SQLite file that stores policies, port numbers and addresses."),
 ]
 KeptState = Annotated[
     Path | None,
     typer.Option(
-        "--state", metavar="FOLDER", help="Use the network and numbers that a controller keeps here."
+        "--state",
+        metavar="FOLDER",
+        help="Use the network, port numbers and addresses in this controller state file.",
     ),
 ]
 TokenFile = Annotated[
@@ -34,7 +37,10 @@ TokenFile = Annotated[
 Damping = Annotated[
     float,
     typer.Option(
-        min=0, max=3600, metavar="SECONDS", help="The half-life of a flapping link's penalty; 0 is off."
+        min=0,
+        max=3600,
+        metavar="SECONDS",
+        help="The half-life of a flapping link's penalty. 0 turns flap damping off.",
     ),
 ]
 Learn = Annotated[bool, typer.Option("--learn", help="Also admit the switches and hosts that NET lacks.")]

@@ -35,18 +35,26 @@ PANEL = SWITCHES
 def command(
     net: Net,
     words: Annotated[
-        list[str] | None, typer.Argument(metavar="[-- COMMAND...]", help="Run this in place of the prompt.")
+        list[str] | None,
+        typer.Argument(metavar="[-- COMMAND...]", help="Run this command instead of Mininet's prompt."),
     ] = None,
     framework: Framework = FrameworkName.OS_KEN,
     listen: Listen = DEFAULT_LISTEN,
     api: Annotated[
-        str | None, typer.Option(metavar="HOST:PORT", help="Serve the REST API here outside the lab too.")
+        str | None,
+        typer.Option(metavar="HOST:PORT", help="Also serve the REST API at this address outside the lab."),
     ] = None,
     state: State = None,
     token_file: TokenFile = None,
     damping: Damping = HALF_LIFE,
     controllers: Annotated[
-        int, typer.Option(min=1, max=9, metavar="N", help="Run this many on an etcd, and show a takeover.")
+        int,
+        typer.Option(
+            min=1,
+            max=9,
+            metavar="N",
+            help="Run this many controllers with a private etcd, and show a takeover.",
+        ),
     ] = 1,
     learn: Learn = False,
     hosts_per_port: HostsPerPort = Choices.hosts_per_port,

@@ -67,7 +67,7 @@ def command(
     *,
     choices: Choices,
 ) -> None:
-    """Run the controller: bring each switch that connects to its rules, and serve the REST API.
+    """Run the controller: install the rules on each switch that connects, and serve the REST API.
 
     With no NET, it learns the switches, links and hosts.
 
