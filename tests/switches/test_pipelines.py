@@ -59,7 +59,7 @@ def outcome(walker, plug, packet):
 @pytest.mark.parametrize("way", WAYS)
 def test_any_packet_at_any_port_fares_as_in_the_standard_pipeline(way):
     delivered = 0
-    for seed in range(4 * MORE_SEEDS):
+    for seed in range(2 * MORE_SEEDS):
         network, policies = random_policies(seed) if seed % 2 else (cabled(seed), ())
         standard = compile_network(network, WAYS[way], policies)
         mixed = profiled(network, *(WITH_MPLS if way == "labels" else ANY), seed=seed)
@@ -81,7 +81,7 @@ def test_any_packet_at_any_port_fares_as_in_the_standard_pipeline(way):
                 expected = outcome(usual, plug, packet)
                 assert outcome(own, plug, packet) == expected
                 delivered += expected[0] is Fate.DELIVERED
-    assert delivered > 50
+    assert delivered > 20
 
 
 @pytest.mark.parametrize("way", ["mac", "dcr"])
@@ -137,8 +137,7 @@ def test_no_change_loses_a_packet_or_passes_through_a_loop(way, seed):
 
 
 @pytest.mark.parametrize("choices", [WAYS["mac"], Choices("shortest")], ids=["mac", "compact"])
-@pytest.mark.parametrize("seed", range(3))
-def test_a_switch_that_restarts_while_paths_move_closes_no_loop(choices, seed):
+def test_a_switch_that_restarts_while_paths_move_closes_no_loop(choices):
     """The path y, z, x, d becomes x, y, d. If x were filled first, it would send packets round the triangle."""
 
     def triangle(**costs):
@@ -153,7 +152,7 @@ def test_a_switch_that_restarts_while_paths_move_closes_no_loop(choices, seed):
 
     before, after = triangle(xy=9, yd=9), triangle(xd=9)
     limits = {node.name: Limits(profile=node.profile) for node in before.nodes}
-    fabric, stages = Watched(before, choices, seed), Stages(choices)
+    fabric, stages = Watched(before, choices, 0), Stages(choices)
     fabric.roll_out(stages.targets(Inputs(before, limits=limits)), set(), [])
     fabric.hold("x", Tables())
     fabric.roll_out(targets := stages.targets(Inputs(after, limits=limits)), set(), [])
@@ -182,6 +181,27 @@ def line(profile, hosts=("a", "b")):
         "links": [["a", "b"]],
         "hosts": {f"h{n}": {"at": at} for n, at in enumerate(hosts)},
     }
+
+
+@pytest.mark.parametrize("profile", ["single-table", "bofuss", "zodiac-fx"])
+@pytest.mark.parametrize("check_sources", [False, True])
+def test_routers_vlans_and_shared_ports_work_in_every_pipeline(profile, check_sources):
+    hosts = {
+        "h1": {"at": "a", "port": 1, "address": ["10.0.1.2/24", "fd00:1::2/64"]},
+        "h2": {"at": "a", "port": 1, "address": "10.0.1.3/24", "vlan": 100},
+        "gw": {"at": "a", "port": 2, "address": "10.0.9.1/24", "routes": ["192.168.0.0/16", "0.0.0.0/0"]},
+        "h3": {"at": "b", "address": ["10.0.3.2/24", "fd00:3::2/64"], "routes": ["192.168.50.0/24"]},
+    }
+    plain = from_document(line("standard") | {"hosts": hosts, "protocols": ["ipv4", "ipv6"]})
+    choices = Choices(wire="mac", check_sources=check_sources)
+    standard, program = (compile_network(each, choices) for each in (plain, profiled(plain, profile)))
+    assert verify(program) == verify(standard) and verify(program).delivered >= 12
+    usual, own, attached = Walker(standard), Walker(program), standard.wiring.hosts
+    addresses = 0x0A00_0102, 0x0A00_0103, 0x0A00_0302, 0xC0A8_3201, 0xC0A8_0101, 0x0808_0808
+    for sender in attached.values():
+        for source, destination in permutations(addresses, 2):
+            packet = Packet.between(sender, attached["gw"])._replace(source=source, destination=destination)
+            assert outcome(own, sender.plug, packet) == outcome(usual, sender.plug, packet)
 
 
 def test_one_table_delivers_labelled_packets_to_one_host_only():

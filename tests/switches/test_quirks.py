@@ -16,6 +16,8 @@ from stackweave import load
 from stackweave.control.channel import ReadTables
 from stackweave.flows import ofctl
 from stackweave.flows.choices import Choices
+from stackweave.flows.deliveries import delivered_hosts, delivered_mac, deliveries
+from stackweave.flows.modes import compile_network
 from stackweave.flows.rules import CONTROLLER, IPV4, MPLS, Output, Rule, SetField, match
 from stackweave.flows.tables import Tables
 from stackweave.lab.controller import controlling
@@ -36,6 +38,7 @@ from switches.lesser import (
     pieces,
     read_message,
 )
+from switches.test_pipelines import profiled
 from testbed import FRAMEWORKS
 
 LIVE, DOWN = 4, 1
@@ -179,6 +182,27 @@ def test_no_error_is_quoted_that_the_switch_did_not_send():
     assert "table 2 is full at 2 rules" in said(sim) and "OFP" not in said(sim)
 
 
+@pytest.mark.parametrize("usable", [(0, 3, 4, 5, 6), (3, 4, 5, 6)])
+def test_table_0_leads_to_the_first_table_if_it_takes_a_rule(usable):
+    document = deepcopy(RING)
+    document["nodes"]["b"] = {"profile": {"tables": [3, 4, 5, 6]}}
+    sim = with_b(Quirks(usable, dict.fromkeys(range(8), 1000)), document).converge()
+    assert sim.snapshot.errors() == []
+    assert sim.state.switches.named["b"].held.rule((0, 0, ())) == (
+        Rule(0, 0, goto=3) if 0 in usable else None
+    )
+
+
+@pytest.mark.parametrize("choices", [Choices(wire="mac"), Choices("dcr")], ids=["mac", "compact"])
+@pytest.mark.parametrize("profile", ["single-table", "zodiac-fx", "allied-telesis"])
+def test_hosts_addresses_are_read_back_from_any_pipeline(profile, choices):
+    program = compile_network(profiled(network(), profile), choices)
+    host, tables, pipeline = program.wiring.hosts["h1"], program.tables["a"], program.pipeline("a")
+    assert delivered_hosts(tables, pipeline) == ((host.address.ip, host.port, None, host.mac),)
+    assert delivered_mac(host, tables, pipeline) == host.mac
+    assert not deliveries({host: "02:00:00:00:09:09"}, tables)
+
+
 def test_another_programs_table_miss_rule_stays():
     sim, theirs = Simulation(network()), Rule(2, 0, (), (Output(CONTROLLER),))
     plant(sim, "b", theirs)
@@ -225,6 +249,7 @@ def test_links_stay_up_where_the_cables_filter_lldp():
     sim.connect().converge()
     sim.run(20)
     assert states(sim) == ["up"] * 5 and "silent" not in said(sim) and sim.snapshot.problems == ()
+    assert len(sim.snapshot.mtus) == 5
     cut.append(True)
     sim.run(10)
     assert states(sim) == ["silent"] * 5

@@ -158,7 +158,8 @@ class _Pace:
             yield batch
             count, seconds = self._size - room, max(time.monotonic() - began, 1e-6)
             self._sent += count
-            self._size = min(self._limit, max(_FIRST_BATCH, min(8 * self._size, int(count / seconds))))
+            if not room or seconds > 1:  # A short batch that ends at once may only have filled a buffer.
+                self._size = min(self._limit, max(_FIRST_BATCH, min(8 * count, int(count / seconds))))
 
     def measured(self) -> int | None:
         seconds = time.monotonic() - self._started

@@ -29,6 +29,8 @@ class Limits:
     """The traits that its refusals and its behaviour have shown."""
     foreign_misses: frozenset[int] = frozenset()
     """The tables in which another program has a table-miss rule."""
+    closed_start: bool = False
+    """It has refused the rule that leads from table 0 to its first table."""
 
     @cached_property
     def shown(self) -> dict[str, Shown]:
@@ -44,7 +46,17 @@ class Limits:
 
     @cached_property
     def pipeline(self) -> Pipeline:
-        return Pipeline.of(self.traits, self.foreign_misses)
+        pipeline = Pipeline.of(self.traits, self.foreign_misses)
+        # Packets start in table 0. If the file leaves that out, and nothing there leads on, a rule of ours does.
+        usable = self.features and self.features.entries.get(0, 0) > 1 and not self.closed_start
+        if (
+            pipeline.first
+            and usable
+            and self.shown["tables"].source == "file"
+            and 0 not in self.foreign_misses
+        ):
+            return replace(pipeline, lead_in=True)
+        return pipeline
 
     def knowing(self, trait: str, shown: Shown) -> "Limits":
         return replace(self, learnt={**self.learnt, trait: shown})
@@ -86,9 +98,10 @@ class Limits:
     def after(self, refusals: tuple[Refusal, ...], change: Change, held: Tables) -> "Limits":
         """Learn from the answer to a change, which was sent when the switch had `held`."""
         wiser = replace(self, learnt=from_refusals(refusals, self.traits, self.learnt, self.features))
-        if replace(wiser.pipeline, mpls=self.pipeline.mpls) != self.pipeline or (
-            wiser.traits.extensions != self.traits.extensions
-        ):
+        if self.pipeline.lead_in and any(isinstance(r.item, Rule) and r.item.table == 0 for r in refusals):
+            wiser = replace(wiser, closed_start=True)
+        edge = (wiser.meters, wiser.checks_lengths) != (self.meters, self.checks_lengths)
+        if edge or replace(wiser.pipeline, mpls=self.pipeline.mpls) != self.pipeline:
             return wiser  # It will be sent other rules, which it may well take.
         full, refused = dict(self.full), dict(self.refused)
         sent = {rule: position for position, rule in enumerate(change.rules)}

@@ -5,7 +5,7 @@ from typing import Any, Literal, NamedTuple
 
 from stackweave.control.channel import Features, Refusal
 from stackweave.flows.pipelines.arranging import AGEING, early_setting
-from stackweave.flows.rules import MPLS, Group, PopMpls, PushMpls, Rule
+from stackweave.flows.rules import MPLS, Group, Meter, PopMpls, PushMpls, Rule
 from stackweave.network.profiles import Traits
 
 Source = Literal["default", "features", "behaviour", "refusals", "file"]
@@ -90,6 +90,8 @@ def _lacks(rule: Rule, cause: str, traits: Traits) -> Iterator[tuple[str, bool]]
         yield "metadata", False
     elif cause == "OFPBAC_MATCH_INCONSISTENT" and early_setting(rule) is not None:
         yield "set_on_push", False
+    elif any(isinstance(a, Meter) for a in rule.actions) and (cause in _NO_INSTRUCTION or "METER" in cause):
+        yield "meters", False
     elif cause in _NO_EXTENSION:
         yield "extensions", False
     elif cause in _NO_ACTION and ages:

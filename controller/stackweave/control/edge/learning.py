@@ -168,7 +168,7 @@ class Learning(Concern):
             and switch.held
             and not switch.sent
         ):
-            for address, port, vlan, mac in delivered_hosts(switch.held):
+            for address, port, vlan, mac in delivered_hosts(switch.held, switch.limits.pipeline):
                 self._inherited.append(Station(address, Place(Plug(message.name, port), vlan), mac))
             self._changed()
 

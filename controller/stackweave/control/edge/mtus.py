@@ -16,6 +16,7 @@ from stackweave.control.messages import Message
 from stackweave.control.observe.cabling import Cabling, LiveLink
 from stackweave.control.observe.discovery import Cable, State
 from stackweave.control.observe.links import Links, Surveyed
+from stackweave.control.observe.probes import to_second_address
 from stackweave.control.observe.switches import LimitsChanged, Switches
 from stackweave.control.problems import Problem
 from stackweave.flows.checking.sizes import HOST_MTU
@@ -67,6 +68,8 @@ class _Search:
     fits: int = 0
     fails: int = LARGEST + 1
     token: bytes = b""
+    filtered: bool = False
+    """Whether to use the probes' second address. It changes whenever a whole round is lost."""
     sizes: tuple[int, ...] = ()
     arrived: set[tuple[Plug, int]] = field(default_factory=set)
 
@@ -117,7 +120,7 @@ class Mtus(Concern):
         self._cabling, before = self._links.cabling, self._searches
         self._searches = {}
         for live in self._cabling:
-            if live.state is State.UP:
+            if live.state is State.UP and live.link.probe:
                 search = self._searches[live.cable] = before.get(live.cable) or _Search(live)
                 if live.cable not in before:
                     self._next_first = max(self._next_first, self.out.now) + _FIRST_GAP
@@ -144,6 +147,7 @@ class Mtus(Concern):
         if self.out.now < search.due:
             self.out.at(search.due, message)
             return
+        search.filtered ^= search.token in self._rounds
         search.fits, search.fails, search.checks = 0, LARGEST + 1, search.checks + 1
         if (known := search.found or self._measured.get(search.live.name)) is None:
             self._send(search, (LARGEST, HOST_MTU + 1, HOST_MTU))
@@ -157,7 +161,7 @@ class Mtus(Concern):
 
     @handles(PacketIn)
     def _packet_in(self, message: PacketIn) -> None:
-        if not message.frame.startswith(_START):
+        if not message.frame.startswith(_START[6:], 6):
             return
         claim, name = (
             message.frame[len(_START) : len(_START) + _TOKEN + 2],
@@ -180,7 +184,8 @@ class Mtus(Concern):
         self._rounds.pop(search.token, None)
         search.token, search.sizes, search.arrived = secrets.token_bytes(_TOKEN), (*sizes, _SMALLEST), set()
         self._rounds[search.token] = search
-        frames = [(_START + search.token + size.to_bytes(2)).ljust(14 + size, b"\0") for size in search.sizes]
+        start = to_second_address(_START)[:6] + _START[6:] if search.filtered else _START
+        frames = [(start + search.token + size.to_bytes(2)).ljust(14 + size, b"\0") for size in search.sizes]
         for plug in search.live.cable[: len(search.receivers)]:
             if switch := self._switches.named.get(plug.switch):
                 self.out.send(switch.channel, PacketsOut([(plug.port, frame) for frame in frames]))

@@ -152,7 +152,11 @@ class Hosts(Concern):
         if (switch := self._switches.named.get(message.name)) and switch.held:
             for host in self.on(message.name):
                 unknown = not (host.host.mac or self.last_mac(host))
-                if unknown and (mac := delivered_mac(host, switch.held)) and mac != host.mac:
+                if (
+                    unknown
+                    and (mac := delivered_mac(host, switch.held, switch.limits.pipeline))
+                    and mac != host.mac
+                ):
                     self._set_mac(host, mac)
             self._start_asking(message.name)
 

@@ -148,6 +148,7 @@ def _uses(port: int) -> Iterator[tuple[str, str, str | None, dict[str, Any], tup
         ("push_mpls, then set mpls_label", "set_on_push", ipv4, (of.PushMpls(), label, out)),
         ("dec_mpls_ttl", "mpls_ttl", labelled, (of.DecMplsTtl(), out)),
         ("set_mpls_ttl", "mpls_ttl", labelled, (of.SetMplsTtl(255), out)),
+        ("check_pkt_larger (Open vSwitch)", "lengths", {}, (of.CheckLength(1514), out)),
         ("encap (Open vSwitch)", "extensions", {}, (of.EncapNsh(), of.EncapEthernet(), out)),
     ]
     yield from (("action", *each) for each in actions)

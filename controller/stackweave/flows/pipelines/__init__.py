@@ -22,6 +22,8 @@ class Pipeline:
     set_on_push: bool = True
     foreign_misses: frozenset[int] = frozenset()
     """The tables in which another program has a table-miss rule. Ours goes just above it."""
+    lead_in: bool = False
+    """Whether a rule in table 0 must send packets to the first table."""
 
     @staticmethod
     def of(traits: Traits, foreign_misses: frozenset[int] = frozenset()) -> "Pipeline":

@@ -92,6 +92,8 @@ def _arrange(rules: Sequence[Rule], pipeline: Pipeline) -> Iterator[Traced]:
     traced: Iterable[Traced] = [(rule, at) for at, rule in enumerate(rules)]
     if Role.INGRESS not in pipeline.tables:
         traced = _merged(list(traced), pipeline)
+    if pipeline.lead_in:
+        yield Rule(0, 0, goto=pipeline.first, note="to the first table", role=Role.CLASSIFY), -1
     for rule, origin in traced:
         if not (pipeline.mpls or rule.actions or rule.goto is not None) and _LABELLED in rule.match:
             continue  # The switch may refuse even this match, and the rule for what is not admitted does as well.

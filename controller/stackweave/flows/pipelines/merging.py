@@ -14,6 +14,7 @@ from stackweave.flows.rules import (
     Action,
     Condition,
     Foreign,
+    Meter,
     PopMpls,
     PopVlan,
     Rule,
@@ -25,13 +26,14 @@ _SLOTS = 8
 """The priorities that each rule of the second table gets, for the rules of later tables."""
 _BAND = 1024 * _SLOTS
 """The priorities that each priority of the first table gets, if it has rules that go on."""
+_MOST_BANDS = 7
 _FRAME = {"in_port", "metadata", "eth_dst", "eth_src", "eth_type", "vlan_vid"}
 """The fields that a label does not hide."""
 
 HIDDEN_ADDRESS = Foreign(
     "it has one table, so it cannot pop a label and then choose among several hosts; use --wire mac"
 )
-TOO_NESTED = Foreign(f"it has one table, which has room for routes that nest {_SLOTS - 1} deep")
+TOO_NESTED = Foreign("its merged tables have too few priorities for routes that nest so deeply")
 
 Traced = tuple[Rule, int]
 """A rule, and the position of the given rule that it stands for, or -1."""
@@ -57,8 +59,16 @@ def merge(rules: Sequence[Traced], first: int, merges: Callable[[Rule], bool]) -
     for rule, _ in sorted(rules, key=lambda pair: -pair[0].priority):
         tables[rule.table].append(rule)
     bands = {rule.priority for rule in tables[first] if merges(rule)}
+    crowded_out = set(sorted(bands)[:-_MOST_BANDS])
+    bands -= crowded_out
     for rule in tables[first]:
         base = rule.priority + _BAND * sum(band < rule.priority for band in bands)
+        if merges(rule) and rule.priority in crowded_out:
+            yield (
+                replace(rule, priority=base, actions=(TOO_NESTED,), metadata=None, goto=None),
+                origin[rule.key],
+            )
+            continue
         if not merges(rule):
             yield replace(rule, priority=base), origin[rule.key]
             continue
@@ -73,7 +83,7 @@ def merge(rules: Sequence[Traced], first: int, merges: Callable[[Rule], bool]) -
                     table=first,
                     priority=base + decisive.priority * _SLOTS + min(slot, _SLOTS - 1),
                     match=in_field_order(*passage.match.values()),
-                    actions=_without_overwritten(passage.actions) if slot < _SLOTS else (TOO_NESTED,),
+                    actions=_tidied(passage.actions) if slot < _SLOTS else (TOO_NESTED,),
                     note="; ".join(filter(None, (each.note for each in passage.rules))),
                     stage=max(each.stage for each in passage.rules),
                     role=decisive.role,
@@ -167,11 +177,12 @@ def _slots(passages: Sequence[_Passage]) -> list[int]:
     return slots
 
 
-def _without_overwritten(actions: tuple[Action, ...]) -> tuple[Action, ...]:
-    """Hardware may refuse to set a MAC address twice in one rule."""
+def _tidied(actions: tuple[Action, ...]) -> tuple[Action, ...]:
+    """A meter comes first. A MAC address is set only once, since hardware may refuse to set it twice."""
     last = {a.field: at for at, a in enumerate(actions) if isinstance(a, SetField) and a.field in _FRAME}
-    return tuple(
+    kept = (
         action
         for at, action in enumerate(actions)
         if not (isinstance(action, SetField) and action.field.startswith("eth_") and at < last[action.field])
     )
+    return tuple(sorted(kept, key=lambda action: not isinstance(action, Meter)))

@@ -24,6 +24,7 @@ from stackweave.flows.writing.draft import NAME
 from stackweave.flows.writing.writer import Actions, Label, LabelKind, Move, Step, Writer
 from stackweave.network.addressing import Attachment, Wiring
 from stackweave.network.model import Network
+from stackweave.network.profiles import common_labels
 
 # Each kind has its own numbers, so that no new label displaces an old one of another kind. MPLS reserves 0 to 15.
 _TO_NODES, _TO_LINKS, _STEERED = range(16, 1 << 18), range(1 << 18, 1 << 19), range(1 << 19, 1 << 20)
@@ -36,7 +37,15 @@ class LabelsWriter(Writer):
         self.carriage = Carriage(tuple(node.max_labels for node in network.nodes))
 
     def numbers_for(self, kind: LabelKind) -> range:
-        return _STEERED if kind.steered else _TO_NODES if kind.to_hosts else _TO_LINKS
+        to_nodes, to_links, steered = _TO_NODES, _TO_LINKS, _STEERED
+        if (common := common_labels(node.profile for node in self.network.nodes)) != common_labels(()):
+            quarter = len(common) // 4
+            to_nodes, to_links, steered = (
+                common[:quarter],
+                common[quarter : 2 * quarter],
+                common[2 * quarter :],
+            )
+        return steered if kind.steered else to_nodes if kind.to_hosts else to_links
 
     def fixed(self, admit: Callable[[Attachment], Admission], choices: Choices) -> dict[str, list[Rule]]:
         rules = edge.edge_rules(self.wiring, admit, MPLS, Role.TRANSIT, choices)
