@@ -20,7 +20,8 @@ Wire = Annotated[
     str,
     typer.Option(
         metavar="|".join(WIRES),
-        help=f"How packets are encoded on the links. {' '.join(f'{name}: {wire.summary}.' for name, wire in WIRES.items())}",
+        help="How packets are encoded on the links. "
+        + " ".join(f"{name}: {wire.summary}." for name, wire in WIRES.items()),
     ),
 ]
 
