@@ -1,4 +1,6 @@
-"""Backups: the cheapest feasible path that finishes a segment without the next switch, or else without the link."""
+"""Finds backups: the cheapest feasible path to a segment's end that avoids the next switch, or failing that the
+link.
+"""
 
 import numpy as np
 
@@ -16,16 +18,19 @@ from stackweave.paths.keys import Keys, mix, positions
 from stackweave.paths.wide_ints import Indices
 
 FEW_STACKS, FEW_CELLS = 16, 100_000
-"""Every (node, stack) is listed if there are no more stacks than the first, or no more pairs than the second."""
+"""Every (node, stack) is listed if there are at most FEW_STACKS stacks, or at most FEW_CELLS such pairs."""
 _COST_BITS, _MOST_HOPS = 49, 1 << 13
-"""So many of the dearest arcs can be added in one word."""
+"""Costs are scaled so that _MOST_HOPS of the costliest arcs add up within _COST_BITS bits."""
 HOP, ADAPTATION = 1 << _COST_BITS, 1 << 36
-"""What an arc adds to a tie, and what a function that does more than forward adds."""
+"""The tie-break weight of any arc, and the extra weight of a function other than forward."""
 _WORTH_A_THREAD = 5000
 
 
 class Backups:
-    """Remembers each need's backup. After a change that only removes links, it keeps those that are still whole."""
+    """Caches each need's backup.
+
+    After a change that only removes links, the backups that are still intact are kept.
+    """
 
     def __init__(self, topology: Topology, most_labels: Indices, earlier: "Backups | None" = None) -> None:
         self._topology = topology
@@ -40,7 +45,7 @@ class Backups:
 
         units = graph.scale.units
         surplus = max(0, max(units, default=0).bit_length() - _COST_BITS)
-        # Costs that have too many digits are rounded, unless the cheapest would then be left with too few.
+        # Round costs that have too many digits, unless that would leave the cheapest cost too imprecise.
         self._countable = not surplus or min(filter(None, units)) >> surplus >= 1 << 20
         self._cost = np.array([unit >> surplus for unit in units], np.int64)[graph.price]
         exact = np.array([hash(unit * graph.scale.unit) for unit in units], np.int64)[graph.price]
@@ -52,7 +57,9 @@ class Backups:
             self._inherit(earlier)
 
     def find(self, needs: Needs) -> tuple[Paths, Needs]:
-        """Each need's backup, or no arcs; and the needs, without the switch where it cannot be avoided."""
+        """Each need's backup (no arcs if it has none), and the needs, with `switch` cleared where it cannot be
+        avoided.
+        """
         found = self._look_up(needs)
         again = np.flatnonzero((self._paths.lengths[found] == 0) & (needs.switch != NONE))
         if len(again):
@@ -109,7 +116,7 @@ class Backups:
 
     def _both_directions(self, room: int) -> tuple[Moves, Moves]:
         graph, frames = self._topology.graph, self._topology.hops.nesting.frames(room)
-        # Of equally cheap paths: the fewest hops, then the fewest functions that do more than forward, then chance.
+        # Break ties by the fewest hops, then the fewest functions other than forward, then a hash of the arcs.
         chance = (self._topology.hop_key >> np.uint64(40)).astype(np.int64)
         tie = HOP + ADAPTATION * (graph.kind != Kind.FORWARD) + chance
 
@@ -121,7 +128,10 @@ class Backups:
         return moves(False), moves(True)
 
     def _inherit(self, earlier: "Backups") -> None:
-        """A cheapest path stays the cheapest when other arcs go, and where there was none there still is none."""
+        """Reuse the earlier backups if arcs were only removed.
+
+        An intact backup is still the cheapest, and no new one appears.
+        """
         order = np.argsort(earlier._arc_key)
         old = np.append(order, NONE)[positions(earlier._arc_key[order], self._arc_key)]
         same_order = earlier._topology.names == self._topology.names and (np.diff(old) > 0).all()

@@ -1,4 +1,4 @@
-"""What a backup must achieve, and how a path engine finds one where the stacks are too many to list."""
+"""The requirements on a backup, and a search for backups when there are too many stacks to list."""
 
 from collections.abc import Iterator
 from typing import Any, NamedTuple
@@ -14,10 +14,12 @@ from stackweave.paths.wide_ints import Indices, unpack
 
 
 class Needs(NamedTuple):
-    """Packets in these states must reach their `landing` without a `link`, and without a `switch` if there is one.
+    """The requirements on backups, one per row.
 
-    One that is in a tunnel has the protocol that it `carries`, and may leave the tunnel early. Its stack may grow
-    to `room`, counted from the landing's. It has `labels` labels, and takes no conversion unless it `converts`.
+    A packet in the given state must reach the state `landing`, avoiding `link`, and also `switch` unless that
+    is NONE. In a tunnel, `carries` is the inner protocol, and the packet may leave the tunnel early. Its stack
+    may grow to the height `room`, counted from the landing's. It has `labels` labels, and may be converted only
+    if `converts` is set.
     """
 
     state: Indices
@@ -73,7 +75,7 @@ class Paths(NamedTuple):
 
     @property
     def owners(self) -> Indices:
-        """The path of each entry of `arcs`."""
+        """For each entry of `arcs`, the index of its path."""
         return np.repeat(np.arange(len(self.offsets) - 1), self.lengths)
 
     def take(self, paths: Indices) -> "Paths":
@@ -115,8 +117,11 @@ def solve_each(graph: Graph, hops: Hops, needs: Needs) -> Paths:
 
 
 def _solve(rest: Graph, needs: Needs) -> Iterator[Indices]:
-    """Engines start outside any tunnel. So a packet that is inside one gets a new state, of the protocol that the
-    tunnel carries, whose only arc is an encapsulation that leads to where the packet is."""
+    """Yield each need's backup.
+
+    Engines start outside any tunnel. So a packet inside a tunnel starts from an extra state, in the inner
+    protocol, whose only arc is an encapsulation into the packet's real state.
+    """
     inside = np.flatnonzero(needs.carries != NONE)
     starts = needs.state.copy()
     starts[inside] = rest.size + np.arange(len(inside))

@@ -15,9 +15,10 @@ EMPTY = 0
 
 
 class Records:
-    """A subclass declares its columns as annotations. Records are never removed, and their numbers never change.
+    """A growing table, with one array per column. A subclass declares its columns as annotations.
 
-    Columns have spare room at the end, so index them by number. Record NONE reads as NONE in every column.
+    Records are never removed, and their numbers never change. Columns have spare room at the end, so index them
+    by record number. Record NONE reads as NONE in every column.
     """
 
     key: Keys
@@ -30,13 +31,16 @@ class Records:
             setattr(self, name, np.full(1, NONE).view(np.uint64 if name == "key" else np.int64))
 
     def append(self, count: int) -> Indices:
-        """The numbers of so many new records, which have no key."""
+        """Add `count` records with no key, and return their numbers."""
         self.make_room(count, keyed=False)
         self.count += count
         return np.arange(self.count - count, self.count)
 
     def intern(self, keys: Keys, **columns: Indices) -> tuple[Indices, Indices]:
-        """Each key's record, and the positions of the keys that were new. Those get their values from `columns`."""
+        """Find or add each key's record.
+
+        Returns the records and the positions of the new keys, whose values come from `columns`.
+        """
         self.make_room(len(keys))
         numbers, new = _intern(self._slots, self.key, self._indexed, self.count, keys)
         self._indexed = self.count + len(new)
@@ -46,7 +50,10 @@ class Records:
         return numbers, new
 
     def make_room(self, more: int, keyed: bool = True) -> None:
-        """Growing copies every record, so it pays to call this early with all that are expected."""
+        """Reserve room for `more` records.
+
+        Growing copies every record, so call this early with the expected total.
+        """
         if keyed and len(self._slots) <= 3 * (self.count + more) // 2:
             self._slots, self._indexed = np.full(2 << (self.count + more).bit_length(), NONE, np.int32), 0
         if self.count + more >= len(self.key):
@@ -61,7 +68,9 @@ class Records:
 def _intern(
     slots: NDArray[np.int32], stored: Keys, indexed: int, count: int, keys: Keys
 ) -> tuple[Indices, Indices]:
-    """An open hash table. The stored keys from `indexed` on are not in the slots yet."""
+    """Look up and insert keys in an open-addressing hash table, after indexing the stored keys from `indexed`
+    on.
+    """
     mask = len(slots) - 1
     for number in range(indexed, count):
         at = np.int64(stored[number]) & mask
@@ -94,7 +103,7 @@ class Lists(Records):
         self.intern(np.zeros(1, np.uint64), rest=np.array([EMPTY]), length=np.array([0]))
 
     def push(self, rest: Indices, items: Indices, keys: Keys) -> Indices:
-        """The lists that have these items, whose keys are given, before the lists `rest`."""
+        """Prepend each item to its list in `rest`, and return the new lists. `keys` are the items' keys."""
         last = np.where(rest == EMPTY, items, self.last[rest])
         keys = mix(self.key[rest], keys)
         return self.intern(keys, first=items, rest=rest, last=last, length=self.length[rest] + 1)[0]

@@ -1,7 +1,9 @@
-"""The search for backups over every (node, stack), which looks only at the part of a tree that a failure cuts off.
+"""Searches every (node, stack) for backups, visiting only the part of a shortest-path tree that a failure cuts
+off.
 
 One pass of Dijkstra's algorithm gives the tree of cheapest paths to a landing. For each need, A* then starts at
-the packet with the tree's distances as its estimate, and ends at the first place whose branch is whole.
+the packet, with the tree's distances as its estimate. It stops at the first cell whose path in the tree avoids
+the failure.
 """
 
 from typing import NamedTuple
@@ -91,7 +93,7 @@ def grow_tree(inward: Moves, landing: int, tree: Indices, heap: Indices) -> None
 
 @helper
 def _whole(needs: Needs, need: int, hops: Hops, tree: Indices, cut: Indices, start: int) -> bool:
-    """Whether the need allows the whole branch from `start`. Cells whose branch it does not are marked in `cut`."""
+    """Whether the tree's path from `start` meets the need. Cells whose path does not are marked in `cut`."""
     cell = start
     while tree[cell, 2] != NONE and cut[cell] != need and allows(needs, need, hops, tree[cell, 3]):
         cell = tree[cell, 2]
@@ -113,10 +115,10 @@ def _rejoin(
     cut: Indices,
     heap: Indices,
 ) -> int:
-    """The cell where the backup joins the tree, or NONE.
+    """The cell where the backup rejoins the tree, or NONE.
 
-    `seen` gets the rows of `tree` for the path back to the packet, with what it adds to the tree's weight, and
-    then the need that the row belongs to.
+    `seen` records the search in the layout of `tree`: the extra weight over the tree's, and the path back to
+    the packet. Its last column holds the need that wrote the row.
     """
     states = len(outward.offsets) - 1
     frame = 0 if needs.carries[need] == NONE else outward.shift[0, 1 + needs.carries[need]]
@@ -149,7 +151,10 @@ def _rejoin(
 
 @kernel
 def repair(outward: Moves, inward: Moves, hops: Hops, needs: Needs) -> tuple[Indices, Indices]:
-    """The length of each need's backup, and all their arcs. Needs that have one landing should be neighbours."""
+    """The length of each need's backup, and all their arcs.
+
+    Sort the needs by landing, so that each tree is built once.
+    """
     cells = len(outward.shift) * (len(outward.offsets) - 1)
     tree, seen, cut = np.empty((cells, 4), np.int64), np.full((cells, 5), NONE), np.full(cells, NONE)
     heap = np.empty((len(outward.shift) * len(outward.arc) + 1, 3), np.int64)

@@ -13,17 +13,23 @@ from stackweave.paths.keys import Keys, mix
 from stackweave.paths.wide_ints import Indices
 
 ORDINARY, STEERED, SPREAD, OWNED = range(4)
-"""A segment's manner. An ordinary one has the cheapest backup. A steered one is part of a backup or a policy,
-and has no backup, which is why failovers cannot chase each other. A spread one is part of one of several paths
-of equal cost, and has the cheapest backup. Each manner from OWNED on belongs to one policy, which gives it
-backups that keep the policy's constraints."""
+"""A segment's manner says what it is used for and how it is protected.
+
+ORDINARY: normal traffic, with the cheapest backup.
+
+STEERED: part of a backup or a policy. It has no backup, so failovers cannot loop.
+
+SPREAD: part of one of several equal-cost paths, with the cheapest backup.
+
+OWNED and above: each belongs to one policy, and has backups that meet the policy's constraints.
+"""
 
 
 class Segments:
     """A segment is the number `manner * ends + end`.
 
-    An end below the number of arcs means: take the cheapest path to that arc's tail, and then the arc. The
-    others follow the states, and mean: take the cheapest path to the hosts of that sink.
+    An end below the number of arcs means: take the cheapest path to that arc's tail, and then the arc. A higher
+    end is the number of arcs plus a sink state, and means: take the cheapest path to the hosts of that sink.
     """
 
     def __init__(self, topology: Topology) -> None:
@@ -33,7 +39,7 @@ class Segments:
         self.target = np.concatenate([graph.tail, np.arange(graph.size)])
         links = np.concatenate([topology.link, np.full(graph.size, NONE)])
         self.age = (links + 1) * len(topology.names) + topology.switch[self.target]
-        """Of each end: where its link stands in the file, and then its node."""
+        """For each end, a sort key: its link's position in the file, then its node's."""
         self.manner_key = np.arange(OWNED, dtype=np.uint64)
         self._end_key = np.concatenate([topology.hop_key, topology.state_key])
         self.spelt = cached_method(self._spelt)
@@ -47,7 +53,7 @@ class Segments:
         return mix(self._end_key[end], self.manner_key[manner])
 
     def _spelt(self, segment: int) -> tuple[str, str]:
-        """As JSON, which a label's number is a hash of, and in a few words."""
+        """The segment as JSON, which is hashed into label numbers, and as a short description."""
         topology, graph = self._topology, self._topology.graph
         manner, end = divmod(segment, self.ends)
         switch, towards, cable = topology.name_of(self.target.item(end)), "", 0
@@ -63,9 +69,10 @@ class Segments:
 
 
 class Labels(Records):
-    """`segments` are those that remain, the next one first. `depth` counts the packet's labels, with this on top.
+    """The labels, each of which stands for a list of segments.
 
-    `stack` is the packet's stack then, outermost first. Unless the wire needs `whole_stacks`, the protocols
+    `segments` are those that remain, the next one first. While this label is on top, `depth` is the packet's
+    number of labels and `stack` its stack, outermost first. Unless the wire needs `whole_stacks`, the protocols
     beneath the outermost are blank, so that more traffic shares a label.
     """
 
@@ -93,7 +100,7 @@ class Labels(Records):
         return self.lists.push(lists, segments, self.kinds.keys(segments))
 
     def next_segment(self, labels: Indices) -> tuple[Indices, Indices]:
-        """Its manner and its end."""
+        """The manner and the end of each label's next segment."""
         return np.divmod(self.lists.first[self.segments[labels]], self.kinds.ends)
 
     def after(self, stacks: Indices, arcs: Indices) -> Indices:
@@ -108,7 +115,7 @@ class Labels(Records):
         return self._cover(kept, graph.protocol[graph.head[arcs]])
 
     def ages(self, labels: Indices) -> Indices:
-        """That of each label's youngest segment."""
+        """Each label's sort key: the highest `age` among its segments."""
         ages, lists = np.zeros_like(labels), self.segments[labels]
         at = np.arange(len(labels))
         while len(at):
@@ -118,7 +125,10 @@ class Labels(Records):
         return ages
 
     def meaning(self, label: int) -> str:
-        """In JSON. Labels' numbers are hashes of this text, so it must stay as it is from release to release."""
+        """What the label stands for, as JSON.
+
+        Label numbers are hashes of this text, so it must not change between releases.
+        """
         names = [self.kinds.spelt(each)[0] for each in self.lists.items(self.segments.item(label))]
         stack = self.stack_of(self.stack.item(label))[1]
         return f"[[{', '.join(reversed(names))}], {stack}, {self.depth.item(label)}]"
@@ -130,7 +140,7 @@ class Labels(Records):
         return f"{self.stack_of(self.stack.item(label))[0][-1]}{manner} to {places}"
 
     def _stack_of(self, number: int) -> tuple[Stack, str]:
-        """By names, outermost last; and that as JSON."""
+        """The stack as protocol names, outermost last, and the same as JSON."""
         names = (*self._topology.protocols, "")
         stack = tuple(names[protocol] for protocol in self.stacks.items(number))[::-1]
         return stack, json.dumps(stack)

@@ -18,9 +18,10 @@ MOST_PATHS = 16
 
 
 class Spreads(Records):
-    """For each pair of a `state` and a `sink`: its `paths` from number `first` on, and the step of the first.
+    """The equal-cost paths of each pair of a `state` and a `sink`.
 
-    A pair that has only one cheapest path has none here.
+    A pair has `paths` paths, numbered from `first`, and `step` is the first path's first step. A pair with only
+    one cheapest path has no paths here.
     """
 
     state: Indices
@@ -34,7 +35,7 @@ class Spreads(Records):
         self._steps, self._arcs = steps, Paths.of(np.zeros(0, np.int64), np.zeros(0, np.int64))
 
     def first_steps(self, usual: Indices) -> Indices:
-        """These first steps of ordinary paths, each replaced by the first of its siblings if it has equals."""
+        """Replace each ordinary first step that has equal-cost alternatives by the first of its sibling steps."""
         steps, labels = self._steps, self._steps.labels
         sinks = labels.kinds.target[labels.next_segment(steps.label[usual])[1]]
         pairs, new = self.intern(steps.key[usual], state=steps.state[usual], sink=sinks, step=usual)
@@ -55,7 +56,7 @@ class Spreads(Records):
             return
         owner, lengths, arcs = _equal_paths(*moves, self.state[pairs], self.sink[pairs])
         paths = Paths.of(lengths, arcs)
-        # Paths that differ only in where they apply a function are one path to the links.
+        # Paths over the same links count as one, even if they apply a function at different nodes.
         position = np.arange(len(arcs)) - paths.offsets[paths.owners]
         links = np.zeros(len(owner), np.uint64)
         np.add.at(links, paths.owners, mix(topology.graph.way[arcs], position))
@@ -71,7 +72,7 @@ class Spreads(Records):
         self.step[spread], self._arcs = own[first], Paths.joined([self._arcs, paths])
 
     def _pin(self, paths: Paths, owner: Indices) -> Indices:
-        """Each path's first step. From its last departure from the ordinary path on, it is ordinary traffic."""
+        """Each path's first step. A path is steered up to its last deviation, and continues as ordinary traffic."""
         steps, labels, graph = self._steps, self._steps.labels, self._steps.topology.graph
         first, sinks = paths.arcs[paths.offsets[:-1]], self.sink[owner]
         protocols = graph.protocol[self.state[owner]]
@@ -81,7 +82,7 @@ class Spreads(Records):
         beneath = to_hosts | (graph.rise[last * ~to_hosts] < 0)
         later = np.where(beneath, labels.segments[labels.to_hosts(sinks, protocols)], EMPTY)
         steered = Paths.of(ends.lengths - to_hosts, ends.arcs[ends.arcs < labels.kinds.arcs])
-        # Where the paths leave by different links, the group itself is the backup for each.
+        # Where the paths leave by different links, the select group already acts as their backup.
         apart = np.zeros(self.count, bool)
         links = steps.topology.link[first]
         apart[owner[1:][(owner[1:] == owner[:-1]) & (links[1:] != links[:-1])]] = True

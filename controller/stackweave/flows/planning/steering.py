@@ -1,4 +1,4 @@
-"""Writing a given path as the fewest segments."""
+"""Encodes a given path as the shortest list of segments."""
 
 import numpy as np
 
@@ -14,10 +14,12 @@ from stackweave.paths.wide_ints import Indices
 def steer(
     topology: Topology, paths: Paths, heights: Indices, hops: Hops, needs: Needs | None = None
 ) -> tuple[Paths, Indices]:
-    """The ends of the segments that lead along each path after its first arc, in order; and where each stops.
+    """The segments that steer a packet along each path after its first arc: their ends, and their positions in
+    the path.
 
-    A packet starts its path at this height. A segment stands for a piece of the path if the cheapest path between
-    the piece's ends is that piece, or is one that the path's need allows. It stops before a position in its path.
+    `heights` has each packet's initial stack height. A segment can replace a piece of the path if the cheapest
+    path between the piece's ends is that piece, or another that the path's need allows. A segment stops just
+    before its position.
     """
     graph = topology.graph
     before = paths.heights(graph.rise)
@@ -35,7 +37,7 @@ def steer(
 def narrowest(
     topology: Topology, most: Indices, states: Indices, heights: Indices, targets: Indices
 ) -> Indices:
-    """The least of the states' figures in `most` on the cheapest path from each state to its target."""
+    """The minimum of `most` over the states on the cheapest path from each state to its target."""
     topology.hops.prepare(heights, targets)
     return _narrowest(topology.hops.columns, most, states, heights, targets)
 
@@ -70,7 +72,10 @@ def _will_do(
 def _steer(
     known: Columns, rise: Indices, first_sink: int, paths: Paths, before: Indices, hops: Hops, needs: Needs
 ) -> tuple[Indices, Indices, Indices]:
-    """Breadth first, and the longest segment first. Each position that is reached is tried at once for the last."""
+    """Search breadth first, longest segment first.
+
+    At each new position, first try to finish the path with one segment.
+    """
     offsets, all_arcs = paths
     counts = np.zeros(len(offsets) - 1, np.int64)
     ends, stops, total = np.empty_like(all_arcs), np.empty_like(all_arcs), 0

@@ -18,7 +18,10 @@ def keys_of(texts: Iterable[str]) -> Keys:
 
 
 class Topology:
-    """It does not depend on where the hosts are. The arc that delivers to hosts has the link NONE and no ports."""
+    """The planner's graph, which does not depend on where hosts are.
+
+    An arc that delivers to hosts has link NONE and no ports.
+    """
 
     def __init__(self, network: Network, wiring: Wiring, algorithm: str) -> None:
         self.graph = graph = build(network, spare_sinks=True)
@@ -27,7 +30,7 @@ class Topology:
         self.protocols = network.protocols
         self.first_sink = graph.size - len(graph.sinks)
         self.switch = graph.nodes()
-        """Of each state."""
+        """The switch of each state."""
         self.switch[self.first_sink :] = [network.node_index[at] for at, _ in graph.sinks]
         self.link = graph.way >> 1
         ports = np.array([*(plug.port for cable in wiring.cables for plug in cable), 0, 0], np.int64)
@@ -47,12 +50,12 @@ class Topology:
         function_key = mix(self.state_key[graph.tail], self.state_key[graph.head], graph.kind)
         loops_back = (self.switch[graph.tail] == self.switch[graph.head]) & (graph.way & 1)
         self.hop_key = mix(function_key, self.cable, loops_back)
-        """Of each arc, whatever its ports are."""
+        """A key for each arc that does not depend on its ports."""
         self.arc_key = mix(function_key, self.out_port, self.in_port)
 
     @staticmethod
     def facts(network: Network, wiring: Wiring) -> object:
-        """Equal for networks that have the same Topology."""
+        """A value that is equal for networks that have the same Topology."""
         spoken = {protocol for host in network.hosts for protocol in host.protocols}
         return network.nodes, network.links, network.protocols, network.max_stack, wiring.cables, spoken
 

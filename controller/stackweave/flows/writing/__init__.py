@@ -1,5 +1,5 @@
-"""From a plan to each switch's tables, on any wire.
+"""Turns a plan into each switch's tables, on any wire.
 
-A wire writes the rules for one step, in which placeholders stand for the ports and labels. That one step stands
-for a whole batch of steps that are alike, whose rows are then made at once.
+Similar steps form a batch. The wire writes the rules for one step of the batch, with placeholders for ports and
+labels. The rows for the whole batch are then filled in at once.
 """

@@ -1,4 +1,4 @@
-"""Rules and groups with placeholders in them, and the rows that they come to."""
+"""Rules and groups with placeholders, and their expansion into rows."""
 
 from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
@@ -19,7 +19,7 @@ from stackweave.paths.keys import Keys, mix
 from stackweave.paths.wide_ints import Indices
 
 NAME = "\0"
-"""In a note, stands for the name of what each row is about: a label, a host or a policy."""
+"""A placeholder in a note, for the name of the row's label, host or policy."""
 
 _SERIALS = count(1 << 128)
 
@@ -28,7 +28,8 @@ _SERIALS = count(1 << 128)
 class _Column:
     """A number for each row of a batch, in two words. `meaning` has the key of what each number stands for.
 
-    A number that is still to be handed out waits for a `round`, which follows those of the numbers in its meaning.
+    A number that is not yet assigned waits for its `round`, which comes after the rounds of the numbers that
+    its meaning contains.
     """
 
     batch: "Batch"
@@ -43,7 +44,7 @@ class Value(int):
 
     column: _Column
     bits: int
-    """Set in every number."""
+    """Bits that are set in every row's number."""
 
     @staticmethod
     def of(column: _Column, bits: int = 0) -> "Value":
@@ -59,7 +60,7 @@ class Value(int):
 class Batch:
     """Rows that differ only in their numbers. `step`, `move` and `about` are the columns that `rows` describes.
 
-    `site` is the one whose hosts a row's packets are for, or NONE if they may be for any.
+    `site` is the destination site of a row's packets, or NONE if it may be any.
     """
 
     draft: "Draft"
@@ -96,7 +97,7 @@ class Batch:
         self.draft.added.append((self, *take_apart(placed, item.note if isinstance(item, Rule) else "")))
 
     def repeated(self, rows: Indices, about: Keys) -> "Batch":
-        """A batch of these rows, in which this batch's placeholders still hold."""
+        """A new batch of the given rows, in which this batch's placeholders remain valid."""
         switch, step, move = self.switch[rows], self.step[rows], self.move[rows]
         return Batch(self.draft, switch, step, move, about, self.site[rows], (self, rows))
 
@@ -132,7 +133,10 @@ _Added = tuple[Batch, Shape[Any], list[int]]
 
 @dataclass
 class Draft:
-    """`switch_key` has each switch's key. The meanings in `spare` get spare numbers."""
+    """The rules and groups being written.
+
+    `switch_key` has each switch's key. Meanings in `spare` get alternative numbers.
+    """
 
     switch_key: Keys
     spare: Mapping[int, int]
@@ -140,8 +144,8 @@ class Draft:
     added: list[_Added] = field(default_factory=list)
 
     def tables(self, fixed: Mapping[int, Rows[Rule]]) -> dict[int, Tables]:
-        """The tables of the switches in `fixed`, which have those rules too. This empties the draft."""
-        # Batches refer to the draft, so only the garbage collector could free them while it refers to them.
+        """Build the tables of the switches in `fixed`, including their fixed rules. This empties the draft."""
+        # Batches refer to the draft. Break that cycle, so that they are freed without the garbage collector.
         rounds, added, self.wanted, self.added = self.wanted, self.added, defaultdict(list), []
         numbers = Numbers(
             sum(len(each.column.low) for own in rounds.values() for each in own) << bool(self.spare)
@@ -201,13 +205,13 @@ def _fill(columns: Keys, batch: Batch, shape: Shape[Any], values: list[int]) -> 
     named = next((v.column for v in in_key if isinstance(v, Value) and v.column.meaning is not None), None)
     if named is not None:
         columns[MEANING] = batch.inherited(named.batch, named.meaning)
-    # What a number from `Batch.number` leads to may serve many steps.
+    # A rule that matches a number from `Batch.number` may serve many steps, so it records none.
     if named is None or not named.round:
         columns[STEP], columns[MOVE] = batch.step, batch.move
 
 
 def _sorted_rows(columns: Keys, chosen: Indices) -> Keys:
-    """The chosen rows by key, with one for each."""
+    """The chosen rows, sorted by key and without duplicates."""
     keys = columns[KEY, chosen]
     order = np.argsort(keys)
     keys = keys[order]

@@ -1,4 +1,4 @@
-"""Collections whose objects are made only when they are looked at."""
+"""Collections that build their objects only when they are accessed."""
 
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from functools import cache
@@ -10,7 +10,7 @@ Entry = TypeVar("Entry")
 
 
 class LazySequence(Sequence[Entry]):
-    """Equal to the tuple of its entries."""
+    """A sequence that is built on first access, and compares equal to the tuple of its entries."""
 
     def __init__(self, length: int, entry: Callable[[int], Entry]) -> None:
         self._positions, self._entry = range(length), entry

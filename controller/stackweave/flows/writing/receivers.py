@@ -18,11 +18,11 @@ from stackweave.paths.keys import Keys
 from stackweave.paths.wide_ints import Indices
 
 Alias = Callable[[Destination, int], Destination | None]
-"""A destination as packets of the other IP version name it, if they can."""
+"""A destination's address in the other IP version, or None if it has none."""
 
 
 class Receiver(NamedTuple):
-    """A batch with a row for each destination of each of another batch's rows. `bound` matches the destination."""
+    """A batch expanded to one row per destination. `bound` is the condition that matches the destination."""
 
     batch: Batch
     bound: Condition
@@ -50,7 +50,7 @@ class Receivers:
         self._about = np.array([digest(each.host) for each in every], np.uint64)
         self.names = dict(zip(self._about.tolist(), (each.host for each in every), strict=True))
         self.site_key: Keys = np.array([digest(repr(own)) for own in by_site], np.uint64)
-        """Changes when a site's destinations do."""
+        """A key for each site, which changes when the site's destinations do."""
         self._in_version = {version: _addresses(every, version, alias) for version in (4, 6)}
 
     def each(self, batch: Batch, version: int) -> Iterator[Receiver]:
