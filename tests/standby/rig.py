@@ -175,8 +175,9 @@ class Group:
         for controller in self.live.values():
             controller.wait_until_listening()
             deadline = time.monotonic() + 40
-            while not ((status := controller.get("status"))["converged"] and status["healthy"]):
-                assert time.monotonic() < deadline, status
+            # The dummy hosts answer no ARP request.
+            while not controller.get("status")["converged"] or problems(controller).keys() - {"host-silent"}:
+                assert time.monotonic() < deadline, controller.get("status")
                 time.sleep(0.05)
         return self.active()
 
