@@ -100,7 +100,7 @@ def test_a_stalled_switch_and_a_twin(sim):
 
 def test_failures_lose_backups_and_then_separate_hosts(sim):
     sim.network.set_link(3, False)
-    assert "a to b" in shows(sim, "backups-lost", "link-down").message
+    assert "a -> b" in shows(sim, "backups-lost", "link-down").message
     assert problems(sim)["link-down"].place == "d:2 - e:1"
     sim.network.set_link(0, False)
     assert "h1 -> h2, h2 -> h1" in shows(sim, "hosts-separated", "link-down").message
@@ -120,7 +120,7 @@ def test_what_a_network_never_had_is_not_lost():
     links = [*RING["links"], {"from": "a", "to": "f"}]
     sim = Simulation(network({"nodes": [*"abcdefg"], "links": links, "hosts": hosts})).connect().converge()
     healthy(sim).network.set_link(3, False)
-    assert "to f" not in shows(sim, "backups-lost", "link-down").message
+    assert "-> f" not in shows(sim, "backups-lost", "link-down").message
 
 
 @pytest.mark.parametrize(

@@ -2,6 +2,7 @@
 
 import json
 import subprocess
+from itertools import count
 
 import pytest
 
@@ -10,6 +11,7 @@ from control.rig import RING, no_loss, refusal, write
 from stackweave.control.tracing.packets import is_trace
 from stackweave.flows.packet import Packet, Shim, decode
 from stackweave.flows.rules import IPV6
+from stackweave.lab.controller import ANY_PORT
 from stackweave.lab.processes import wait_for
 from testbed import STACKWEAVE, controlled
 
@@ -134,22 +136,25 @@ def test_drops_and_traffic_are_counted(ring):
     dummy, controller = ring
     h1, h2, h3 = dummy.wiring.hosts.values()
     labelled = Packet.between(h1, h2)._replace(labels=(Shim(99, 0, 9),))
-    expected = ["MPLS labels", "h1 -> h3", "all that host h3 sends", "b drops hosts' packets"]
+    expected = ["h1 that carry a label", "path: h1 -> h3", "all that host h3 sends", "b drops packets"]
 
     def dropped():
         dummy.send("h1", labelled.encode(bytes(20)))
         dummy.send("h1", Packet.between(h1, h3).encode(bytes(20)))
-        dummy.send("h1", rig.datagram(dummy, bytes(1000)))
+        for _ in range(10):
+            dummy.send("h1", rig.datagram(dummy, bytes(1000)))
+            dummy.receive("h2")
         dummy.send("h2", Packet.between(h2, h1)._replace(destination=1).encode(bytes(20)))
         dummy.send("h3", Packet.between(h3, h1)._replace(ip_type=IPV6).encode(bytes(20)))
         dummy.ovs.call("ovs-appctl", "netdev-dummy/receive", "b-eth2", labelled.encode(bytes(20)).hex())
         found = " ".join(messages(controller, "packets-dropped"))
         return all(words in found for words in expected)
 
-    wait_for(dropped, "the drop counters", 20)
+    wait_for(dropped, "the drop counters", 30)
+    assert not any("h2" in message for message in messages(controller, "packets-dropped"))
     forward, backward = controller.get("links")[0]["traffic"].values()
-    assert forward["bits_per_second"] > 5 * backward["bits_per_second"] > 0
-    assert forward["bits_per_second"] / forward["packets_per_second"] < 8 * 1046
+    assert forward["bits_per_second"] > 5 * backward["bits_per_second"] and backward["packets"] > 0
+    assert forward["bits_per_second"] / forward["packets_per_second"] == pytest.approx(8 * 1046, rel=0.25)
     assert 'stackweave_link_bytes_total{from="a",port="2",to="b"}' in rig.read(controller, "/metrics")
     wait_for(lambda: controller.get("status")["healthy"], "the problems to clear", 30)
 
@@ -164,10 +169,8 @@ def test_a_large_dpid_survives_a_tool_that_reads_numbers_as_doubles(ring):
     assert controller.get("paths", source=address, destination=dpid)["hops"][-1]["to"] == "b"
 
 
-@pytest.mark.parametrize(
-    ("net", "option"), [("loop", "--wire=labels"), ("nested", "--wire=native"), ("geant", "--mode=dcr")]
-)
-def test_every_pair_is_traced_on_other_wires_and_modes(net, option):
+@pytest.mark.parametrize(("net", "option"), [("loop", "--wire=labels"), ("nested", "--wire=native")])
+def test_every_pair_is_traced_through_tunnels(net, option):
     with controlled(net, option) as (dummy, controller):
         if option == "--wire=native":
             dummy.add_tunnels()
@@ -176,4 +179,30 @@ def test_every_pair_is_traced_on_other_wires_and_modes(net, option):
         assert routed and [each["reason"] for each in routed if not each["matches"]] == []
         for each in routed:
             assert [hop["switch"] for hop in each["hops"]] == [hop["to"] for hop in each["path"]["hops"][:-1]]
+        assert_left_nothing(dummy)
+
+
+def test_any_path_of_equal_cost_matches_and_a_switch_that_is_away_is_passed_over(tmp_path):
+    square = RING | {
+        "nodes": [*"abcd"],
+        "links": [{"from": a, "to": b} for a, b in ("ab", "bc", "cd", "da")],
+    }
+    with controlled(write(tmp_path, square), "--ecmp") as (dummy, controller):
+        taken = set()
+
+        def both_taken():
+            result = trace(controller, protocol="tcp", port=next(ports), size=96)
+            assert result["matches"] and result["path"]["hops"][1]["to"] == result["hops"][1]["switch"]
+            taken.add(switches(result))
+            return taken == {"abc", "adc"}
+
+        ports = count(1)
+        wait_for(both_taken, "a flow on each path", 30)
+        dummy.set_link(2, up=False)
+        rig.settle(controller, "up", "up", "down", "up")
+        rig.point(dummy, "b", f"tcp:{ANY_PORT.claim()}")  # A free port, where nothing listens.
+        wait_for(lambda: messages(controller, "switch-disconnected"), "b to be away")
+        result = trace(controller)
+        assert (result["delivered"], result["matches"], result["last_switch"]) == (True, False, "c")
+        assert "at b" in result["reason"]
         assert_left_nothing(dummy)

@@ -6,6 +6,7 @@ from contextlib import ExitStack, closing, contextmanager
 import pytest
 
 from control.rig import point, write
+from control.test_traces import assert_left_nothing
 from stackweave.flows import ofctl
 from stackweave.flows.choices import Choices
 from stackweave.flows.modes import compile_network
@@ -110,6 +111,10 @@ def test_named_profiles_carry_packets_with_no_refusal(tmp_path, names, choices):
             assert printed <= {
                 each["rule"].split(",", 1)[1].split(",actions")[0] for each in held["installed"]
             }
+        traces = controller.send("POST", "traces/all", {})
+        assert len(traces) == len(names) * (len(names) - 1)
+        assert [each["reason"] for each in traces if not each["matches"]] == []
+        assert_left_nothing(dummy)
         if names is WITH_MPLS:
             assert_rides_out_a_cut(dummy, controller)
         bundle_probe = (1, 3)

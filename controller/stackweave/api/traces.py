@@ -100,7 +100,7 @@ def trace_one(body: TraceOne) -> dict[str, Any]:
     ends = next((pair for pair in pairs if pair[0].address.version == pair[1].address.version), pairs[0])
     policies = _policies(seen).get((ends[0].host.name, ends[1].host.name), [])
     journey = context().controller.offload(
-        lambda: begin(seen.program, policies, ends, body.protocol, body.port, body.size)
+        lambda: begin(seen.targets, policies, ends, body.protocol, body.port, body.size)
     )
     return _traced(seen, [journey])[0]
 
@@ -145,7 +145,7 @@ def _journeys(seen: Snapshot, senders: list[Attachment], body: TraceAll) -> Iter
         policies = by_pair.get(names, [])
         narrow = [(policy.ip_protocol, policy.port) for policy in policies if policy.ip_protocol]
         for protocol, port in dict.fromkeys([(body.protocol, body.port), *narrow]):
-            yield begin(program, policies, (sender, receiver), protocol, port, body.size)
+            yield begin(seen.targets, policies, (sender, receiver), protocol, port, body.size)
 
 
 def _traced(seen: Snapshot, journeys: list[Journey]) -> list[dict[str, Any]]:

@@ -31,7 +31,7 @@ def command(
     ] = False,
     size: Annotated[
         int | None,
-        typer.Option(metavar="BYTES", help="The IP packet's size.", show_default="full size, 1500"),
+        typer.Option(metavar="BYTES", help="The IP packet's size.", show_default="full size"),
     ] = None,
     protocol: Annotated[
         Protocol,

@@ -18,6 +18,7 @@ from stackweave.control.edge.mtus import Mtus
 from stackweave.control.edge.rates import Rate
 from stackweave.control.edge.search import Search
 from stackweave.control.edge.stations import Asked, Received, Station, Stations
+from stackweave.control.health.drops import NoPath
 from stackweave.control.install.rollout import Installer
 from stackweave.control.intent.current import CurrentIntent
 from stackweave.control.messages import Message
@@ -119,6 +120,9 @@ class Gateway(Concern):
             self._put_back.pop(_identity(packet), None) and self._room(held) == _ANY_SIZE and self._complete()
         ):
             self._error(Error.NO_PATH, held)
+            wiring = self._current.assignment.wiring
+            if (sender := wiring.owner(packet.source)) and (receiver := wiring.owner(packet.destination)):
+                self.out.tell(NoPath(sender.host.name, receiver.host.name))
         elif routable(packet.source) and routable(packet.destination) and not self._forward(held, False):
             self._held.append(held)
             self.out.after(_TICK, _Tick())

@@ -4,35 +4,31 @@ A counter does not say whose packets it counted. So each kind of drop rule is ti
 known, and packets that hosts send to addresses outside the network are never a problem.
 """
 
-from collections import deque
-from collections.abc import Iterator, Mapping
+from collections import Counter, deque
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import partial
 
-import numpy as np
-
 from stackweave.control.channel import Listing
 from stackweave.control.compute.computation import Computation
+from stackweave.control.compute.results import TargetsChanged
 from stackweave.control.concern import Concern, Outbox, handles
 from stackweave.control.messages import Lane, Message
 from stackweave.control.observe.audits import Audited
 from stackweave.control.observe.switches import Left, Switches
 from stackweave.control.observe.traffic import PortCounters
 from stackweave.control.problems import Problem
-from stackweave.flows.program import Program
-from stackweave.flows.reach import reach
 from stackweave.flows.rules import Role, Rule
 from stackweave.flows.tables import Tables
-from stackweave.network.addressing import Attachment
 from stackweave.network.lint import some
 
 WINDOW = 4.0
 """Seconds, at least, over which a counter's rise is taken."""
 
 _STEADY = 3
-"""Packets in each of two windows. A host's own chatter, such as router solicitations, stays below it."""
-_INSIDE = (Role.TRANSIT, Role.DELIVER, Role.TRANSLATED)
-"""Only packets that were admitted and given a path reach these rules."""
+"""Packets in each of two windows. Chatter, such as router solicitations, and the losses of one failure are less."""
+_ON_THE_WAY = (Role.TRANSIT, Role.DELIVER)
+_MOST_PAIRS = 1000
 
 
 @dataclass(frozen=True, slots=True)
@@ -43,11 +39,8 @@ class _Sample:
     received: Mapping[str, float]
     admitted: Mapping[str, int]
     forbidden: Mapping[str, int]
-    """Dropped by a rule for the host's port, since they have labels or tags."""
+    """Dropped by a rule for the host's port, such as those with labels."""
     unadmitted: int
-    pathless: int
-    stranded: list[tuple[str, str]]
-    """The pairs of hosts, with the source on this switch, that have no path."""
     strayed: int
     """Dropped on their way, for a label or an address that the switch does not know."""
 
@@ -56,45 +49,42 @@ def _drops(rule: Rule) -> bool:
     return not rule.actions and rule.goto is None
 
 
+def _checks_length(rule: Rule) -> bool:
+    """Such a rule counts all that a port receives, and admits nothing."""
+    return any(field == "reg0" for field, _, _ in rule.match)
+
+
 def _port(rule: Rule) -> int | None:
     return next((value for field, value, _ in rule.match if field == "in_port"), None)
 
 
 def _sample(
-    listing: Listing, tables: Tables, program: Program, name: str, received: Mapping[int, float], time: float
+    listing: Listing, tables: Tables, ports: Mapping[str, int], received: Mapping[int, float], time: float
 ) -> _Sample:
-    hosts: list[Attachment] = [host for host in program.wiring.hosts.values() if host.plug.switch == name]
+    """`ports` has the switch's hosts. In one flat table, each of their rules matches its host's port."""
     watched = [
         rule
         for shape, positions, _ in tables.rules.by_shape()
-        if _drops(shape.blank) or (hosts and shape.blank.role is Role.CLASSIFY)
+        if _drops(blank := shape.blank)
+        or (ports and blank.role not in _ON_THE_WAY and _port(blank) is not None)
         for rule in tables.rules.take(positions)
     ]
     counts = listing.counts([rule.key for rule in watched])
-    packets = {rule: counts[rule.key].packets for rule in watched if rule.key in counts}
-
-    def at_port(port: int | None, dropped: bool) -> int:
-        edge = ((rule, count) for rule, count in packets.items() if rule.role is Role.CLASSIFY)
-        return sum(count for rule, count in edge if _port(rule) == port and _drops(rule) == dropped)
-
-    pathless = sum(count for rule, count in packets.items() if rule.role is Role.INGRESS and not rule.match)
+    refused, admitted, strayed = Counter[int | None](), Counter[int | None](), 0
+    for rule in (rule for rule in watched if rule.key in counts):
+        packets = counts[rule.key].packets
+        if rule.role in _ON_THE_WAY:
+            strayed += packets
+        elif not _checks_length(rule):
+            (refused if _drops(rule) and rule.role is Role.CLASSIFY else admitted)[_port(rule)] += packets
     return _Sample(
         time,
-        {host.host.name: received.get(host.port, 0) for host in hosts},
-        {host.host.name: at_port(host.port, False) for host in hosts},
-        {host.host.name: at_port(host.port, True) for host in hosts},
-        at_port(None, True),
-        pathless,
-        _stranded(program, name) if pathless and hosts else [],
-        sum(count for rule, count in packets.items() if rule.role in _INSIDE),
+        {host: received.get(port, 0) for host, port in ports.items()},
+        {host: admitted[port] for host, port in ports.items()},
+        {host: refused[port] for host, port in ports.items()},
+        refused[None],
+        strayed,
     )
-
-
-def _stranded(program: Program, switch: str) -> list[tuple[str, str]]:
-    hosts = program.network.hosts
-    senders = [host for host in hosts if host.at == switch]
-    pairs = ((senders[a], hosts[b]) for a, b in np.argwhere(~reach(program, senders)).tolist())
-    return [(a.name, b.name) for a, b in pairs if a is not b and program.carries(a, b)]
 
 
 def _problems(name: str, samples: deque[_Sample]) -> Iterator[Problem]:
@@ -102,30 +92,30 @@ def _problems(name: str, samples: deque[_Sample]) -> Iterator[Problem]:
     last = samples[-1]
     middle = _window_before(last, samples)
     first = _window_before(middle, samples)
+
+    def steady(count: Callable[[_Sample], float]) -> bool:
+        windows = (first, middle), (middle, last)
+        return all(
+            new.time >= old.time + WINDOW and count(new) >= count(old) + _STEADY for old, new in windows
+        )
+
     for host, count in last.forbidden.items():
         if count > middle.forbidden.get(host, count):
-            text = f"{name} drops packets from host {host}, since they carry MPLS labels or VLAN tags"
-            remedy = "Let the host send plain IP, or give it its `vlan` in the file."
+            text = (
+                f"{name} drops packets from host {host} that carry a label, a tag or another host's address"
+            )
+            remedy = "Let the host send plain IP from its own address, or correct its `vlan` or `routes`."
             yield Problem("packets-dropped", f"{host} at {name}", text, remedy, (name,), (host,))
-        elif last.admitted[host] == first.admitted.get(host) and all(
-            new.time >= old.time + WINDOW
-            and min(new.unadmitted - old.unadmitted, new.received[host] - old.received[host]) >= _STEADY
-            for old, new in ((first, middle), (middle, last))
-            if host in middle.received
+        elif (
+            last.admitted[host] == first.admitted.get(host)
+            and steady(lambda sample: sample.unadmitted)
+            and steady(lambda sample: sample.received.get(host, 0))  # noqa: B023 (It is called at once.)
         ):
-            text = f"{name} drops all that host {host} sends, since none of it is of the host's protocol"
-            remedy = f"Compare the `protocol` and `address` of {host} in the file with its own settings."
+            text = f"{name} drops all that host {host} sends, since none of it is admitted"
+            remedy = f"Compare the `protocol`, `address` and `vlan` of {host} with the host's own settings."
             yield Problem("packets-dropped", f"{host} at {name}", text, remedy, (name,), (host,))
-    if last.pathless > middle.pathless and last.stranded:
-        pairs = some([f"{a} -> {b}" for a, b in last.stranded])
-        text = f"{name} drops packets from its hosts that have no path, and there is none for {pairs}"
-        remedy = (
-            "`stackweave path` says why a pair has no path, and `stackweave suggest` what would give it one."
-        )
-        yield Problem("packets-dropped", f"from {name}", text, remedy, (name,))
-    # A few are lost in any failure, so one rise is not enough.
-    if last.strayed > middle.strayed and len({sample.strayed for sample in samples}) > 2:
-        text = f"{name} drops hosts' packets that arrive with a label or an address that it has no rule for"
+    if steady(lambda sample: sample.strayed):
+        text = f"{name} drops packets that arrive from other switches, since it has no rule for them"
         remedy = (
             "Run `stackweave trace --all`, and look for a switch with old rules or a cable that has moved."
         )
@@ -134,6 +124,19 @@ def _problems(name: str, samples: deque[_Sample]) -> Iterator[Problem]:
 
 def _window_before(sample: _Sample, samples: deque[_Sample]) -> _Sample:
     return next((old for old in reversed(samples) if old.time <= sample.time - WINDOW), samples[0])
+
+
+@dataclass(frozen=True, slots=True)
+class NoPath(Message):
+    """A packet from one host of the network to another was dropped, since no rule takes it."""
+
+    source: str
+    destination: str
+
+
+@dataclass(frozen=True, slots=True)
+class _PairsDue(Message):
+    pass
 
 
 @dataclass(frozen=True, slots=True)
@@ -149,6 +152,37 @@ class Drops(Concern):
         super().__init__(out)
         self._switches, self._counters, self._computation = switches, counters, computation
         self._samples: dict[str, deque[_Sample]] = {}
+        self._ports: dict[str, dict[str, int]] = {}
+        """By switch, the port of each host."""
+        self._pathless: dict[NoPath, float] = {}
+        """When each was last heard of."""
+
+    @handles(TargetsChanged)
+    def _targets_changed(self, message: TargetsChanged) -> None:
+        self._ports = {}
+        for name, host in message.computed.targets.program.wiring.hosts.items():
+            self._ports.setdefault(host.plug.switch, {})[name] = host.port
+
+    @handles(NoPath)
+    def _no_path(self, message: NoPath) -> None:
+        if message in self._pathless or len(self._pathless) < _MOST_PAIRS:
+            self._pathless[message] = self.out.now
+            self.out.about(0, _PairsDue())
+
+    @handles(_PairsDue)
+    def _pairs_due(self, message: _PairsDue) -> None:
+        self._pathless = {pair: time for pair, time in self._pathless.items() if self.out.now < time + WINDOW}
+        problems = []
+        if pairs := list(self._pathless):
+            listed = some([f"{pair.source} -> {pair.destination}" for pair in pairs])
+            text = f"packets are dropped for lack of a path: {listed}"
+            remedy = (
+                "`stackweave path` says why a pair has none, and `stackweave suggest` what would give it one."
+            )
+            senders = tuple(dict.fromkeys(pair.source for pair in pairs))
+            problems.append(Problem("packets-dropped", "network", text, remedy, hosts=senders))
+            self.out.about(1, message)
+        self.report(problems)
 
     @handles(Audited)
     def _audited(self, message: Audited) -> None:
@@ -156,8 +190,8 @@ class Drops(Concern):
         if computed and name in computed.targets.tables:
             reading, targets = self._counters.readings.get(name), computed.targets
             received = {port: own.packets_in for port, own in reading.totals.items()} if reading else {}
-            rules = message.listing, targets.tables[name], targets.program
-            job = partial(_sample, *rules, name, received, self.out.now)
+            rules = message.listing, targets.tables[name], self._ports.get(name, {})
+            job = partial(_sample, *rules, received, self.out.now)
             self.out.work(job, partial(_Sampled, name), Lane.CHECK)
 
     @handles(_Sampled)

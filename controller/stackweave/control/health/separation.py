@@ -57,7 +57,7 @@ def _losses(intact: _Intact, program: Program) -> list[Problem]:
         remedy = "Mend the links that are out of use, or add one that goes around them."
         problems.append(Problem("hosts-separated", "network", text, remedy, hosts=worst))
     if exposed := sorted(_unprotected(program) - unprotected):
-        text = f"a failure has left no backup for traffic from {some([f'{a} to {b}' for a, b in exposed])}"
+        text = f"a failure has left no backup for traffic on {some([f'{a} -> {b}' for a, b in exposed])}"
         remedy = (
             "Mend the links that are out of use before another fails. GET /unprotected lists the traffic."
         )

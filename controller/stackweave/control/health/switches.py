@@ -31,8 +31,8 @@ _STARTING = Problem(
 _BEHIND = Problem(
     "rules-behind",
     "controller",
-    f"the switches' rules have been changing for more than {SLOW:g} s",
-    "Look in the events for a link, host or rule that keeps changing, or for a switch that is slow.",
+    f"the switches' rules have been out of date for more than {SLOW:g} s",
+    "Look in the events for a link, host or rule that keeps changing, or a slow switch or computation.",
 )
 
 
@@ -88,10 +88,8 @@ class SwitchHealth(Concern):
 
     @handles(_ReviewDue, RolloutEnded)
     def _review(self, _: Message) -> None:
-        computed, idle = self._computation.computed, self._installer.idle
-        self._started |= (
-            bool(computed) and idle and not self._startup.waiting and self._computation.up_to_date
-        )
+        computed, idle = self._computation.computed, self._installer.idle and self._computation.up_to_date
+        self._started |= bool(computed) and idle and not self._startup.waiting
         self.report([] if self._started else [_STARTING], "start", quiet=True)
         self.report([] if idle or self._startup.waiting else [_BEHIND], "rollout", after=SLOW)
         if computed:

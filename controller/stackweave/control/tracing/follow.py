@@ -68,6 +68,8 @@ class Follower:
         self._payload = journey.size - ip_header_bytes(journey.packet)
         self._guards: list[Placed] = []
         self._unseen: list[str] = []
+        self._last: Sighting | None = None
+        """The arrival at the last switch, if the first pass could not see it."""
 
     def steps(self) -> Steps[None]:
         """Fills in the journey."""
@@ -80,9 +82,17 @@ class Follower:
                     raise _Lost(f"no packet was sent, since {end.plug.switch} {obstacle}")
             if fault := self._dead_ports.get(journey.sender.plug):
                 raise _Lost(f"the port of {journey.sender.host.name} {fault}")
+            if journey.limit and journey.size > journey.limit:
+                self._begin()
+                raise _Lost(
+                    f"it is too large: a link is narrow, so {journey.sender.plug.switch} takes at most "
+                    f"{journey.limit} bytes, and tells the sender so"
+                )
             yield from self._guard()
             yield from self._link_by_link()
             yield from self._end_to_end()
+            if self._last:  # Its guard has caught the packet.
+                journey.hops.append(self._last)
             if fault := self._dead_ports.get(journey.receiver.plug):
                 raise _Lost(f"the port of {journey.receiver.host.name} {fault}")
         except _Lost as lost:
@@ -107,10 +117,15 @@ class Follower:
         if causes:
             raise _Lost(causes[0])
 
+    def _begin(self) -> None:
+        journey = self._journey
+        journey.hops.append(Sighting(journey.sender.plug, journey.packet, self._frame_bytes(journey.packet)))
+
     def _link_by_link(self) -> Steps[None]:
         journey, model = self._journey, self._model
         plug, packet = journey.sender.plug, journey.packet
-        journey.hops.append(Sighting(plug, packet, self._frame_bytes(packet)))
+        self._begin()
+        unwatched: Sighting | None = None
         passed: set[tuple[Plug, Packet]] = set()
         while (plug, packet) not in passed and len(passed) < MOST_HOPS:
             passed.add((plug, packet))
@@ -120,6 +135,7 @@ class Follower:
                     raise _Lost(
                         f"{plug.switch} would deliver it to port {visit.out.port}, which is another host's"
                     )
+                self._last = unwatched if unwatched and unwatched.plug == plug else None
                 return
             leg, ahead = model.leg(plug, packet, visit), model.peers[visit.out]
             refusals = yield Need([*leg.traps.items(), *self._guards])
@@ -127,6 +143,7 @@ class Follower:
                 self._unseen.append(f"the packet could not be watched for at {ahead.switch}: {cause}")
             if cause or plug.switch in self._obstacles:
                 plug, packet = ahead, visit.packet
+                unwatched = Sighting(plug, packet, self._frame_bytes(packet), rebuilt=True)
             else:
                 journey.hops.append(seen := (yield from self._cross(leg, visit)))
                 plug, packet = seen.plug, seen.packet

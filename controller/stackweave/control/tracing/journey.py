@@ -5,6 +5,8 @@ from dataclasses import dataclass, field
 from itertools import takewhile
 from typing import NamedTuple
 
+from stackweave.control.compute.targets import Targets
+from stackweave.control.tracing.packets import SMALLEST
 from stackweave.errors import InputError
 from stackweave.flows.checking.sizes import HOST_MTU
 from stackweave.flows.edge import ICMPV6
@@ -45,6 +47,8 @@ class Journey:
     packet: Packet
     policy: str | None
     paths: Sequence[Path]
+    limit: int | None
+    """Where links are narrow, the first switch takes no larger packet, and its sender is told so."""
     hops: list[Sighting] = field(default_factory=list)
     delivered: bool = False
     matches: bool = False
@@ -74,7 +78,7 @@ def host_packet(
 
 
 def begin(
-    program: Program,
+    targets: Targets,
     policies: list[Policy],
     ends: tuple[Attachment, Attachment],
     protocol: str,
@@ -82,7 +86,7 @@ def begin(
     size: int | None = None,
 ) -> Journey:
     """A journey that is yet to be made. `policies` are those for these two hosts."""
-    sender, receiver = ends
+    (sender, receiver), program = ends, targets.program
     if sender.host.name == receiver.host.name:
         raise InputError("a trace joins two different hosts", ("destination",))
     if protocol == "icmp" and port is not None:
@@ -109,8 +113,13 @@ def begin(
         paths = _ordinary_paths(program, sender, receiver)
 
     packet = host_packet(program, sender, receiver, protocol, port or 0)
-    size = size or HOST_MTU - _IPV6_GROWTH * grows
-    return Journey(sender, receiver, protocol, port, size, packet, policy.name if policy else None, paths)
+    edge = targets.edges.get(sender.plug.switch)
+    address = program.seen_by(sender, receiver).address.ip
+    limit = edge.size_check.limit_to(address) if edge and edge.size_check else None
+    size = size or max(SMALLEST, min(HOST_MTU - _IPV6_GROWTH * grows, limit or HOST_MTU))
+    return Journey(
+        sender, receiver, protocol, port, size, packet, policy.name if policy else None, paths, limit
+    )
 
 
 def arrivals(program: Program, sender: Attachment, path: Path) -> list[Plug]:

@@ -15,7 +15,8 @@ MAC_MARKS = range(0x02_53_54_00_00_00, 0x02_53_55_00_00_00)
 
 _SOURCE_PORT = 4
 """IANA has assigned it to nothing, and no host picks it by itself."""
-_ECHO_CODE = 87
+_ECHO_REPLY, _ECHO_CODE = {ICMP: 0, ICMPV6: 129}, 87
+_WRONG = 0xBAD
 _MARKS = {
     UDP: {"udp_src": _SOURCE_PORT},
     TCP: {"tcp_src": _SOURCE_PORT},
@@ -50,16 +51,27 @@ def inner_mark(packet: Packet) -> dict[str, int]:
     }
 
 
-def frame_of(packet: Packet, payload_bytes: int, token: bytes) -> bytes:
-    """The transport checksum is left wrong, so a host discards a packet that a stray rule hands to it."""
-    core, wrong = packet.core, 0xBAD
+def _payload(core: Packet, size: int, token: bytes) -> bytes:
+    """A host ignores it, should a stray rule hand it over: its checksum is wrong, or it answers no ping."""
     if core.ip_proto == UDP:
-        header = struct.pack("!4H", _SOURCE_PORT, core.port, payload_bytes, wrong)
+        header = struct.pack("!4H", _SOURCE_PORT, core.port, size, _WRONG)
     elif core.ip_proto == TCP:
-        header = struct.pack("!HH8xBBHHH", _SOURCE_PORT, core.port, 5 << 4, 0x10, 0, wrong, 0)
+        header = struct.pack("!HH8xBBHHH", _SOURCE_PORT, core.port, 5 << 4, 0x10, 0, _WRONG, 0)
     else:
-        header = struct.pack("!BBHI", 8 if core.ip_proto == ICMP else 128, _ECHO_CODE, wrong, 0)
-    frame = bytearray(packet.encode((header + _MAGIC + token).ljust(payload_bytes, b"\0")))
+        header = struct.pack("!BB6x", _ECHO_REPLY[core.ip_proto], _ECHO_CODE)
+    payload = (header + _MAGIC + token).ljust(size, b"\0")
+    if core.ip_proto not in _ECHO_REPLY:
+        return payload
+    # A translator checks the checksum of ICMP.
+    pseudo_header = (
+        core.source.to_bytes(16) + core.destination.to_bytes(16) + struct.pack("!II", size, ICMPV6)
+    )
+    return payload[:2] + checksum(pseudo_header * (core.ip_proto == ICMPV6) + payload) + payload[4:]
+
+
+def frame_of(packet: Packet, payload_bytes: int, token: bytes) -> bytes:
+    core = packet.core
+    frame = bytearray(packet.encode(_payload(core, payload_bytes, token)))
     if core.ip_type == IPV4:
         # Or a translator would cut it into fragments, which have no ports and so no mark.
         at = len(frame) - payload_bytes - 20

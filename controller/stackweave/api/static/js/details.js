@@ -58,7 +58,9 @@ function overview() {
       ["Mode", status.mode],
       ["Wire", status.wire],
     ]),
-    status.unknown_switches.map((dpid) => h("p.warn", `A switch with the unknown dpid ${dpid} is connected.`)),
+    status.unknown_switches.map((dpid) =>
+      h("p.warn", `A switch with the unknown dpid ${dpid} is connected.`),
+    ),
     status.cabling.map((mismatch) => h("p.warn", mismatch)),
     status.notes.map((note) => h("p.faint", note)),
     section("Links down", down, (list) => rows(list, linkButton)),

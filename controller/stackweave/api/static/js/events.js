@@ -15,7 +15,10 @@ export function addEvents(news) {
 
 export function showEvents() {
   if (view.panel !== "events") return;
-  fill(byId("events"), events.length ? h("ol", events.map(described)) : h("p.faint", "Nothing has happened."));
+  fill(
+    byId("events"),
+    events.length ? h("ol", events.map(described)) : h("p.faint", "Nothing has happened."),
+  );
 }
 
 function toneOf({ kind, present }) {
@@ -29,6 +32,6 @@ function described(event) {
     "li",
     h("time.faint", { datetime: time.toISOString(), title: String(time) }, time.toLocaleTimeString("en-GB")),
     h(`span.kind.${toneOf(event)}`, event.kind),
-    h("p", event.message),
+    h("p", event.remedy ? event.message.replace(`. ${event.remedy}`, "") : event.message),
   );
 }

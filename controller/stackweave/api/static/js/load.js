@@ -2,8 +2,9 @@
 
 import { h, number } from "./dom.js";
 
-/** Bits a second. Probes alone stay below it. */
-const QUIET = 20e3;
+/** Bits and drops a second. Probes stay below them, even those that measure the MTU. */
+const QUIET = 50e3;
+const DROPS = 4;
 const FULL = 0.8;
 /** The width of a letter in a caption, on the map. */
 const LETTER = 9;
@@ -19,7 +20,7 @@ const directions = ({ live }) => [live?.traffic.forward, live?.traffic.backward]
 /** Null for a quiet link. `weight` runs from 0 to 1: by the link's bandwidth, or else by powers of ten. */
 export function loadOf(link) {
   const bits = directions(link).map((each) => each?.bits_per_second ?? 0);
-  const dropping = directions(link).some((each) => each?.drops_per_second > 0);
+  const dropping = directions(link).some((each) => each?.drops_per_second > DROPS);
   const most = Math.max(...bits);
   if (most < QUIET && !dropping) return null;
   const share = link.settings.bandwidth && most / (1e6 * link.settings.bandwidth);
@@ -30,7 +31,10 @@ export function loadOf(link) {
 /** For the map, with `from` on the left or on the right: both directions, the busier, or what fits the `room`. */
 export function caption({ bits }, fromOnLeft, room) {
   const [rightward, leftward] = fromOnLeft ? bits : [bits[1], bits[0]];
-  const parts = [leftward >= QUIET && `← ${rate(leftward, "")}`, rightward >= QUIET && `${rate(rightward, "")} →`];
+  const parts = [
+    leftward >= QUIET && `← ${rate(leftward, "")}`,
+    rightward >= QUIET && `${rate(rightward, "")} →`,
+  ];
   const choices = [parts.filter(Boolean).join("  "), parts[Number(rightward > leftward)] || ""];
   return choices.find((text) => LETTER * text.length < room) ?? "";
 }
@@ -45,7 +49,7 @@ export function trafficTable(link) {
         h("td", `${ends[side]} → ${ends[1 - side]}`),
         h("td", rate(each.bits_per_second)),
         h("td", number(Math.round(each.packets_per_second))),
-        h(each.drops_per_second ? "td.alarm" : "td", number(each.drops)),
+        h(each.drops_per_second > DROPS ? "td.alarm" : "td", number(each.drops)),
       ),
   );
   const head = ["Traffic", "Rate", "Packets/s", "Drops"].map((name) => h("th", name));

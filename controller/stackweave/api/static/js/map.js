@@ -12,7 +12,8 @@ import { isHidden, stripes } from "./widgets.js";
 const CROWDED = 250;
 /** A network that is smaller than this is spread out to fill it, so that its links grow and its nodes do not. */
 const CANVAS = { x: 900, y: 440 };
-const GROWN = ".overlay, .on-path, .troubled, .traced, .lost, .chosen, .ball, .landmark, .found, .reached, .fix, .near, .down, .hidden";
+const GROWN =
+  ".overlay, .on-path, .troubled, .traced, .lost, .chosen, .ball, .landmark, .found, .reached, .fix, .near, .down, .hidden";
 
 /** Where the user has put nodes, by name. They stay there when the network changes. */
 const dragged = new Map();
@@ -56,9 +57,13 @@ export const nodesNamed = (names) => withIds(names.map((name) => network.nodes.g
 
 const ends = (from, to) => ({ source: network.nodes.get(from).id, target: network.nodes.get(to).id });
 // The map's y runs downward, which turns left into right.
-const course = (link) => ({ ...ends(link.from, link.to), ...(link.bend ? { bend: -link.bend * UNIT * spread } : {}) });
+const course = (link) => ({
+  ...ends(link.from, link.to),
+  ...(link.bend ? { bend: -link.bend * UNIT * spread } : {}),
+});
 
-const arrangeNames = () => placeNames(cy, cy.nodes(network.nodes.size > CROWDED ? ".outside.on-path" : ".outside"));
+const arrangeNames = () =>
+  placeNames(cy, cy.nodes(network.nodes.size > CROWDED ? ".outside.on-path" : ".outside"));
 
 function spreadFor(nodes) {
   const extent = (axis) => {

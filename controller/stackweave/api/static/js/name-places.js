@@ -35,7 +35,12 @@ function pieces(edge) {
   const [a, b] = [edge.source().position(), edge.target().position()];
   const lean = (edge.data("bend") ?? 0) / 2 / (Math.hypot(b.x - a.x, b.y - a.y) || 1);
   const middle = { x: (a.x + b.x) / 2 - lean * (b.y - a.y), y: (a.y + b.y) / 2 + lean * (b.x - a.x) };
-  return lean ? [[a, middle], [middle, b]] : [[a, b]];
+  return lean
+    ? [
+        [a, middle],
+        [middle, b],
+      ]
+    : [[a, b]];
 }
 
 export function placeNames(cy, nodes) {

@@ -133,7 +133,9 @@ function described({ route, shortest, walk, policy }) {
     summary(`${view.from} to ${view.to}`, route, notes, [
       policy && policy.state !== "installed" && h("span.warn", ` · the policy is ${policy.state}`),
       isWhatIf() && h("span.warn", " · what if: the network is not touched"),
-      isWhatIf() && !isCompact() && joinsHosts(route) && [" · ", button("name", "draft", draftPolicy, "Make it a policy")],
+      isWhatIf() &&
+        !isCompact() &&
+        joinsHosts(route) && [" · ", button("name", "draft", draftPolicy, "Make it a policy")],
       shortest && !beside && " · a shortest route",
     ]),
     profile(route, carried ? walk.hops.map((hop) => hop.labels) : []),

@@ -9,7 +9,8 @@ import { rows, stateOf } from "./widgets.js";
 const form = byId("new-policy");
 let asked = 0;
 
-export const trafficOf = ({ protocol, port }) => (port ? `${protocol} port ${port}` : (protocol ?? "all traffic"));
+export const trafficOf = ({ protocol, port }) =>
+  port ? `${protocol} port ${port}` : (protocol ?? "all traffic");
 
 export async function showPolicies() {
   if (view.panel !== "policies") return;
@@ -43,7 +44,10 @@ function avoidLinks(links) {
 
 function listed(policies) {
   if (policies.length) return rows(policies, described);
-  return h("p.faint", isCompact() ? "Policies need the multilayer mode." : "None. All traffic takes its cheapest path.");
+  return h(
+    "p.faint",
+    isCompact() ? "Policies need the multilayer mode." : "None. All traffic takes its cheapest path.",
+  );
 }
 
 function described(policy) {
@@ -51,7 +55,8 @@ function described(policy) {
   const show = () => go({ ...NO_QUERY, from: source, to: destination, policy: name });
   const terms = [
     via.length > 0 && `via ${via.join(", ")}`,
-    avoid.length + links.length > 0 && `avoids ${[...avoid, ...links.map((ends) => ends.join(" – "))].join(", ")}`,
+    avoid.length + links.length > 0 &&
+      `avoids ${[...avoid, ...links.map((ends) => ends.join(" – "))].join(", ")}`,
     metric !== "cost" && `by ${metric}`,
     counted(policy.packets, "packet"),
   ];

@@ -104,7 +104,10 @@ function gauge(text, value, max) {
 
 function knowledge({ scheme, tunnels }, table) {
   const own = tunnels.filter((each) => each.protocol === table.protocol);
-  const tunnel = (each) => [nodeButton(each.to), h("span.end.faint", `by ${each.through.join(", ") || "one link"}`)];
+  const tunnel = (each) => [
+    nodeButton(each.to),
+    h("span.end.faint", `by ${each.through.join(", ") || "one link"}`),
+  ];
   const managed = (each) => [nodeButton(each.name), h("span.end.faint", "via ", nodeButton(each.via))];
   return [
     h("h3", `${scheme} for ${table.protocol}`),

@@ -31,7 +31,9 @@ function described(result) {
   const sent = [port ? `${protocol} port ${port}` : protocol, `${number(size)} bytes`];
   const lines = Array.from({ length: Math.max(hops.length, computed.length) }, (_, at) => {
     const hop = hops[at];
-    const seen = hop ? [hop.switch, hop.port, hop.headers.join(" / "), hop.labels.join(" "), hop.ttl, hop.frame_bytes] : ["–"];
+    const seen = hop
+      ? [hop.switch, hop.port, hop.headers.join(" / "), hop.labels.join(" "), hop.ttl, hop.frame_bytes]
+      : ["–"];
     return h(
       hop?.switch === computed[at] ? "tr" : "tr.alarm",
       [computed[at] ?? "–", ...seen].map((cell) => h("td", cell)),
@@ -46,7 +48,18 @@ function described(result) {
       result.reason && `: ${result.reason}.`,
       h("span.faint", ` ${[...sent, new Date().toLocaleTimeString("en-GB")].join(" · ")}`),
     ),
-    lines.length > 0 && h("div.scroller", h("table", h("tr", COLUMNS.map((name) => h("th", name))), lines)),
+    lines.length > 0 &&
+      h(
+        "div.scroller",
+        h(
+          "table",
+          h(
+            "tr",
+            COLUMNS.map((name) => h("th", name)),
+          ),
+          lines,
+        ),
+      ),
   );
 }
 

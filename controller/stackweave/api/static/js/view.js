@@ -2,7 +2,19 @@
 
 import { encoded } from "./api.js";
 
-const SINGLE = ["from", "to", "protocol", "deliver", "via", "metric", "policy", "node", "link", "panel", "at"];
+const SINGLE = [
+  "from",
+  "to",
+  "protocol",
+  "deliver",
+  "via",
+  "metric",
+  "policy",
+  "node",
+  "link",
+  "panel",
+  "at",
+];
 const listeners = [];
 
 function read() {
@@ -34,7 +46,12 @@ export const selectLink = (link) => go({ link, node: "", panel: "" });
 
 /** The names in a list that was typed with commas. A text that is itself a name is that one name. */
 export const waypoints = (text = "", known) =>
-  known.has(text) ? [text] : text.split(",").map((name) => name.trim()).filter(Boolean);
+  known.has(text)
+    ? [text]
+    : text
+        .split(",")
+        .map((name) => name.trim())
+        .filter(Boolean);
 
 /** Moving the map makes no step in the history. */
 export function noteViewport(at) {

@@ -5,7 +5,8 @@ import { UNIT } from "./map-style.js";
 import { cy, nodesNamed } from "./map.js";
 import { noteViewport, view } from "./view.js";
 
-const PADDING = 44;
+/** The sides leave room for the zoom buttons, and for names. */
+const PADDING = { x: 80, y: 36 };
 const PAN = 80;
 
 /** What the page last framed, and frames again when the map's size changes; null once the user has moved it. */
@@ -28,7 +29,7 @@ function frame(nodes) {
   framed = nodes;
   if (nodes.empty()) return;
   const { x1, y1, w, h } = nodes.boundingBox({ includeLabels: false, includeUnderlays: false });
-  const zoom = Math.min((cy.width() - 2 * PADDING) / w, (cy.height() - 2 * PADDING) / h, 1.25);
+  const zoom = Math.min((cy.width() - 2 * PADDING.x) / w, (cy.height() - 2 * PADDING.y) / h, 1.25);
   lookAt(x1 + w / 2, y1 + h / 2, zoom);
 }
 

@@ -81,7 +81,8 @@ export const names = (list, most = MOST_LISTED) =>
   h("div.names", list.slice(0, most).map(nodeButton), rest(list, most));
 
 /** A message of the controller's, which may start with a name and so keeps its first letter. */
-export const sentence = (message) => `${message.replace(/^(the|a|all|every|another) /, (word) => word[0].toUpperCase() + word.slice(1))}.`;
+export const sentence = (message) =>
+  `${message.replace(/^(the|a|all|every|another) /, (word) => word[0].toUpperCase() + word.slice(1))}.`;
 
 export const title = (...parts) =>
   h(
