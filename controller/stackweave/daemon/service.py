@@ -55,10 +55,11 @@ def start_controller(
         log.warning("warning: %s", warning)
     keeper = _keeper(network, settings, partial(resume, network, learn=choices.learn))
     controller = Controller(keeper.intent, choices, keeper.store, settings.half_life, framework.offload)
-    controller.start(admit(controller))
-    controller.wait_for_rules()
-    if choices.learn:
+    poller = admit(controller)
+    if choices.learn and not keeper.intent.assignment.network.hosts:
         framework.offload(partial(warm_up, choices))
+    controller.start(poller)
+    controller.wait_for_rules()
     application = create_app(controller, choices, framework.NAME, settings.token)
     keeper.start(controller, application, choices, address_of(api[0]))
     for listener in api:

@@ -68,9 +68,9 @@ class Matching:
             if not host.host.port and self._hosts.station(host):
                 yield port_pin(host.host, host.port, heard=True)
 
-    def report_silent(self, connected: Container[str]) -> None:
+    def report_silent(self) -> None:
         for host in self._wiring.attachments:
-            gone = self._hosts.absent(host) and self._hosts.last_mac(host) and host.host.at in connected
+            gone = self._hosts.absent(host) and self._hosts.last_mac(host) and self._hosts.port_is_up(host)
             if gone and self._is_declared(host) and host.host.name not in self._settled:
                 text = f"{host.host.name} no longer answers for {host.address.ip} on port {place_of(host)}"
                 self._report(

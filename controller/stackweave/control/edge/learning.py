@@ -26,7 +26,7 @@ from stackweave.control.intent.store import Store
 from stackweave.control.messages import Message
 from stackweave.control.observe.cabling import Cabling
 from stackweave.control.observe.discovery import State
-from stackweave.control.observe.hosts import Hosts, Unanswered
+from stackweave.control.observe.hosts import Absent, Hosts
 from stackweave.control.observe.links import Links, ProbeAtHost, Surveyed
 from stackweave.control.observe.startup import Startup, StartupEnded
 from stackweave.control.observe.switches import Joined, Left, Switches, TablesRead
@@ -129,7 +129,7 @@ class Learning(Concern):
         Joined,
         Left,
         StationsChanged,
-        Unanswered,
+        Absent,
         NetworkChanged,
         StartupEnded,
         RoleChanged,
@@ -210,7 +210,7 @@ class Learning(Concern):
         if self._linked:
             matching.make_way(self._linked, {name: switch.ports for name, switch in named.items()})
         strangers = {station for station in unclaimed if not matching.stranger(station)}
-        matching.report_silent(named)
+        matching.report_silent()
         self.report(matching.problems, after=_MISMATCH_AFTER)
         learnt, pins = intent.learnt, matching.pins
         if learnt:
@@ -273,7 +273,9 @@ class Learning(Concern):
     def _amend_hosts(self, amendment: Amendment, learnt: Learnt, unclaimed: list[Station]) -> None:
         wiring, named = self._current.assignment.wiring, self._switches.named
         newcomers: dict[Ip, Station] = {}
-        for station in self._inherited:
+        for station in sorted(
+            self._inherited, key=lambda station: station.address.version
+        ):  # IPv4 gives the name.
             if station.address not in wiring.by_address and station.place.plug.switch in named:
                 newcomers.setdefault(station.address, station)
         self._inherited = []

@@ -35,6 +35,8 @@ _GUESSES = 7
 _INTERVAL, _CHECKS_A_SECOND, _FIRST_GAP, _TIMEOUT = 2.0, 10, 0.02, 2.0
 _GROWTH_EVERY = 15
 """Checks between two tries of a larger size on a link that is wide enough, since each counts as a drop."""
+_REVIEW_GAP = 0.001
+"""Seconds before a review, for each link, so that many measurements share one."""
 _MOST_WANTED = 2048
 _KIND = "mtus"
 _START = ethernet(0x01_80_C2_00_00_0E, GATEWAY_MAC + 1, LLDP) + b"\2\x0b\7stackweave\4\4\7mtu\6\2\0\0\0\0"
@@ -138,7 +140,7 @@ class Mtus(Concern):
 
     @handles(NetworkChanged, LimitsChanged)
     def _review_soon(self, _: Message | None = None) -> None:
-        self.out.about(0, _ReviewDue())
+        self.out.about(_REVIEW_GAP * len(self._cabling), _ReviewDue())
 
     @handles(_Due)
     def _due(self, message: _Due) -> None:

@@ -17,7 +17,8 @@ from stackweave.control.role import RoleChanged
 from stackweave.flows.deliveries import delivered_mac, deliveries
 from stackweave.network.addressing import Attachment, Ip, Wiring
 
-_LONGEST_PAUSE = 10.0
+_LONGEST_PAUSE = {True: 10.0, False: 30.0}
+"""Seconds between questions to an absent host, by whether it has ever been heard."""
 _KIND = "macs"
 
 
@@ -27,8 +28,13 @@ class MacsChanged(Message):
 
 
 @dataclass(frozen=True, slots=True)
+class Absent(Message):
+    """A host has begun to count as absent."""
+
+
+@dataclass(frozen=True, slots=True)
 class Unanswered(Message):
-    """A host has been asked for in vain, and counts as absent. This repeats while it stays so."""
+    """An absent host has been asked for once more."""
 
     host: Attachment
 
@@ -186,7 +192,7 @@ class Hosts(Concern):
     @handles(PortsChanged)
     def _ports_changed(self, message: PortsChanged) -> None:
         for host in self.on(message.name):
-            if host.address.ip in self._down and self._port_is_up(host) and not self.station(host):
+            if host.address.ip in self._down and self.port_is_up(host) and not self.station(host):
                 self._ask_afresh(host)
 
     @handles(StationsChanged)
@@ -212,11 +218,11 @@ class Hosts(Concern):
     def _ask(self, message: _AskDue) -> None:
         if (misses := self._misses.get(address := message.address)) is None:
             return
-        host = self._hosts[address]
+        host, was_absent = self._hosts[address], misses > MISSES
         if not self._stations.listens(host.host.at):
             self._asking.discard(host.host.at)
             return
-        if self._port_is_up(host):
+        if self.port_is_up(host):
             self._down.discard(address)
             # The host that was there before is asked first, so that no newcomer can answer faster.
             self._stations.ask(address, place_of(host), misses, None if misses else self.last_mac(host))
@@ -229,8 +235,11 @@ class Hosts(Concern):
         if misses < MISSES:
             self.out.after(QUICK, message)
         else:
+            if not was_absent:
+                self.out.tell(Absent())
             self.out.tell(Unanswered(host))
-            self.out.about(min(2.0 ** min(misses - MISSES, 8), _LONGEST_PAUSE), message)
+            longest = _LONGEST_PAUSE[bool(self.last_mac(host))]
+            self.out.about(min(2.0 ** min(misses - MISSES, 8), longest), message)
 
     def _ask_afresh(self, host: Attachment, seconds: float = 0) -> None:
         self._misses[host.address.ip] = 0
@@ -243,7 +252,7 @@ class Hosts(Concern):
                 if not self.station(host):
                     self._ask_afresh(host)
 
-    def _port_is_up(self, host: Attachment) -> bool:
+    def port_is_up(self, host: Attachment) -> bool:
         switch = self._switches.named.get(host.host.at)
         return bool(switch and (port := switch.ports.get(host.port)) and port.up)
 
