@@ -1,4 +1,4 @@
-"""Traffic lost when a link is cut, repaired or made dearer, between real hosts in the Mininet lab. Needs root.
+"""Traffic lost when a link is cut, repaired, made dearer or drained, between hosts in Mininet. Needs root.
 
 scripts/private python benchmarks/failover.py [--framework=ryu]
 """
@@ -29,6 +29,7 @@ RATE = 1000
 ROUNDS = 5
 LINK = "b-eth2"
 """In the middle of the path, whose backup turns back through the first switch."""
+POLICY = {"source": "h1", "destination": "h2", "protocol": "udp", "port": 5353, "segment_list": ["b", "c"]}
 
 
 def ring(cost: int = 1) -> dict[str, Any]:
@@ -36,15 +37,16 @@ def ring(cost: int = 1) -> dict[str, Any]:
     edge, core = {"functions": ["tunnel ipv4 in ipv6", "forward ipv6"]}, {"functions": ["forward ipv6"]}
     links = [{"from": a, "to": b, "cost": cost if a == "a" else 1} for a, b in ("ab", "bc", "cd", "de", "ea")]
     nodes = {name: edge if name in "ac" else core for name in "abcde"}
-    return {"nodes": nodes, "links": links, "hosts": {"h1": {"at": "a"}, "h2": {"at": "c"}}}
+    hosts = {"h1": {"at": "a"}, "h2": {"at": "c"}}
+    return {"srgb": [16000, 23999], "nodes": nodes, "links": links, "hosts": hosts}
 
 
-def lost(lab: Lab, event: Callable[[], object]) -> int:
+def lost(lab: Lab, event: Callable[[], object], port: int = 0) -> int:
     """The packets from h1 to h2 that go missing from shortly before the event until shortly after it."""
     sender, receiver = (
         socket_in(lab.mininet[h].pid, socket.AF_INET, socket.SOCK_DGRAM) for h in ("h1", "h2")
     )
-    receiver.bind(("10.0.2.2", 0))
+    receiver.bind(("10.0.2.2", port))
     receiver.settimeout(0.5)
     address, stop, sent, arrived = receiver.getsockname(), threading.Event(), 0, set()
 
@@ -81,7 +83,7 @@ def settle(controller: RunningController, cost: int) -> None:
     controller.wait_until_converged(30)
 
 
-def one_round(lab: Lab, controller: RunningController) -> dict[str, int]:
+def one_round(lab: Lab, controller: RunningController, port: int) -> dict[str, int]:
     def resume() -> None:
         controller.process.send_signal(signal.SIGCONT)
         settle(controller, 3)
@@ -95,12 +97,19 @@ def one_round(lab: Lab, controller: RunningController) -> dict[str, int]:
             controller.send("PUT", "network", ring(cost))
             settle(controller, min(cost + 1, 3))
 
-    figures = {"nothing happens": lost(lab, lambda: None)}
+    def drain() -> None:
+        for route in ("links/b,c/drain", "switches/b/drain"):
+            for method, cost in (("PUT", 3), ("DELETE", 2)):
+                controller.send(method, route)
+                settle(controller, cost)
+
+    figures = {"nothing happens": lost(lab, lambda: None, port)}
     controller.process.send_signal(signal.SIGSTOP)
-    figures["cut"] = lost(lab, partial(call, "ip", "link", "set", LINK, "down"))
-    figures["the controller leaves the backup"] = lost(lab, resume)
-    figures["the link returns"] = lost(lab, repair)
-    figures["two reloads move the path"] = lost(lab, reload)
+    figures["cut"] = lost(lab, partial(call, "ip", "link", "set", LINK, "down"), port)
+    figures["the controller leaves the backup"] = lost(lab, resume, port)
+    figures["the link returns"] = lost(lab, repair, port)
+    figures["two reloads move the path"] = lost(lab, reload, port)
+    figures["a link and a switch are drained and return"] = lost(lab, drain, port)
     return figures
 
 
@@ -110,18 +119,25 @@ def measure(net: str) -> int:
         controlling(net, ["--damping=0", *sys.argv[1:]]) as controller,
         emulating(from_document(ring()), controller) as lab,
     ):
-        rounds = [one_round(lab, controller) for _ in range(ROUNDS)]
+        controller.send("POST", "policies", POLICY)
+        for traffic, port in (("ordinary traffic", 9), ("a policy", 5353)):
+            report(targets, traffic, [one_round(lab, controller, port) for _ in range(ROUNDS)])
+    targets.exit()
+    return 0
+
+
+def report(targets: Targets, traffic: str, rounds: list[dict[str, int]]) -> None:
     for what in rounds[0]:
-        print(f"{what}: {[each[what] for each in rounds]} packets lost")
+        print(f"{traffic}, {what}: {[each[what] for each in rounds]} packets lost")
     worst = {what: max(each[what] for each in rounds) for what in rounds[0]}
     baseline = worst.pop("nothing happens")
     targets.at_most(
-        "ms lost at a cut, with the controller stopped", (worst.pop("cut") - baseline) * 1000 / RATE, 50
+        f"{traffic}: ms lost at a cut, with the controller stopped",
+        (worst.pop("cut") - baseline) * 1000 / RATE,
+        50,
     )
     for what, figure in worst.items():
-        targets.at_most(f"packets lost beyond the baseline when {what}", figure - baseline, 0)
-    targets.exit()
-    return 0
+        targets.at_most(f"{traffic}: packets lost beyond the baseline when {what}", figure - baseline, 0)
 
 
 def main(measure: Callable[[str], int]) -> None:

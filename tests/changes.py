@@ -9,6 +9,7 @@ from oracle import random_network
 from stackweave import Function, Host, Link, Network, Node
 from stackweave.flows.policy import Policy
 from stackweave.network.addressing import assign_wiring
+from stackweave.network.drain import drain_switches
 from stackweave.paths.queries.query import Constraints
 
 MORE_SEEDS = int(os.environ.get("CHANGE_SEEDS", "1"))
@@ -59,14 +60,22 @@ def cabled(seed):
     return pinned(Network(nodes, links, hosts, max_stack=3))
 
 
+def with_sids(seed):
+    """Its states also drain switches."""
+    return replace(cabled(seed), srgb=(16000, 23999))
+
+
 def states(whole, seed, count):
-    """Each differs from the one before by a failure, a repair, new costs, a host or a policy."""
+    """Each differs from the one before by a failure, a repair, new costs, a drain, a host or a policy."""
     rng = random.Random(seed)
     costs, unused, down = [link.cost for link in whole.links], set(), set()
+    drains = random.Random(seed)
     hosts, policies = {host.name for host in whole.hosts[1:]}, {}
     for _ in range(count):
         links = [replace(k, cost=costs[n]) for n, k in enumerate(whole.links) if n not in unused | down]
         network = replace(whole, links=links, hosts=[host for host in whole.hosts if host.name in hosts])
+        if whole.srgb:
+            network = drain_switches(network, drains.sample(list(whole.node_index), drains.randrange(2)))
         yield State(network, tuple(policies.values()), frozenset(down))
         link = rng.randrange(len(costs))
         match rng.choice(

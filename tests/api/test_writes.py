@@ -133,12 +133,15 @@ def test_schemathesis_finds_no_server_error(client):
 
 
 def test_a_policy_shows_in_paths_and_as_unprotected_and_can_be_written_back(client):
-    created = client.post(POLICIES, json=POLICY | {"via": ["d"]})
+    created = client.post(POLICIES, json=POLICY | {"via": ["d"], "avoid": ["b"]})
     assert created.json["path"]["mtu"] == 1500
     assert client.get("/api/v1/paths", query_string=POLICY).json["policies"] == ["policy-1"]
     exposed = [(e["switch"], e["towards"], e["traffic"]) for e in client.get("/api/v1/unprotected").json]
     assert exposed == [(a, b, "policy policy-1") for a, b in ("ae", "ed", "dc")]
-    assert client.put(created.location, json=created.json | {"via": ["b"]}).json["path"]["cost"] == 2
+    assert (
+        client.put(created.location, json=created.json | {"via": ["b"], "avoid": []}).json["path"]["cost"]
+        == 2
+    )
 
 
 def test_a_misspelt_constraint_is_not_ignored(client):

@@ -6,13 +6,14 @@ from itertools import permutations
 
 import pytest
 
-from changes import MORE_SEEDS, cabled, states
+from changes import MORE_SEEDS, cabled, states, with_sids
 from stackweave.control.compute.stages import Inputs, Stages
 from stackweave.control.install.difference import plan_rollout
 from stackweave.flows.checking.walker import Fate, Walker
 from stackweave.flows.choices import Choices
 from stackweave.flows.modes import compile_network
 from stackweave.flows.packet import UDP, Packet
+from stackweave.flows.policy import Policy
 from stackweave.flows.tables import Change, Tables
 from stackweave.flows.wires import WIRES
 
@@ -78,10 +79,11 @@ def routed(program, policies):
                 yield from [(a.name, b.name, 53)] * any(program.placements)
 
 
-def run(choices, seed, disturbed):
-    whole = cabled(seed)
+def run(choices, seed, disturbed, network=cabled, policies=()):
+    whole = network(seed)
     fabric, stages = Fabric(whole, choices, seed), Stages(choices)
     for state in states(whole, seed, 7):
+        state = replace(state, policies=policies or state.policies)
         fabric.down = {plug for link in state.down for plug in fabric.cabling.wiring.cables[link]}
         targets = stages.targets(Inputs(state.network, state.policies))
         wanted = list(routed(targets.program, state.policies))
@@ -107,6 +109,15 @@ def test_no_intermediate_state_loses_a_packet(wire, disturbed, seed):
 @pytest.mark.parametrize("seed", range(MORE_SEEDS))
 def test_nor_does_one_where_flows_are_spread(wire, seed):
     assert run(Choices(wire=wire, ecmp=True), 3 * seed, disturbed=True) > 10
+
+
+@pytest.mark.parametrize("seed", [3 * each for each in range(2 * MORE_SEEDS)])
+def test_nor_does_one_where_policies_bear_node_sids_and_switches_are_drained(seed):
+    ends = permutations(["h1", "h2", "h3"], 2)
+    policies = tuple(
+        Policy(a + b, a, b, "udp", 53, segment_list=[f"n{at}"]) for at, (a, b) in enumerate(ends)
+    )
+    assert run(Choices(), seed, seed % 2, with_sids, policies) > 10
 
 
 def test_hosts_stay_marked_for_the_ingress_rules_that_an_absent_switch_holds_back():

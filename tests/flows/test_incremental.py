@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import pytest
 
-from changes import MORE_SEEDS, cabled, pinned, states
+from changes import MORE_SEEDS, cabled, pinned, states, with_sids
 from stackweave import Function, Host, InputError, Link, Network, Node, load
 from stackweave.flows.choices import Choices
 from stackweave.flows.modes import Compiler, compile_network
@@ -12,12 +12,13 @@ from stackweave.flows.planning import backups
 from stackweave.flows.policy import Policy
 from stackweave.flows.verify import verify
 from stackweave.flows.wires import WIRES
+from stackweave.network.drain import drain_switches
 
 
-def assert_as_fresh(choices, seeds):
+def assert_as_fresh(choices, seeds, network=cabled):
     for seed in seeds:
         compiler = Compiler(choices)
-        for number, state in enumerate(states(cabled(seed), seed, 10)):
+        for number, state in enumerate(states(network(seed), seed, 10)):
             kept = compiler.compile(state.network, state.policies)
             fresh = compile_network(state.network, choices, state.policies)
             assert kept.tables == fresh.tables, (seed, number)
@@ -35,6 +36,10 @@ def test_the_result_does_not_depend_on_the_networks_before(wire):
 
 def test_nor_does_it_where_flows_are_spread():
     assert_as_fresh(Choices(ecmp=True), range(3 * MORE_SEEDS))
+
+
+def test_nor_does_it_with_node_sids_and_drained_switches():
+    assert_as_fresh(Choices(), range(3 * MORE_SEEDS), with_sids)
 
 
 def test_nor_does_it_where_an_engine_finds_the_backups(monkeypatch):
@@ -88,13 +93,13 @@ def test_a_network_with_no_links_compiles(wire, switches, hosts):
 
 
 @pytest.mark.parametrize("metric", ["cost", "hops", "delay", "widest"])
-def test_a_policy_keeps_off_a_switch_that_is_away_where_it_can(metric):
+def test_a_policy_keeps_off_a_switch_that_is_drained_where_it_can(metric):
     nodes = [Node(name, Function.parse("forward ipv4")) for name in "abcde"]
     links = [Link(*ends, delay=1) for ends in ("ab", "bc", "ad", "de", "ec")]
     ring, compiler = Network(nodes, links, [Host("h1", "a"), Host("h2", "c")]), Compiler(Choices())
 
     def passes(*away):
-        program = compiler.compile(ring, [Policy("p", "h1", "h2", metric=metric)], frozenset(away))
+        program = compiler.compile(drain_switches(ring, away), [Policy("p", "h1", "h2", metric=metric)])
         return "".join(program.placements["p"].path.nodes[1:-1])
 
     assert [passes(), passes("b"), passes("a", "b"), passes("b", "d"), passes()] == [

@@ -7,15 +7,17 @@ from itertools import permutations
 
 import pytest
 
+from flows.test_policy_backups import square
 from oracle import random_network
 from stackweave import Function, Host, InputError, Link, Network, Node, load
 from stackweave.flows.checking.walker import Fate, Walker
 from stackweave.flows.choices import Choices
 from stackweave.flows.modes import compile_network
 from stackweave.flows.packet import TCP, UDP, Packet, decode
-from stackweave.flows.policy import Policy
+from stackweave.flows.policy import Candidate, Policy
 from stackweave.flows.verify import exits
 from stackweave.lab.dummy import dummy_network
+from stackweave.network.drain import drain_switches
 from stackweave.paths.finder import find_path
 from stackweave.paths.queries.query import Constraints
 from testbed import INGRESS
@@ -29,7 +31,7 @@ def pinned(name="p", source="dublin", destination="ankara", protocol=None, port=
 
 def packet_of(program, policy):
     packet = Packet.between(program.wiring.hosts[policy.source], program.wiring.hosts[policy.destination])
-    return packet._replace(ip_proto=TCP if policy.ip_protocol == "tcp" else UDP, port=policy.port or 0)
+    return packet._replace(ip_proto=TCP if policy.ip_protocol == "tcp" else UDP, port=policy.port or 9)
 
 
 def walk(program, policy):
@@ -128,6 +130,100 @@ def test_a_policy_that_cannot_be_installed_says_why(policy, mode, reason):
 def test_a_port_needs_a_protocol():
     with pytest.raises(InputError, match="port: a port needs the protocol tcp or udp"):
         pinned(port=80)
+
+
+def switches(placement):
+    return placement.path and "".join(placement.path.nodes[1:-1])
+
+
+def placed_on(network, **settings):
+    return compile_network(network, Choices(), [Policy("p", "h1", "h2", **settings)]).placements["p"]
+
+
+@pytest.mark.parametrize(
+    ("listed", "path", "segments"),
+    [
+        (["e"], "aed", ("d",)),
+        (["d", "c"], "abdcd", ("d", "c", "d")),
+        (["a", "c", "c", "d"], "acd", ("d",)),
+        ([("d", "e")], "abded", ("d>e", "d")),
+        ([("a", "e"), ("e", "a"), "d"], "aeabd", ("e>a", "d")),
+    ],
+)
+def test_a_segment_list_is_followed_and_shown_as_it_was_given(listed, path, segments):
+    network = replace(square(), links=[replace(link, cost=min(link.cost, 2)) for link in square().links])
+    network = replace(
+        network, links=[replace(k, cost=1.5) if "c" in (k.source, k.target) else k for k in network.links]
+    )
+    placement = placed_on(network, segment_list=listed)
+    assert (switches(placement), placement.segments) == (path, segments)
+
+
+def test_the_first_candidate_that_has_a_path_is_used():
+    candidates = [Candidate(segment_list=[("a", "e")]), Candidate(via=["c"]), Candidate(avoid_nodes=["b"])]
+    whole = square()
+
+    def used(network):
+        placement = placed_on(network, candidates=candidates)
+        return placement.candidate, switches(placement)
+
+    assert used(whole) == (0, "aed")
+    assert used(drain_switches(whole, ["e"])) == used(replace(whole, links=whole.links[:4])) == (1, "acd")
+    assert used(drain_switches(whole, ["b", "c", "e"])) == (0, "aed")
+    assert used(replace(whole, links=whole.links[:2])) == (None, None)
+    lost = placed_on(replace(whole, links=whole.links[:2]), candidates=candidates)
+    assert (lost.rule is not None, "no link that is up leads from a to e" in lost.reason) == (True, True)
+
+
+def test_bandwidth_is_reserved_in_order_of_age():
+    network = square(**{name: {"bandwidth": 100} for name in "bc"}, e={"bandwidth": 50})
+
+    def asking(port, bandwidth, ends=("h1", "h2"), duplex=False):
+        limits = Constraints(bandwidth=bandwidth, duplex=duplex)
+        return Policy(f"p{port}", *ends, "udp", port, constraints=limits, serial=port)
+
+    def placed(*policies):
+        placements = compile_network(network, Choices(), policies).placements
+        return [switches(each) or each.reason for each in placements.values()]
+
+    assert placed(asking(3, 40), asking(2, 60), asking(1, 60), asking(4, 50)) == ["abd", "acd", "abd", "aed"]
+    assert placed(asking(1, 60), asking(2, 60), asking(3, 60))[2].endswith(
+        "needs 60 Mbit/s between a and b, where 40 of 100 are free and the rest is reserved for p1"
+    )
+    back = ("h2", "h1")
+    assert placed(asking(1, 60), asking(2, 60, back, True)) == ["abd", "dca"]
+    assert placed(asking(1, 60, duplex=True), asking(2, 60, back, True)) == ["abd", "dba"]
+
+
+def fragments_of(datagram, version):
+    """The first piece of a UDP datagram to port 53, and a later one."""
+    header = bytes(2) + (53).to_bytes(2) + bytes(12)
+    for offset in (0, 2):
+        if version == 4:
+            frame = datagram.encode(header)
+            yield frame[:20] + (offset or 0x2000).to_bytes(2) + frame[22:]
+        else:
+            extension = bytes([UDP, 0]) + (offset << 3 or 1).to_bytes(2) + bytes(4)
+            yield datagram._replace(ip_proto=44).encode(extension + header)
+
+
+@pytest.mark.ovs
+@pytest.mark.parametrize("version", [4, 6])
+def test_fragments_take_a_path_that_every_policy_they_may_belong_to_allows(version):
+    protocol = f"ipv{version}"
+    nodes = [replace(node, functions=Function.parse(f"forward {protocol}")) for node in square().nodes]
+    network = Network(nodes, square().links, [replace(host, protocol=protocol) for host in square().hosts])
+    dns, other, never = (
+        pinned(str(port), "h1", "h2", "udp", port, avoid_nodes=tuple(avoided))
+        for port, avoided in ((53, "b"), (54, "c"), (55, "bce"))
+    )
+    with dummy_network(network) as dummy:
+        for policies, path in (([dns], "acd"), ([dns, other], "ade"), ([dns, other, never], "")):
+            dummy.install(program := compile_network(network, Choices(), policies))
+            for frame in fragments_of(packet_of(program, dns), version):
+                dummy.send("h1", frame)
+                assert bool(dummy.receive("h2", 5 if path else 0.2)) == bool(path)
+                assert "".join(sorted(plug.switch for plug, _ in dummy.captured())) == path
 
 
 @pytest.mark.ovs

@@ -14,8 +14,11 @@ from stackweave.paths import memory
 def test_a_path_lists_its_hops_tunnels_and_segments(cli):
     result = cli("path", "4in6", "h1", "h2", "--json")
     assert result.status == 0
-    assert result.json == {
+    answer = result.json
+    assert [hop.pop("labels") for hop in answer["hops"]] == [[], [44197, 104107], [44197, 104107], []]
+    assert answer == {
         "feasible": True,
+        "carried": True,
         "cost": 2,
         "metric": "cost",
         "value": 2,

@@ -88,6 +88,9 @@ class Piece(BaseModel):
 class Hop(Piece):
     function: str
     stack: list[str] = Field(description="On this link, outermost last.")
+    labels: list[int | str] | None = Field(
+        None, description="On this link, outermost last. Null if they are not known."
+    )
     headers: list[str] | None = Field(
         None, description="On the native wire: all inside the link's Ethernet header, outermost last."
     )
@@ -117,6 +120,10 @@ class Path(BaseModel):
     shim: bool | None = Field(None, description="On the native wire: whether any hop has an NSH shim.")
     source_address: str | None = Field(None, description="On the native wire: as the receiving host sees it.")
     destination_address: str | None = Field(None, description="On the native wire: the one to send to.")
+    carried: bool | None = Field(
+        None,
+        description="Whether the rules carry it. If not, its labels are those that rules for it would have.",
+    )
     drained: list[str] = Field(
         [], description="The drained switches, and links as A,B, that it cannot avoid."
     )
@@ -217,7 +224,7 @@ def _answer(program: Program, query: Question) -> dict[str, Any]:
     ends = query.source, query.destination, query.protocol, query.deliver
     wanted = Query(*ends, query.metric, constraints, budget=query.budget)
     if several := Several(query.paths, query.disjoint):
-        add = router.describe if isinstance(router, WireRoutes) else None
+        add = partial(router.describe, query=wanted) if isinstance(router, WireRoutes) else None
         return _bounded(partial(report_several, network, wanted, several, add))
     search = (
         partial(router.describe.report, wanted)
@@ -231,7 +238,9 @@ def _answer(program: Program, query: Question) -> dict[str, Any]:
         answer: dict[str, Any] = context().controller.offload(lambda: router.answer(*ends))
         return answer
     if path := context().controller.offload(lambda: router.path(*ends)):
-        return router.describe(path, describe(path, "cost", path.cost, optimal=True))
+        told = describe(path, "cost", path.cost, optimal=True)
+        described: dict[str, Any] = context().controller.offload(lambda: router.describe(path, told, wanted))
+        return described
     try:
         return _bounded(search)
     except TooLarge:  # That there is no path is known, even when there is no room to say why.

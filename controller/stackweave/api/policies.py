@@ -28,6 +28,8 @@ class PolicyReport(PolicyEntry):
     reason: str | None = Field(description="Why it is infeasible, refused or invalid.")
     path: Path | None
     segments: list[str] = Field(description="The segment list, first segment first.")
+    candidate: int | None = Field(description="The position of the candidate in use, from 0.")
+    protected: bool = Field(description="Whether each link of its path has a backup.")
     packets: int
     bytes: int
 
@@ -60,15 +62,23 @@ def state_of(seen: Snapshot, name: str, in_sync: bool) -> tuple[PolicyState, str
     if fault := next((fault for fault in seen.targets.faults if name in fault.policies), None):
         return "refused", str(fault)
     if placement.path is None:
-        return "infeasible", placement.reason
+        return "refused" if placement.refused else "infeasible", placement.reason
     return "installed" if in_sync else "pending", None
 
 
-def _path(seen: Snapshot, placement: Placement) -> dict[str, Any] | None:
+def _path(seen: Snapshot, name: str, placement: Placement) -> dict[str, Any] | None:
     if placement.path is None:
         return None
     told, router = placement.path.to_json() | {"optimal": placement.optimal}, seen.targets.program.router
-    return router.describe(placement.path, told) if isinstance(router, WireRoutes) else told
+    return router.describe(placement.path, told, policy=name) if isinstance(router, WireRoutes) else told
+
+
+def _protected(seen: Snapshot, placement: Placement) -> bool:
+    if placement.path is None or placement.unprotected:
+        return False
+    return {hop.source for hop in placement.path.hops if hop.link is not None}.isdisjoint(
+        seen.targets.groupless
+    )
 
 
 def _reports(names: list[str] | None = None) -> list[dict[str, Any]]:
@@ -89,9 +99,13 @@ def _reports(names: list[str] | None = None) -> list[dict[str, Any]]:
             counts[switch] = listing.counts(keys) if listing else ingress.counts
         state, reason = state_of(seen, name, bool(path and all(map(seen.in_sync, path.nodes[1:-1]))))
         reports.append(
-            to_entry(seen.intent.policies[name])
+            to_entry(policy := seen.intent.policies[name])
             | {"state": state, "reason": reason, "segments": list(placement.segments)}
-            | {"path": _path(seen, placement)}
+            | {
+                "path": _path(seen, name, placement),
+                "candidate": placement.candidate if policy.candidates else None,
+            }
+            | {"protected": _protected(seen, placement)}
             | counts.get(switch, {}).get(placement.rule, Count(0, 0))._asdict()
         )
     return reports

@@ -217,8 +217,9 @@ def unprotected() -> list[dict[str, Any]]:
     no_backups = not (listed or program.groups)
     for name, placement in program.placements.items():
         hops = placement.path.hops if placement.path else ()
+        bare = [hops[position] for position in placement.unprotected]
         listed += [
-            Unprotected(h.source, h.target, h.link, f"policy {name}") for h in hops if h.link is not None
+            Unprotected(h.source, h.target, h.link, f"policy {name}") for h in bare if h.link is not None
         ]
     for index, cable in enumerate(program.wiring.cables):
         for near, far in (cable, cable[::-1]):

@@ -45,9 +45,15 @@ def print_path(source: str, destination: str, answer: dict[str, Any]) -> None:
     if not answer.get("optimal", True):
         facts.append("not proved optimal (raise --budget)")
     print(f"{source} -> {destination}: {', '.join(facts)}")
-    rows = [(hop["from"], hop["to"], hop["function"], "/".join(hop["stack"])) for hop in answer["hops"]]
+    rows: list[tuple[str, ...]] = [
+        (hop["from"], hop["to"], hop["function"], "/".join(hop["stack"])) for hop in answer["hops"]
+    ]
+    columns = ["from", "to", "function", "stack (outermost last)"]
+    if any(labels := [" ".join(map(str, hop.get("labels") or ())) for hop in answer["hops"]]):
+        columns.append("labels" if answer["carried"] else "labels (if installed)")
+        rows = [(*row, own) for row, own in zip(rows, labels, strict=True)]
     if rows:
-        print_table(("from", "to", "function", "stack (outermost last)"), rows, indent=2)
+        print_table(columns, rows, indent=2)
 
 
 def print_paths(

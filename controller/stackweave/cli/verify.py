@@ -30,11 +30,12 @@ def command(
 ) -> None:
     """Check the rules offline for every pair of hosts, and report loops, black holes and wrong paths.
 
-    With `--failures 1` the check also fails if one failure leaves two surviving hosts without a path.
+    `--failures 1` gives the share of traffic that the switches protect by themselves. The check then also fails
+    if one failure leaves two surviving hosts without a path.
 
     Example: `stackweave verify geant --failures 1`
     """
-    from stackweave.flows.checking.failures import single_failures
+    from stackweave.flows.checking.failures import protected_shares, single_failures
     from stackweave.flows.modes import router_for
     from stackweave.flows.verify import verify
 
@@ -51,6 +52,7 @@ def command(
         if failures:
             document |= {
                 "failures": list(map(asdict, tried)),
+                "protected": {kind: share.to_json() for kind, share in protected_shares(tried).items()},
                 "unprotected": list(map(asdict, program.unprotected)),
             }
         print_json(document)
@@ -78,6 +80,8 @@ def _tell(report: "Report", native: bool) -> None:
 
 
 def _tell_failures(tried: "list[Failure]") -> None:
+    from stackweave.flows.checking.failures import protected_shares
+
     for failure in tried:
         place = f"{failure.kind} {' - '.join(failure.at)}"
         if failure.hosts:
@@ -89,6 +93,12 @@ def _tell_failures(tried: "list[Failure]") -> None:
         ):
             if pairs:
                 print(f"{place}: {what}: {some([f'{a} -> {b}' for a, b in pairs], most)}")
+    for kind, share in protected_shares(tried).items():
+        if share.could:
+            print(
+                f"{kind} failures: {share.protected / share.could:.1%} protected "
+                f"({share.protected:,} of the {share.could:,} times that one hits a pair that has another path)"
+            )
     losing = sum(bool(failure.lost) for failure in tried)
     waiting = sum(bool(failure.interrupted) and not failure.lost for failure in tried)
     print(

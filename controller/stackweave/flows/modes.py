@@ -1,6 +1,6 @@
 """The routing modes. Each is a function from a Network to a Program, so the controller treats all alike."""
 
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 from stackweave.compact.options import AUTO, SCHEMES
@@ -18,8 +18,8 @@ from stackweave.paths.solver import solve
 MULTILAYER = "multilayer"
 
 
-Mode = Callable[[Network, Sequence[Policy], Collection[str]], Program]
-"""Compiles a network with its policies, which keep off the given switches where they can."""
+Mode = Callable[[Network, Sequence[Policy]], Program]
+"""Compiles a network with its policies."""
 
 
 class _Compact:
@@ -29,7 +29,7 @@ class _Compact:
         self._choices = choices
         self._last: Program | None = None
 
-    def __call__(self, network: Network, policies: Sequence[Policy], away: Collection[str]) -> Program:
+    def __call__(self, network: Network, policies: Sequence[Policy]) -> Program:
         program = compile_compact(network, self._choices, self._last)
         refused = Placement(None, f"policies need the {MULTILAYER} mode")
         self._last = replace(program, placements={policy.name: refused for policy in policies})
@@ -59,18 +59,13 @@ class Compiler:
         self._choices, self._mode = choices, MODES[choices.mode](choices)
         self._last: tuple[object, Program] | None = None
 
-    def compile(
-        self, network: Network, policies: Sequence[Policy] = (), away: frozenset[str] = frozenset()
-    ) -> Program:
-        """What `compile_network` gives, except that a compact mode keeps its colours and landmarks.
-
-        Policies keep off the switches that are `away`, where they can.
-        """
-        asked = network, tuple(policies), away
+    def compile(self, network: Network, policies: Sequence[Policy] = ()) -> Program:
+        """What `compile_network` gives, except that a compact mode keeps its colours and landmarks."""
+        asked = network, tuple(policies)
         if not self._last or self._last[0] != asked:
             # A controller that learns its network starts with no switch, for which a scheme has no tables.
             mode = self._mode if network.nodes else Multilayer(self._choices)
-            self._last = asked, mode(self._limited(network), asked[1], away)
+            self._last = asked, mode(self._limited(network), asked[1])
         return self._last[1]
 
     def _limited(self, network: Network) -> Network:

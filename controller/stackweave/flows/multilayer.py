@@ -1,6 +1,6 @@
 """The multilayer mode: cheapest feasible paths, on the chosen wire."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 
 from stackweave.flows.answers import WireRoutes
@@ -9,6 +9,7 @@ from stackweave.flows.planning.planner import Planner
 from stackweave.flows.policy import Policy
 from stackweave.flows.program import Program, same_family
 from stackweave.flows.wires import wire_named
+from stackweave.flows.writing.meanings import Meanings
 from stackweave.flows.writing.written import Written
 from stackweave.network.addressing import assign_wiring
 from stackweave.network.lint import some
@@ -23,29 +24,30 @@ class Multilayer:
         self._last: Written | None = None
         self._bare: Multilayer | None = None
 
-    def __call__(self, network: Network, policies: Sequence[Policy], away: Collection[str]) -> Program:
+    def __call__(self, network: Network, policies: Sequence[Policy]) -> Program:
         """Backups are given up where they alone would overfill a table."""
-        program = self._compile(network, policies, away)
+        program = self._compile(network, policies)
         if self._choices.protect and (full := program.overfull()):
             self._bare = self._bare or Multilayer(replace(self._choices, protect=False))
-            if not (bare := self._bare(network, policies, away)).overfull():
+            if not (bare := self._bare(network, policies)).overfull():
                 note = f"no backups are installed: they would overfill {some(full)}"
                 return replace(bare, notes=(*bare.notes, note))
         return program
 
-    def _compile(self, network: Network, policies: Sequence[Policy], away: Collection[str]) -> Program:
+    def _compile(self, network: Network, policies: Sequence[Policy]) -> Program:
         self._wire.check_profiles(network)
         network, notes = self._wire.carried(network)
         wiring = assign_wiring(network)
         services = self._wire.services(network, wiring)
         writer = self._wire.writer(network, wiring, services)
-        plan = self._planner.plan(network, wiring, writer.carriage, policies, away)
+        plan = self._planner.plan(network, wiring, writer.carriage, policies)
         written = self._last = Written(plan, writer, self._choices, self._last)
+        labels = Meanings(plan, writer, written.labelling, written.numbers)
         return Program(
             network,
             wiring,
             written.rules(),
-            WireRoutes(plan.routes, self._wire.name),
+            WireRoutes(plan.routes, self._wire.name, labels),
             notes,
             _any_family if writer.carriage.translates else same_family,
             written.groups(),
@@ -54,6 +56,7 @@ class Multilayer:
             services,
             written,
             equal_paths=plan.equal_paths if plan.spreads else None,
+            labels=labels,
         )
 
 

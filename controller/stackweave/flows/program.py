@@ -8,6 +8,7 @@ from typing import Any, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
+from stackweave.flows.labels import Labels
 from stackweave.flows.pipelines import STANDARD, Pipeline
 from stackweave.flows.policy import Placement
 from stackweave.flows.rows import Rows
@@ -103,6 +104,8 @@ class Program:
     """With `ecmp`: the paths over which two hosts' flows are spread, or none if they all take one."""
     pipelines: Mapping[str, Pipeline] = field(default_factory=dict)
     """Of the switches whose rules have been moved out of the standard pipeline."""
+    labels: Labels | None = field(default=None, compare=False, repr=False)
+    """What its labels mean, in the multilayer mode."""
 
     def pipeline(self, switch: str) -> Pipeline:
         return self.pipelines.get(switch, STANDARD)

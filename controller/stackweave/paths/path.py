@@ -42,7 +42,7 @@ class Tunnel:
 
 @dataclass(frozen=True, slots=True)
 class Segment:
-    """One hop outside any tunnel, or one whole outermost tunnel. This is not a segment-routing segment."""
+    """A part of a path that one label can stand for. A Path has one for each hop or outermost tunnel."""
 
     source: str
     target: str

@@ -3,7 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
-from itertools import permutations
+from itertools import count, permutations
 
 import numpy as np
 
@@ -111,10 +111,14 @@ def _traffic(
         if program.carries(sender.host, receiver.host):
             packet = Packet.between(sender, receiver)._replace(ip_proto=_NO_POLICY_NAMES_IT)
             yield (sender.host.name, receiver.host.name), sender, packet
+    policies = list(policies)
+    named = {policy.port for policy in policies}
+    unnamed = next(port for port in count(1) if port not in named)
     for policy in policies:
         sender = hosts[policy.source]
         protocol = IP_PROTOCOLS.get(policy.ip_protocol or "", _NO_POLICY_NAMES_IT)
         if policy.ip_protocol == "icmp" and sender.address.version == 6:
             protocol = ICMPV6
         packet = Packet.between(sender, hosts[policy.destination])
-        yield policy.name, sender, packet._replace(ip_proto=protocol, port=policy.port or 0)
+        for port in (policy.port, 0) if policy.port else (unnamed,):  # Fragments have the port 0.
+            yield policy.name, sender, packet._replace(ip_proto=protocol, port=port)

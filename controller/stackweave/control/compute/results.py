@@ -54,6 +54,6 @@ def compute(stages: Stages, basis: Basis) -> Computed:
     """Only the worker may call this."""
     network = basis.topology.network
     policies, unfit = usable(basis.policies.values(), network)
-    inputs = Inputs(network, policies, basis.topology.away, basis.limits, basis.macs, basis.held, basis.sizes)
+    inputs = Inputs(network, policies, basis.limits, basis.macs, basis.held, basis.sizes)
     # Keeping `held` would keep a second copy of the old rules.
     return Computed(replace(basis, held={}), stages.targets(inputs), unfit)

@@ -1,6 +1,6 @@
 """The chain of computations from the live network to each switch's tables."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 
 from stackweave.control.compute.capacity import Limits
@@ -19,11 +19,10 @@ from stackweave.network.model import Network
 
 @dataclass(frozen=True)
 class Inputs:
-    """`network` is the live one. `away` are the switches that policies keep off where they can."""
+    """`network` is the live one."""
 
     network: Network
     policies: tuple[Policy, ...] = ()
-    away: Collection[str] = ()
     limits: Mapping[str, Limits] = field(default_factory=dict)
     macs: Macs = field(default_factory=dict)
     held: Mapping[str, Tables] = field(default_factory=dict)
@@ -41,7 +40,7 @@ class Stages:
     def targets(self, inputs: Inputs) -> Targets:
         """Where the switches lack room, backups are given up first, and then whole paths."""
         limits, macs, held = inputs.limits, inputs.macs, inputs.held
-        wanted = inputs.network, inputs.policies, frozenset(inputs.away)
+        wanted = inputs.network, inputs.policies
         compiler, fitting = self._protected
         program, notes = compiler.compile(*wanted), list[str]()
         edges = edge_additions(macs, size_checks(program, self.choices, inputs.sizes), limits)

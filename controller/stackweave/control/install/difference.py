@@ -282,6 +282,11 @@ class _Wider(NamedTuple):
 _WIDER: dict[Shape[Rule], tuple[int, list[_Wider]]] = {}
 
 
+def _has_tagged_label(rule: Rule) -> bool:
+    """Such a rule has packets of its own, which must not fall to the rule for the same number without the tag."""
+    return {"eth_src", "mpls_label"} <= {condition.field for condition in rule.match}
+
+
 def _wider_shapes(shape: Shape[Rule]) -> list[_Wider]:
     """The shapes that forward and that a rule of this shape can hide, highest priority first."""
     if shape not in _WIDER or _WIDER[shape][0] != len(SHAPES):
@@ -295,6 +300,7 @@ def _wider_shapes(shape: Shape[Rule]) -> list[_Wider]:
                 wider.table == rule.table
                 and wider.priority < rule.priority
                 and {*wider.match} <= {*rule.match}
+                and _has_tagged_label(wider) == _has_tagged_label(rule)
             ):
                 values = map(rule.match.index, wider.match)
                 columns = [w for v in values for w in range(shape.word_of(v), shape.word_of(v + 1))]

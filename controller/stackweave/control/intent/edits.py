@@ -100,7 +100,9 @@ class PutPolicy(Edit[tuple[Policy, bool]]):
 
     def propose(self, old: Version) -> Intent:
         present, network = old.intent.policies, old.intent.assignment.network
-        policy = self.entry.policy(self._name(old))
+        policy = self.entry.policy(name := self._name(old))
+        youngest = max((other.serial for other in present.values()), default=0)
+        policy = replace(policy, serial=present[name].serial if name in present else youngest + 1)
         found = tuple(live.link for live in old.cabling if not live.in_file)
         policy.check(replace(network, links=network.links + found) if found else network)
         for other in (other for other in present.values() if other.name != self.replacing):
@@ -118,6 +120,17 @@ class PutPolicy(Edit[tuple[Policy, bool]]):
         placement = new.computed.targets.program.placements.get(name)
         if placement and placement.rule is None:
             raise Conflict(f"this policy cannot be installed: {placement.reason}")
+        if placement and placement.refused:
+            raise Conflict(f"this policy is refused: {placement.reason}")
+        for other, was in old.computed.targets.program.placements.items():
+            now = new.computed.targets.program.placements.get(other)
+            if (
+                now
+                and now.refused
+                and not was.refused
+                and old.computed.basis.topology.same_as(new.computed.basis.topology)
+            ):
+                raise Conflict(f"this policy is refused: it would take the bandwidth of the policy {other!r}")
         return new.intent.policies[name], name not in old.intent.policies
 
     def save(self, store: Store, intent: Intent, result: tuple[Policy, bool]) -> None:

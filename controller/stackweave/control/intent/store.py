@@ -13,10 +13,9 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from stackweave.control.intent.policies import PolicyEntry, to_entry
+from stackweave.control.intent.policies import from_stored, to_stored
 from stackweave.errors import StackweaveError
 from stackweave.flows.policy import Policy
-from stackweave.network.document import checked
 
 POLICIES, FACTS, LEARNT = "policies/", "facts/", "facts/learnt/"
 
@@ -52,10 +51,10 @@ class Store:
 
     def policies(self) -> dict[str, Policy]:
         entries = sorted(self._under(POLICIES).items())
-        return {name: checked(PolicyEntry, entry).policy(name) for name, entry in entries}
+        return {name: from_stored(name, entry) for name, entry in entries}
 
     def put_policy(self, policy: Policy) -> None:
-        self._write({POLICIES + policy.name: to_entry(policy)})
+        self._write({POLICIES + policy.name: to_stored(policy)})
 
     def delete_policy(self, name: str) -> None:
         self._write({POLICIES + name: None})

@@ -1,9 +1,10 @@
 """What each single failure of a link or a node does to the pairs of hosts."""
 
 from collections import defaultdict
-from collections.abc import Callable, Container, Iterator
+from collections.abc import Callable, Collection, Container, Iterator
 from dataclasses import dataclass, field, replace
 from itertools import permutations
+from typing import NamedTuple
 
 from stackweave.flows.checking.walker import Fate, Trace, Walker
 from stackweave.flows.packet import Packet
@@ -29,6 +30,31 @@ class Failure:
     interrupted: list[Pair] = field(default_factory=list)
     lost: list[Pair] = field(default_factory=list)
     loops: list[Pair] = field(default_factory=list)
+
+
+class Share(NamedTuple):
+    """Of the times that a failure hits a pair which `could` go another way, the switches keep so many going."""
+
+    protected: int
+    could: int
+
+    def to_json(self) -> dict[str, float | None]:
+        return {
+            "pairs": self.protected,
+            "of": self.could,
+            "share": self.protected / self.could if self.could else None,
+        }
+
+
+def protected_shares(failures: Collection[Failure]) -> dict[str, Share]:
+    """For the failures of links, and for those of nodes."""
+    return {
+        kind: Share(
+            sum(each.protected for each in failures if each.kind == kind),
+            sum(each.protected + len(each.interrupted) for each in failures if each.kind == kind),
+        )
+        for kind in ("link", "node")
+    }
 
 
 def single_failures(program: Program, route: Callable[[Network], Router]) -> Iterator[Failure]:

@@ -30,11 +30,10 @@ class Claims(NamedTuple):
 
 
 class Numbers:
-    """Hands out numbers in the order of the claims, for at most so many places in all. None is in `reserved`."""
+    """Hands out numbers in the order of the claims, for at most so many places in all."""
 
-    def __init__(self, places: int, reserved: range = range(0)) -> None:
+    def __init__(self, places: int) -> None:
         self._taken = np.zeros(2 << places.bit_length(), np.uint64)
-        self._reserved = reserved
 
     def grant(self, claims: Claims, meanings: Keys, spare: Mapping[int, int]) -> Indices:
         """A claim whose meaning is in `spare` gets a second number instead, which differs with its count there."""
@@ -50,13 +49,12 @@ class Numbers:
         return numbers
 
     def _grant(self, claims: Claims) -> Indices:
-        numbers = _grant(self._taken, claims, self._reserved.start, self._reserved.stop)
+        numbers = _grant(self._taken, claims)
         if len(failed := np.flatnonzero(numbers == NONE)):
             first, size = claims.start[failed[0]], claims.size[failed[0]]
-            outside = " outside the SRGB" if self._reserved else ""
             raise InputError(
                 f"a switch would need more labels of one kind than there are from {first:,} to "
-                f"{first + size - 1:,}{outside}; lower max_stack, or leave out the backups"
+                f"{first + size - 1:,}; lower max_stack, or leave out the backups"
             )
         return numbers
 
@@ -83,7 +81,7 @@ def _take(taken: Keys, places: Keys, number: int) -> bool:
 
 
 @kernel
-def _grant(taken: Keys, claims: Claims, reserved_from: int, reserved_to: int) -> Indices:
+def _grant(taken: Keys, claims: Claims) -> Indices:
     numbers = np.full(len(claims.wish), NONE)
     for claim in range(len(numbers)):
         places, size = claims.places[claims.offsets[claim] : claims.offsets[claim + 1]], claims.size[claim]
@@ -93,7 +91,7 @@ def _grant(taken: Keys, claims: Claims, reserved_from: int, reserved_to: int) ->
         first = np.int64(claims.hash[claim] % np.uint64(size))
         for attempt in range(size):
             number = claims.start[claim] + (first + attempt) % size
-            if not reserved_from <= number < reserved_to and _take(taken, places, number):
+            if _take(taken, places, number):
                 numbers[claim] = number
                 break
     return numbers

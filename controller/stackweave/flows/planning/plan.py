@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from stackweave.flows.planning.segments import STEERED
+from stackweave.flows.planning.segments import OWNED, STEERED
 from stackweave.flows.planning.spreading import Spreads
 from stackweave.flows.planning.steps import Steps
 from stackweave.flows.policy import Placement, Policy
@@ -38,13 +38,19 @@ class Starts(NamedTuple):
 
 
 class PolicyStart(NamedTuple):
-    """The first step of a policy's traffic, or NONE if that is dropped."""
+    """The first step of a policy's traffic, or NONE if that is dropped.
+
+    `nodes` are its own node segments, each with its switch. With `fragments`, an IP protocol, it is for the
+    fragments that may be the policy's.
+    """
 
     policy: Policy
     sender: Attachment
     receiver: Attachment
     step: int = NONE
     hops: int = 0
+    nodes: tuple[tuple[int, str], ...] = ()
+    fragments: int | None = None
 
 
 class Onward(NamedTuple):
@@ -165,7 +171,7 @@ class Plan:
         steps, topology = self.steps, self.steps.topology
         bare = self.live[steps.backup_arc[self.live] == NONE] if steps.protect else self.live[:0]
         manner = steps.labels.next_segment(steps.label[bare])[0]
-        bare = bare[(manner != STEERED) & (topology.link[steps.arc[bare]] != NONE)]
+        bare = bare[(manner != STEERED) & (manner < OWNED) & (topology.link[steps.arc[bare]] != NONE)]
         labels, ways = steps.labels, topology.graph.way[steps.arc[bare]]
         own = steps.label[bare]
         traffic = mix(labels.lists.key[labels.segments[own]], labels.stacks.first[labels.stack[own]], ways)

@@ -34,7 +34,7 @@ class Planner:
         self._choices = choices
         self._facts: object = None
         self._steps: Steps | None = None
-        self._policies: Policies
+        self._policies: Policies | None = None
         self._spreads: Spreads | None = None
 
     def plan(
@@ -43,13 +43,12 @@ class Planner:
         wiring: Wiring,
         carriage: Carriage,
         policies: Sequence[Policy],
-        away: Collection[str],
     ) -> Plan:
         facts, steps = (Topology.facts(network, wiring), carriage), self._steps
-        if steps is None or facts != self._facts:
+        if steps is None or self._policies is None or facts != self._facts:
             topology = Topology(network, wiring, self._choices.algorithm)
             steps = self._steps = Steps(topology, carriage, self._choices.protect, steps)
-            self._policies = Policies(steps)
+            self._policies = Policies(steps, carriage, self._policies)
             self._spreads = Spreads(steps) if self._choices.ecmp else None
         self._facts = None  # An error must not leave half-made steps for the next plan.
         graph = replace(steps.topology.graph, network=network)
@@ -60,7 +59,7 @@ class Planner:
         starts, inlets = _between(steps, sites, carriage), _from_inlets(steps, sites, carriage)
         if self._spreads:
             starts = starts._replace(step=self._spreads.first_steps(starts.step))
-        placements, pinned = self._policies.place(graph, wiring, carriage, policies, away)
+        placements, pinned = self._policies.place(graph, wiring, policies)
         steps.finish()
         routes = Routes(graph, network.max_stack, steps.topology.hops.solution(), graph.accepting)
         plan = Plan(wiring, routes, steps, dict(sites), starts, pinned, inlets, placements, self._spreads)

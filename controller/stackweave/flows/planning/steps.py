@@ -119,9 +119,16 @@ class Steps(Records):
             if self.protect and len(fresh):
                 self._protect(fresh)
 
-    def back_up(self, steps: Indices, paths: Paths, needs: Needs | None = None) -> None:
-        """Give each step this path as its backup, which ends where the step's present segment does."""
+    def back_up(
+        self, steps: Indices, paths: Paths, needs: Needs | None = None, beneath: Indices | None = None
+    ) -> None:
+        """Give each step this path as its backup, which ends where the step's present segment does, or delivers.
+
+        One that delivers may leave so many more labels `beneath` its own, which only the last switch removes.
+        """
         labels, own = self.labels, self.label[steps]
+        if beneath is not None:
+            own = labels.of(labels.segments[own], labels.stack[own], labels.depth[own] + beneath)
         first, last = paths.arcs[paths.offsets[:-1]], paths.arcs[paths.offsets[1:] - 1]
         ends, _ = steer(
             self.topology, paths, labels.stacks.length[labels.stack[own]], self.backups.hops, needs

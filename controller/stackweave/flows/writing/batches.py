@@ -10,6 +10,7 @@ from stackweave.flows.planning.plan import BACKUP_TURNS, TURNS, Plan
 from stackweave.flows.planning.records import Records
 from stackweave.flows.planning.segments import ORDINARY
 from stackweave.flows.writing.draft import Batch, Draft
+from stackweave.flows.writing.labelling import Labelling
 from stackweave.flows.writing.receivers import Receivers
 from stackweave.flows.writing.writer import Label, Move, Step
 from stackweave.paths.graph import NONE, group
@@ -18,18 +19,21 @@ from stackweave.paths.wide_ints import Indices
 
 
 class Batches:
-    """`low` and `high` are the two words of each label's number."""
+    """`low` is the lower word of each label's number."""
 
-    def __init__(self, plan: Plan, receivers: Receivers, low: Indices, high: Keys) -> None:
-        self._steps, self._receivers, self._low, self._high = plan.steps, receivers, low, high
+    def __init__(self, plan: Plan, receivers: Receivers, low: Indices, labelling: Labelling) -> None:
+        self._steps, self._receivers, self._low, self._high = plan.steps, receivers, low, labelling.high
+        self._tag = labelling.tag
         topology, labels = plan.steps.topology, plan.steps.labels
         graph, every = topology.graph, np.arange(len(low))
         self._steered = labels.next_segment(every)[0] != ORDINARY
         site = np.full(labels.kinds.ends, NONE)
         site[[labels.kinds.arcs + graph.sinks[each] for each in plan.sites]] = np.arange(len(plan.sites))
         self._site = site[labels.lists.last[labels.segments[every]] % labels.kinds.ends]
-        self._label_key = mix(labels.key[every], low)
-        self._label_form = mix(labels.stack[every], labels.depth[every], self._steered, self._site == NONE)
+        self._label_key = mix(labels.key[every], low, self._tag)
+        self._label_form = mix(
+            labels.stack[every], labels.depth[every], self._steered, self._site == NONE, self._tag != 0
+        )
         forms = mix(graph.protocol[graph.tail], graph.protocol[graph.head], graph.kind, topology.link == NONE)
         self._arc_form, self._arc_key = (np.append(keys, np.uint64(0)) for keys in (forms, topology.arc_key))
 
@@ -98,7 +102,8 @@ class Batches:
             one = numbers.item(0)
             number = batch.value(self._low[numbers], self._high.item(one), labels.key[numbers])
             stack = labels.stack_of(labels.stack.item(one))[0]
-            return Label(number, stack, labels.depth.item(one), self._steered.item(one))
+            tag = batch.value(self._tag[numbers]) if self._tag[one] else None
+            return Label(number, stack, labels.depth.item(one), self._steered.item(one), tag)
 
         def move(arcs: Indices, tops: Indices) -> Move:
             left = []

@@ -115,6 +115,7 @@ class Entrance:
         keys = {
             s.policy.name: STANDARD.place(next(self._policy_rules(s, ""))).key
             for s in self._plan.policies[::-1]
+            if not s.fragments
         }
         return {
             name: replace(placement, rule=keys.get(name)) for name, placement in self._plan.placements.items()
@@ -124,10 +125,13 @@ class Entrance:
         """With no actions yet. The first is the one whose counters are the policy's."""
         policy, version = start.policy, start.sender.host.ip_version
         narrow = {}
-        if policy.ip_protocol:
+        if start.fragments:
+            narrow["ip_proto"], doing = start.fragments, f"{doing}, for IP fragments"
+            narrow |= {f"{kind}_dst": 0 for kind in ("tcp", "udp") if IP_PROTOCOLS[kind] == start.fragments}
+        elif policy.ip_protocol:
             icmpv6 = policy.ip_protocol == "icmp" and version == 6
             narrow["ip_proto"] = edge.ICMPV6 if icmpv6 else IP_PROTOCOLS[policy.ip_protocol]
-        if policy.port:
+        if policy.port and not start.fragments:
             narrow[f"{policy.ip_protocol}_dst"] = policy.port
         sent = match(in_port=start.sender.port, eth_type=edge.ETH_TYPES[version], **narrow)
         senders, note = [sent], f"policy {name or policy.name}: {doing}"

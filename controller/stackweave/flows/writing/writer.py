@@ -1,12 +1,14 @@
 """What a wire is given of each step, and what it must write."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
+from types import MappingProxyType
 from typing import NamedTuple
 
 from stackweave.flows.choices import Choices
 from stackweave.flows.edge import Admission, Destination
+from stackweave.flows.labels import SidKind, Spelt
 from stackweave.flows.planning.steps import Carriage
 from stackweave.flows.rules import ANY_PORT, GROUP_IDS, Action, Bucket, DecTtl, Group, Role, Rule, ToGroup
 from stackweave.flows.writing.draft import Batch
@@ -16,6 +18,7 @@ from stackweave.network.functions import Function, Stack
 from stackweave.network.model import Network
 
 Actions = tuple[Action, ...]
+TAGS = 1 << 40
 
 
 class LabelKind(NamedTuple):
@@ -24,15 +27,20 @@ class LabelKind(NamedTuple):
     protocol: str
     steered: bool
     to_hosts: bool
+    sid: SidKind
 
 
 class Label(NamedTuple):
-    """`stack` is the packet's while this label is on top, and `depth` counts its labels then."""
+    """`stack` is the packet's while this label is on top, and `depth` counts its labels then.
+
+    A label that has a `tag`, a number below TAGS, means what it does only on packets that bear the tag too.
+    """
 
     number: int
     stack: Stack
     depth: int
     steered: bool
+    tag: int | None = None
 
 
 class Move(NamedTuple):
@@ -83,6 +91,10 @@ class Writer(ABC):
     carriage: Carriage
     facts: object = None
     """Whatever the rules of a step depend on, besides the step. When it changes, all switches are written anew."""
+    node_sids: Mapping[str, int] = MappingProxyType({})
+    """The number of the label toward each switch, where that is not a hash. The wire must then carry tags."""
+    ranges: Mapping[SidKind, range] = MappingProxyType({})
+    """The numbers of the other labels then."""
 
     def __init__(self, network: Network, wiring: Wiring) -> None:
         self.network, self.wiring = network, wiring
@@ -90,6 +102,10 @@ class Writer(ABC):
     @abstractmethod
     def numbers_for(self, kind: LabelKind) -> range:
         """The numbers that such a label can have."""
+
+    def spell(self, label: Label) -> Spelt | None:
+        """The label as a capture shows it, or None if it is not on the wire."""
+        return label.number
 
     @abstractmethod
     def fixed(self, admit: Callable[[Attachment], Admission], choices: Choices) -> dict[str, list[Rule]]:

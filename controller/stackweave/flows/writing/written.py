@@ -38,7 +38,7 @@ class Written:
         self.entrance = Entrance(plan, writer, self._receivers)
         self.labelling: Labelling = Labelling(plan, writer, earlier.labelling if earlier else None)
         self.numbers = self.labelling.numbers({})
-        self._batches = Batches(plan, self._receivers, self.numbers, self.labelling.high)
+        self._batches = Batches(plan, self._receivers, self.numbers, self.labelling)
 
         self._fixed: dict[str, list[Rule]] = writer.fixed(self.entrance.admit, choices)
         for switch, rule in self.entrance.drops():
@@ -87,7 +87,7 @@ class Written:
     ) -> dict[str, Tables]:
         plan, batches = self.plan, self._batches
         if spare:
-            batches = Batches(plan, self._receivers, self.labelling.numbers(spare), self.labelling.high)
+            batches = Batches(plan, self._receivers, self.labelling.numbers(spare), self.labelling)
         wanted = np.array([name in switches for name in self._names], bool)
         draft = Draft(plan.steps.topology.switch_key, spare)
         self.entrance.write(draft, batches, wanted)

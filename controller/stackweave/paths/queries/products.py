@@ -59,12 +59,17 @@ def ending_above(problem: Problem, beneath: Sequence[int]) -> Problem:
 def through(problem: Problem, arrival: Indices, first: int, waypoints: Sequence[int]) -> Problem:
     """Paths from the node `first` that meet the waypoints in order. `arrival` is each arc's last node."""
     stops = [node for at, node in enumerate(waypoints) if node != (waypoints[at - 1] if at else first)]
-    if not stops:
+    return in_turn(problem, [arrival == stop for stop in stops])
+
+
+def in_turn(problem: Problem, stages: Sequence[Mask]) -> Problem:
+    """Paths that take one of the arcs of each stage, in order."""
+    if not stages:
         return problem
-    _make_room(problem, len(stops) + 1)
-    copy = np.arange(len(stops) + 1)[:, None]
-    product = _copies(problem, copy, copy + (arrival == np.array([*stops, NONE - 1])[:, None]))
-    return replace(product, ends=problem.ends + len(stops) * problem.graph.size)
+    _make_room(problem, len(stages) + 1)
+    copy = np.arange(len(stages) + 1)[:, None]
+    product = _copies(problem, copy, copy + np.array([*stages, np.zeros_like(stages[0])]))
+    return replace(product, ends=problem.ends + len(stages) * problem.graph.size)
 
 
 def at_most(problem: Problem, counted: Mask, most: int) -> Problem:

@@ -10,7 +10,7 @@ from stackweave.flows import edge
 from stackweave.flows.choices import Choices
 from stackweave.flows.edge import ORDINARY, Admission
 from stackweave.flows.planning.steps import Carriage
-from stackweave.flows.rules import IN_PORT, DecTtl, Output, Role, Rule, SetField, match
+from stackweave.flows.rules import IN_PORT, DecTtl, Output, Role, Rule, SetField, mac_text, match
 from stackweave.flows.writing.draft import NAME
 from stackweave.flows.writing.writer import Actions, Label, LabelKind, Move, Step, Writer
 from stackweave.network.addressing import Attachment, Wiring
@@ -29,6 +29,9 @@ class MacWriter(Writer):
 
     def numbers_for(self, kind: LabelKind) -> range:
         return _STEERED if kind.steered else _TO_NODES if kind.to_hosts else _TO_LINKS
+
+    def spell(self, label: Label) -> str:
+        return mac_text(label.number)
 
     def fixed(self, admit: Callable[[Attachment], Admission], choices: Choices) -> dict[str, list[Rule]]:
         rules = edge.edge_rules(self.wiring, admit, None, Role.TRANSIT, choices)

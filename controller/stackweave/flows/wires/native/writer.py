@@ -22,6 +22,7 @@ from stackweave.flows.rules import (
     Rule,
     SetField,
     in_field_order,
+    mac_text,
     match,
 )
 from stackweave.flows.wires.native import fixtures
@@ -87,6 +88,14 @@ class NativeWriter(Writer):
 
     def numbers_for(self, kind: LabelKind) -> range:
         return _STEERED if kind.steered else NUMBERS[kind.protocol][1:]
+
+    def spell(self, label: Label) -> int | str | None:
+        if label.steered or (len(label.stack) > 1 and label.stack[-1] == "ethernet"):
+            return mac_text(label.number)
+        if len(label.stack) == 1:  # The host's own packet has its destination for a label.
+            return None
+        address = {"ipv4": IPv4Address, "ipv6": IPv6Address}.get(label.stack[-1])
+        return str(address(label.number)) if address else label.number
 
     def alias(self, destination: Destination, version: int) -> Destination | None:
         own = (IPv6Address if version == 4 else IPv4Address)(destination.address)

@@ -1,0 +1,85 @@
+"""Labels as users see them. These are plain values, and load no kernel."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from enum import StrEnum
+from typing import TYPE_CHECKING, Protocol
+
+from stackweave.errors import InputError
+from stackweave.paths.path import Path
+
+if TYPE_CHECKING:
+    from stackweave.flows.program import Program
+
+Spelt = int | str
+"""A label as a capture shows it: a number, or an address on the wires that carry labels in addresses."""
+HopLabels = list[list[Spelt]]
+"""For each hop of a path, the labels on its link, outermost last."""
+
+
+class SidKind(StrEnum):
+    NODE = "node"
+    """The cheapest path to a switch."""
+    TUNNEL = "tunnel"
+    """The cheapest path to a tunnel's exit, and the decapsulation there."""
+    ADJACENCY = "adjacency"
+    """The cheapest path to a switch, and one link from there."""
+    BINDING = "binding"
+    """Several segments."""
+
+
+@dataclass(frozen=True)
+class Meaning:
+    """What `label` stands for on the `switches` that have a rule for it.
+
+    It is for "ordinary" traffic, for a "backup", or for the `policies`: its `use`. `protocol` is the packet's
+    outermost, and `depth` counts the packet's labels while this one is on top.
+    """
+
+    label: Spelt
+    kind: SidKind
+    meaning: str
+    use: str
+    protocol: str | None
+    depth: int
+    switches: tuple[str, ...]
+    policies: tuple[str, ...] = ()
+
+
+class Labels(Protocol):
+    """A program's labels."""
+
+    @property
+    def ranges(self) -> Mapping[SidKind, range]:
+        """Where the labels of each kind come from, if the network has an SRGB and is numbered by it."""
+
+    def __iter__(self) -> Iterator[Meaning]: ...
+
+    def along(self, path: Path, policy: str | None = None) -> HopLabels | None:
+        """Those of ordinary traffic, or of this policy, on each hop; or None if that does not take this path."""
+
+
+def ends_of(path: Path) -> tuple[tuple[str, str], tuple[str, str]]:
+    """The first and the last switch of a path that has hops, each with the packet's outermost protocol there."""
+    first, last = path.hops[0], path.hops[-1]
+    return (
+        (first.target if first.link is None else first.source, first.function.takes),
+        (last.source if last.link is None else last.target, last.stack[-1]),
+    )
+
+
+def chosen(
+    program: "Program", switch: str | None = None, kind: SidKind | None = None, label: str | None = None
+) -> list[Meaning]:
+    """The program's labels that match what is given, by kind and then by label."""
+    if program.labels is None:
+        raise InputError("only the multilayer mode has segments; `flows` explains a compact mode's labels")
+    if switch is not None:
+        program.network.node(switch)
+    kept = (
+        each
+        for each in program.labels
+        if kind in (None, each.kind) and label in (None, str(each.label)) and switch in (None, *each.switches)
+    )
+    order = list(SidKind)
+    return sorted(kept, key=lambda each: (order.index(each.kind), isinstance(each.label, str), each.label))

@@ -1,0 +1,87 @@
+"""The labels on any path: those of the rules that carry it, or else those that rules for it would have."""
+
+from contextlib import suppress
+from dataclasses import replace
+from functools import cached_property
+from itertools import count
+from typing import NamedTuple
+
+from stackweave.errors import StackweaveError
+from stackweave.flows.choices import Choices
+from stackweave.flows.labels import HopLabels, Labels, ends_of
+from stackweave.flows.policy import Policy
+from stackweave.network.model import Host, Network
+from stackweave.paths.path import Path
+from stackweave.paths.queries.query import Constraints, Query
+
+MOST_SWITCHES, MOST_HOPS = 2000, 1000
+"""No rules are computed just to show their labels in a larger network, or for a longer path."""
+_MOST_CELLS = 100_000
+"""Switches times hosts. Beyond it, only the rules for the hosts at a path's ends are computed."""
+
+
+class Labelled(NamedTuple):
+    """`carried` says whether the network's own rules take the path. What cannot be known is None."""
+
+    hops: HopLabels | None
+    carried: bool | None
+
+
+class PathLabels:
+    """`installed` are the labels of the network's own rules. If not given, they are computed when needed."""
+
+    def __init__(self, network: Network, wire: str, installed: Labels | None) -> None:
+        self._network, self._wire, self._installed = network, wire, installed
+        self._with_hosts = {host.at for host in network.hosts}
+
+    def of(self, path: Path, query: Query | None, policy: str | None) -> Labelled:
+        """The path is that of a `policy`, or else answers a `query`."""
+        if not path.hops:
+            return Labelled([], None)
+        affordable = len(self._network.nodes) <= MOST_SWITCHES and len(path.hops) <= MOST_HOPS
+        if not (affordable or self._installed):
+            return Labelled(None, None)
+        if self._with_hosts >= (ends := {switch for switch, _ in ends_of(path)}):
+            labels = self._installed or self._of_all_hosts
+            labels = labels or self._compiled(tuple(host for host in self._network.hosts if host.at in ends))
+            if found := labels and labels.along(path, policy):
+                return Labelled(found, True)
+        return Labelled(self._foreseen(path, query) if query and affordable else None, False)
+
+    def _foreseen(self, path: Path, query: Query) -> HopLabels | None:
+        """What hosts at the path's ends would get: as ordinary traffic, or else by a policy that pins this path."""
+        first, last = path.hops[0], path.hops[-1]
+        if len(last.stack) > 1 or first.function.apply((first.function.takes,)) != first.stack:
+            return None  # Hosts neither send nor receive a stack of protocols.
+        names = (name for number in count() if (name := f"h{number}") not in self._network.node_index)
+        sender, receiver = (Host(next(names), *end) for end in ends_of(path))
+        asked = Policy(
+            "asked", sender.name, receiver.name, metric=query.metric, constraints=query.constraints
+        )
+        links = tuple((hop.source, hop.target) for hop in path.hops if hop.link is not None)
+        pinned = replace(asked, metric="cost", constraints=Constraints(), segment_list=links)
+        for policy in (None, asked, pinned):
+            labels = self._compiled((sender, receiver), policy)
+            if found := labels and labels.along(path, policy.name if policy else None):
+                return found
+        return None
+
+    @cached_property
+    def _of_all_hosts(self) -> Labels | None:
+        network = self._network
+        return (
+            self._compiled(network.hosts) if len(network.nodes) * len(network.hosts) <= _MOST_CELLS else None
+        )
+
+    def _compiled(self, hosts: tuple[Host, ...], policy: Policy | None = None) -> Labels | None:
+        """Only a policy's labels depend on whether there are backups."""
+        from stackweave.flows.modes import (
+            compile_network,
+        )  # Its programs' answers come here for their labels.
+
+        choices = Choices(wire=self._wire, protect=policy is not None)
+        with suppress(StackweaveError):
+            return compile_network(
+                replace(self._network, hosts=hosts), choices, [policy] if policy else []
+            ).labels
+        return None
