@@ -29,7 +29,7 @@ from stackweave.network.model import Network
 CAIDA = "as/as-caida20040105.txt"
 MAPS = ("as/as20000102.txt", CAIDA, "as/caida-as-rel-20120601.txt")
 SAMPLE = 10_000
-BUDGETS = (3000, 5000, 8000, 12_000, 16_000)
+BUDGETS = (2000, 3000, 4000, 5000, 6500)
 PLOT = Path(__file__).resolve().parents[1] / "docs" / "images" / "compact-budget.png"
 AGMANT = Options("agmant", colours=79)
 AGMANT_AT_RANDOM = Options("agmant", colours=79, colouring="random", landmark_choice="random")
@@ -118,12 +118,13 @@ def fitting(network: Network, goals: Targets) -> None:
     goals.at_most("auto, choosing and building / SciPy", seconds / baseline, 1)
 
 
-def budgets(network: Network, _: Targets) -> None:
-    """Stretch against the largest table, for `budget` at each limit and for the other schemes as they come."""
+def budgets(_: Network, __: Targets) -> None:
+    """Stretch against the largest table, for `budget` at each limit and for other schemes, on the map of 2000."""
+    network = stackweave.load(data_file(MAPS[0]))
     fixed, curve = fixed_rules(network), []
     for limit in BUDGETS:
         encoding, _why = tables_for(limited(network, limit), Choices("budget"))
-        found = report(encoding, survey(encoding.routing, 2 * SAMPLE), fixed)
+        found = report(encoding, survey(encoding.routing, SAMPLE), fixed)
         print(
             f"  {limit}: flows {found['flows']}, stretch {found['stretch']['mean']:.3f}, {found['bypasses']}",
             flush=True,

@@ -23,7 +23,8 @@ _SPARE = 8
 class Anchors:
     """The choices for one domain. The arrays are indexed by `number`, each switch's place in order of degree.
 
-    `patterns` split the addresses into colours. `price` is what the `budget` scheme charges for a rule.
+    `patterns` split the addresses into colours. `price` is what the `budget` scheme charges for a rule,
+    and `cutoff` the share of the addresses that it turns away. Only the cutoffs ever change.
     Packets carry the `version`, so that the rules for two sets of anchors can be in the switches at once.
     """
 
@@ -34,6 +35,7 @@ class Anchors:
     is_landmark: Flags
     label: Ints
     price: Floats
+    cutoff: Floats
     patterns: tuple[tuple[int, int], ...]
     addresses: int
     arcs: int

@@ -4,7 +4,8 @@ A packet heads for its address's manager until it meets a switch with an entry f
 every switch has one, along a shortest path. The manager's path is compulsory. Any other switch buys a path if
 the stretch that this saves its traffic exceeds the prices of the rules that it adds. Prices are Lagrange
 multipliers: each is raised until its switch fits, on a sample of the addresses. Once they are fixed, an
-address's entries do not depend on the other addresses, so a new host moves no other host's rules.
+address's entries do not depend on the other addresses, so a new host moves no other host's rules
+unless it overfills a switch.
 """
 
 import math
@@ -105,7 +106,11 @@ def prices(market: Market, room: Floats, random: np.random.Generator) -> Floats:
     price = np.full(size, floor)
     for step in np.geomspace(2, 0.1, _ROUNDS):
         sample = ints(np.sort(random.choice(count, min(count, _SAMPLE), replace=False)))
-        load = np.bincount(_entries(market, np.exp(price), sample)[1], minlength=size) * count / len(sample)
+        load = (
+            np.bincount(_entries(market, np.exp(price), np.zeros(size), sample)[1], minlength=size)
+            * count
+            / len(sample)
+        )
         excess = np.clip(3 * np.log((load + 1) / wanted), -1, 1)
         at_floor = (price <= floor) & (excess <= 0)
         floor += step * np.clip(2 * math.log((load.mean() + 1) / mean), -0.5, 1)
@@ -114,31 +119,31 @@ def prices(market: Market, room: Floats, random: np.random.Generator) -> Floats:
     return found
 
 
-def buy(market: Market, price: Floats, room: Floats) -> Rows:
-    """The entries, by address. A node that these prices overfill gives up addresses until it fits."""
-    count, price = len(market.home), price.copy()
-    keys, nodes, arcs = _entries(market, price, ints(np.arange(count)))
-    allowed, settled = np.maximum(np.floor(room), 0), np.zeros(len(room), np.bool_)
+def buy(market: Market, price: Floats, cutoff: Floats, room: Floats) -> tuple[Rows, Floats]:
+    """The entries, by address, and the cutoffs that make them fit.
+
+    Each address has a lot, and a node refuses those below its `cutoff`. One that is overfull raises it.
+    """
+    count, cutoff, lots = len(market.home), cutoff.copy(), _lots(market.address_key)
+    keys, nodes, arcs = _entries(market, price, cutoff, ints(np.arange(count)))
     for attempt in range(_TRIMS):
-        excess = np.bincount(nodes, minlength=len(room)) - allowed
-        if not (full := np.flatnonzero((excess > 0) & ~settled)).size:
-            break
-        price[full] = _BARRED
-        lots = _lots(market.address_key)
+        excess = np.bincount(nodes, minlength=len(room)) - np.maximum(np.floor(room), 0)
         again = np.zeros(count, np.bool_)
         start, by_node = group(nodes, len(room))
-        for node in full:
+        for node in np.flatnonzero(excess > 0):
             held = keys[by_node[start[node] : start[node + 1]]]
+            held = held[lots[held] >= cutoff[node]]
             # Some of them will prove compulsory, so each attempt takes twice as many as the last.
-            share = int(excess[node]) << attempt
-            again[held[np.argsort(lots[held])[:share]]] = True
-            settled[node] = share >= len(held)
-        fresh, rest = _entries(market, price, ints(np.flatnonzero(again))), ~again[keys]
+            if len(refused := held[np.argsort(lots[held])[: int(excess[node]) << attempt]]):
+                again[refused], cutoff[node] = True, np.nextafter(lots[refused[-1]], 1)
+        if not again.any():
+            break
+        fresh, rest = _entries(market, price, cutoff, ints(np.flatnonzero(again))), ~again[keys]
         keys, nodes, arcs = (
             np.concatenate((old[rest], new)) for old, new in zip((keys, nodes, arcs), fresh, strict=True)
         )
     start, order = group(keys, count)
-    return Rows(start, nodes[order], arcs[order])
+    return Rows(start, nodes[order], arcs[order]), cutoff
 
 
 @kernel
@@ -149,29 +154,35 @@ def _lots(keys: NDArray[np.uint64]) -> Floats:
     return lots
 
 
-def _entries(market: Market, price: Floats, addresses: Ints) -> list[Ints]:
-    chunks = in_chunks(lambda some: _choose(market, price, some), addresses, 1 + 1_000_000 // len(price))
+def _entries(market: Market, price: Floats, cutoff: Floats, addresses: Ints) -> list[Ints]:
+    chunks = in_chunks(
+        lambda some: _choose(market, price, cutoff, some), addresses, 1 + 1_000_000 // len(price)
+    )
     return [np.concatenate(column) for column in zip(*chunks, strict=True)]
 
 
 @kernel
-def _choose(market: Market, price: Floats, addresses: Ints) -> tuple[Ints, Ints, Ints]:
+def _choose(market: Market, usual: Floats, cutoff: Floats, addresses: Ints) -> tuple[Ints, Ints, Ints]:
     """The address, node and arc of each entry. The nodes of one address ascend."""
-    graph, balls, size = market.graph, market.balls, len(price)
+    graph, balls, size = market.graph, market.balls, len(usual)
     keys, nodes, arcs = [addresses[0]][:0], [addresses[0]][:0], [addresses[0]][:0]
     bill, step, length = np.empty(size), np.empty(size, np.int32), np.empty(size, np.int64)
     # The last address that each node was found to know, and the last that it bought.
     knows, bought = np.full(size, NONE, np.int32), np.full(size, NONE, np.int32)
     everyone, searched = np.ones(size, np.bool_), NONE
-    distance, order = length, step
+    distance, order, price, choosy = length, step, usual.copy(), np.flatnonzero(cutoff)
     for address in addresses:
         t, c = market.home[address], market.hashed[address]
         for u in balls.node[balls.start[t] : balls.start[t + 1]]:
             knows[u] = address
         if t != searched:
             distance, _, order = search(graph, market.home[address : address + 1], everyone)
+        outdated, searched, lot = t != searched, t, scramble(market.address_key[address])
+        for u in choosy:
+            asked = _BARRED if lot < cutoff[u] else usual[u]
+            outdated, price[u] = outdated or asked != price[u], asked
+        if outdated:
             _cheapest_paths(graph, price, distance, order, knows, address, bill, step)
-            searched = t
         for u in market.downward[c]:
             if knows[u] == address:
                 length[u] = distance[u]

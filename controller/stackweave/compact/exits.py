@@ -49,6 +49,8 @@ class Exits:
     turning: set[int] = field(default_factory=set)
     bypass: dict[Crossing, Bypass] = field(default_factory=dict)
     tagged: set[Bypass] = field(default_factory=set)
+    protected: set[tuple[str, str]] = field(default_factory=set)
+    """The ways that have a bypass, by the names of their ends."""
     crowded_out: int = 0
     """How many ways have a bypass that the switches had no room for."""
 
@@ -77,7 +79,7 @@ class Exits:
         )
 
 
-def plan_exits(routing: CompactRouting, foldings: Sequence[Folding], held: Longs) -> Exits:
+def plan_exits(routing: CompactRouting, foldings: Sequence[Folding], held: Longs, earlier: Exits) -> Exits:
     """`held` is how many rules the tables take in each switch. Bypasses get the room that is left."""
     exits = Exits()
     known: dict[Step, int] = {}
@@ -108,7 +110,9 @@ def plan_exits(routing: CompactRouting, foldings: Sequence[Folding], held: Longs
         if leg and leg.hops:
             exits.of_pin[sites] = lay(_crossings(leg, sites[0].protocol))
     if routing.options.protect:
-        _protect(routing, exits, (routing.lasting_room - held - exits.rules(routing)).tolist())
+        _protect(
+            routing, exits, (routing.lasting_room - held - exits.rules(routing)).tolist(), earlier.protected
+        )
     return exits
 
 
@@ -133,12 +137,18 @@ def _crossings(leg: Leg, protocol: str) -> list[Crossing]:
     return found
 
 
-def _protect(routing: CompactRouting, exits: Exits, room: list[int]) -> None:
-    """Give each way its bypasses, in the order of the links, if its sender has groups and all have room."""
+def _protect(routing: CompactRouting, exits: Exits, room: list[int], earlier: set[tuple[str, str]]) -> None:
+    """Give each way its bypasses, in the order of the links, if its sender has groups and all have room.
+
+    Those that had one `earlier` come first and may take a little more, so that a small change moves none.
+    """
     sender, by_way = routing.bypasses.sender.tolist(), exits.by_way()
     tunnels, tags = routing.terrain.overlay is not None, Counter[int]()
     has_groups = [node.profile is None or node.profile.traits.groups for node in routing.network.nodes]
-    for way, crossings in by_way.items():
+    names, leeway = list(routing.network.node_index), ((routing.room - routing.lasting_room) // 2).tolist()
+    ends = {way: (names[sender[way]], names[sender[way ^ 1]]) for way in by_way}
+    for way in sorted(by_way, key=lambda way: ends[way] not in earlier):
+        crossings, kept = by_way[way], ends[way] in earlier
         if not has_groups[sender[way]]:
             continue
         found = {crossing: routing.bypasses.find(crossing, tunnels) for crossing in crossings}
@@ -154,7 +164,7 @@ def _protect(routing: CompactRouting, exits: Exits, room: list[int]) -> None:
             )
         freed = 2 * (way in exits.turning and all(found.values()))
         room[sender[way]] += freed
-        if any(room[switch] < need.count(switch) for switch in need) or any(
+        if any(room[switch] + kept * leeway[switch] < need.count(switch) for switch in need) or any(
             tags[rest[0]] >= _MOST_TAGS for rest in tagged
         ):
             room[sender[way]] -= freed
@@ -163,6 +173,7 @@ def _protect(routing: CompactRouting, exits: Exits, room: list[int]) -> None:
         for switch in need:
             room[switch] -= 1
         tags.update(rest[0] for rest in tagged)
+        exits.protected.add(ends[way])
         exits.tagged |= tagged
         exits.turning |= turning
         exits.bypass |= {crossing: each for crossing, each in found.items() if each}

@@ -66,7 +66,7 @@ class Folding:
 def fold(tables: Tables, earlier: Sequence[Folding] = ()) -> Folding:
     """`earlier` are the foldings that the switches hold now."""
     domain, number = tables.domain, tables.domain.number
-    earlier = [old for old in earlier if old.tables.anchors is tables.anchors]
+    earlier = [old for old in earlier if old.tables.anchors.number is tables.anchors.number]
     # Arcs are numbered anew in each computation, so they are compared by the numbers of their heads.
     went = np.full((len(tables.to_manager) + 1, len(tables.anchors.number)), _UNKNOWN)
     for old in earlier:

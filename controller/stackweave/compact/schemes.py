@@ -80,6 +80,7 @@ class _Setting:
             np.isin(np.arange(domain.size), outline.landmarks),
             label,
             np.zeros(domain.size) if price is None else price,
+            np.zeros(domain.size),
             outline.hash.patterns,
             len(domain.home),
             len(domain.link),
@@ -244,10 +245,11 @@ def _budget(setting: _Setting) -> Tables:
     )
     market = market_of(domain, hash_.colour, balls, to_manager)
     price = domain.anchors.price[domain.number] if domain.anchors else prices(market, spare, setting.random)
-    tables, extras = _without_directory(setting, outline, price), buy(market, price, spare)
-    return replace(
-        tables, extras=extras, entries=tables.entries + np.bincount(extras.node, minlength=domain.size)
-    )
+    tables = _without_directory(setting, outline, price)
+    cutoff = tables.anchors.cutoff.copy()
+    extras, cutoff[domain.number] = buy(market, price, cutoff[domain.number], spare)
+    entries = tables.entries + np.bincount(extras.node, minlength=domain.size)
+    return replace(tables, extras=extras, entries=entries, anchors=replace(tables.anchors, cutoff=cutoff))
 
 
 def _managers_needed(addresses: int, room: Floats) -> int:
