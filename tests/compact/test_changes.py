@@ -187,7 +187,7 @@ def test_bypasses_take_only_the_room_that_routes_leave():
         replace(network, nodes=[replace(n, max_flows=limit) for n in network.nodes]), Choices("dcr")
     )
     assert not bare.groups and not whole.unprotected and not tight.overfull()
-    assert tight.groups and tight.unprotected and "want of room" in tight.notes[0]
+    assert tight.groups and tight.unprotected and "lack of room" in tight.notes[0]
 
 
 @pytest.mark.parametrize("scheme", SCHEMES)

@@ -39,7 +39,7 @@ _OPTIONS = {
     "protect": Annotated[bool, typer.Option(help="Install backup paths as fast-failover groups.")],
     "ecmp": Annotated[bool, typer.Option("--ecmp", help="Spread flows over the paths of equal cost.")],
     "check_sources": Annotated[
-        bool, typer.Option("--check-sources", help="Drop packets whose source is not their sender's.")
+        bool, typer.Option("--check-sources", help="Drop packets with a spoofed source address.")
     ],
     "colours": Colours,
     "landmarks": Landmarks,

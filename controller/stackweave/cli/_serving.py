@@ -18,14 +18,14 @@ Framework = Annotated[FrameworkName, typer.Option(help="The OpenFlow framework. 
 Listen = Annotated[str, typer.Option(metavar="HOST:PORT", help="Where switches connect.")]
 State = Annotated[
     Path | None,
-    typer.Option(metavar="FOLDER", help="The SQLite file that stores policies, port numbers and addresses."),
+    typer.Option(metavar="FOLDER", help="Store policies, port numbers and addresses in this folder."),
 ]
 KeptState = Annotated[
     Path | None,
     typer.Option(
         "--state",
         metavar="FOLDER",
-        help="Use the network, port numbers and addresses in this controller state file.",
+        help="Use the network, port numbers and addresses in a controller's state folder.",
     ),
 ]
 TokenFile = Annotated[
@@ -43,7 +43,9 @@ Damping = Annotated[
         help="The half-life of a flapping link's penalty. 0 turns flap damping off.",
     ),
 ]
-Learn = Annotated[bool, typer.Option("--learn", help="Also admit the switches and hosts that NET lacks.")]
+Learn = Annotated[
+    bool, typer.Option("--learn", help="Also learn the switches and hosts that NET does not list.")
+]
 HostsPerPort = Annotated[
     int, typer.Option(min=1, metavar="N", help="The most addresses that are learnt on one port.")
 ]
@@ -53,8 +55,8 @@ def _pem(meaning: str) -> Any:
     return typer.Option(metavar="FILE", help=meaning, rich_help_panel="TLS")
 
 
-TlsCert = Annotated[Path | None, _pem("The certificate to show to switches.")]
-TlsCa = Annotated[Path | None, _pem("Admit only switches whose certificates this signed.")]
+TlsCert = Annotated[Path | None, _pem("The TLS certificate to present to switches.")]
+TlsCa = Annotated[Path | None, _pem("Accept only switches whose certificates this CA signed.")]
 ApiCert = Annotated[Path | None, _pem("Serve the API over HTTPS with this certificate.")]
 Key = Annotated[Path | None, _pem("Its private key.")]
 Quiet = Annotated[bool, typer.Option("--quiet/--no-quiet", "-q", help="Log only warnings and errors.")]

@@ -146,7 +146,7 @@ def command(
 
 
 def _tell_wire(answer: dict[str, Any]) -> None:
-    if answer["wire"] != Choices.wire or answer["mtu"] < HOST_MTU:
+    if wire_named(answer["wire"]).real_headers or answer["mtu"] < HOST_MTU:
         print(f"MTU {answer['mtu']}; packets grow by up to {answer['overhead']} bytes.")
     if "drained" in answer:
         print(f"The path cannot avoid these drained nodes or links: {'; '.join(answer['drained'])}.")

@@ -1,6 +1,6 @@
 """What a scheme keeps from one computation to the next, so that a small change moves few rules.
 
-Colours and landmarks are dealt in order of degree, so one lost link could shift them all. A domain therefore
+Colours and landmarks are assigned in order of degree, so one lost link could shift them all. A domain therefore
 keeps those of its last computation until it gains a switch, or has changed too much for them to serve well.
 """
 
@@ -45,7 +45,9 @@ class Anchors:
     def suit(
         self, protocol: str, switches: Collection[str], addresses: int, arcs: int, drained: frozenset[str]
     ) -> bool:
-        """Whether these switches are all known here, and those in service include a landmark and every colour."""
+        """Whether these anchors can be reused: every switch is known, and those in service include a landmark
+        and every colour.
+        """
         if protocol != self.protocol or not all(name in self.number for name in switches):
             return False
         present = [self.number[name] for name in switches if name not in drained or name in self.drained]
@@ -57,7 +59,10 @@ class Anchors:
         )
 
     def versioned(self, earlier: Iterable["Anchors"]) -> "Anchors":
-        """With a version that follows from the contents, so that a restart finds it again, and is not in use."""
+        """These anchors with an unused version number.
+
+        It is hashed from their contents, so a restart computes the same one.
+        """
         if not self.is_landmark.any():  # Full tables use no header, so all of them can share one version.
             return self
         contents = (
@@ -76,9 +81,9 @@ class Anchors:
 
 
 def to_keep(in_use: Collection[Anchors], earlier: Iterable[Anchors]) -> tuple[Anchors, ...]:
-    """The anchors to offer the next computation, those of most switches first.
+    """The anchors to offer the next computation, largest domain first.
 
-    Those of a domain that has fallen apart stay, for when it is whole again.
+    The anchors of a domain that has split are kept, for when it is connected again.
     """
     spare = [
         old

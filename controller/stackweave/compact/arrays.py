@@ -42,7 +42,10 @@ def ints(values: Any) -> Ints:
 
 
 def in_chunks(work: Callable[[Ints], T], items: Ints, size: int = _CHUNK) -> Iterator[T]:
-    """The results of `work` on successive slices of `items`, computed on every core. There is always one."""
+    """Yield the results of `work` on successive slices of `items`, using every core.
+
+    There is at least one slice.
+    """
     chunks = [items[at : at + size] for at in range(0, len(items) or 1, size)]
     if len(chunks) == 1:
         yield work(chunks[0])
@@ -61,9 +64,10 @@ def joined(work: Callable[[Ints], Sequence[NDArray[Any]]], count: int) -> list[N
 
 
 class Rows(NamedTuple):
-    """All nodes' entries of one kind, filed by what they look up.
+    """All nodes' entries of one kind, grouped by their look-up key.
 
-    For `i` in `start[key]:start[key + 1]`, `node[i]` sends what has `key` over `arc[i]`. Nodes ascend.
+    For `i` in `start[key]:start[key + 1]`, `node[i]` sends packets with `key` over `arc[i]`. Within a key,
+    nodes are sorted.
     """
 
     start: Longs
@@ -90,7 +94,7 @@ class Rows(NamedTuple):
 
 
 def rows_of(keys: Ints, nodes: Ints, arcs: Ints, count: int) -> Rows:
-    """File entries that come in any order. Keys and nodes are below `count`."""
+    """Group unordered entries into Rows. Keys and nodes must be below `count`."""
     _, by_node = group(nodes, count)
     start, by_key = group(keys[by_node], count)
     order = by_node[by_key]

@@ -15,7 +15,7 @@ from stackweave.paths.jit import kernel
 
 
 class Rims(NamedTuple):
-    """The last member of each ball. A node is in the ball unless it comes after that one."""
+    """The farthest member of each ball. A node is in the ball unless it sorts after that member."""
 
     distance: Longs
     member: Ints
@@ -45,12 +45,12 @@ class Managers(NamedTuple):
 
 
 def colourful_balls(graph: Graph, colour: Ints, is_landmark: Flags) -> Balls:
-    """The least balls that hold every colour and a landmark."""
+    """The smallest balls that hold every colour and a landmark."""
     return _balls(graph, colour, int(colour.max()) + 1, is_landmark, np.full(len(colour), FAR))
 
 
 def open_balls(graph: Graph, radius: Longs) -> Balls:
-    """Each node with those that are strictly nearer than its `radius`."""
+    """For each node, the ball of nodes that are strictly nearer than its `radius`."""
     size = len(radius)
     return _balls(graph, np.zeros(size, np.int32), 1, np.zeros(size, np.bool_), radius)
 

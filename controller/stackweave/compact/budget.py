@@ -31,20 +31,20 @@ from stackweave.compact.trees import search
 from stackweave.paths.jit import kernel
 
 _LEAST_MEAN = 260
-"""The entries average at most this many a switch, or twice the square root of the addresses if that is more."""
+"""The cap on the mean entries per switch, unless twice the square root of the addresses is more."""
 _AIM = 0.98
 """The share of its room that a switch's price aims at."""
 _SAMPLE, _ROUNDS, _TRIMS = 384, 14, 8
 _BARRED = 1e12
-"""A price that no saving repays. Only a manager's path that has no other way pays it."""
+"""A price higher than any saving. It is paid only by a manager's path that has no alternative."""
 
 
 class Market(NamedTuple):
-    """What the choice of entries rests on.
+    """The inputs for choosing entries.
 
-    For colour c, `to_manager[c]` is a tree, and `downward[c]` has its nodes from the manager on. The sources of
-    `traffic[c, u]` addresses lie in u's subtree, at a mean cost of `depth[c, u]` from u. `address_key` and
-    `node_key` break ties in a way that other addresses and nodes do not disturb.
+    For colour c, `to_manager[c]` is a tree, and `downward[c]` lists its nodes starting at the manager.
+    `traffic[c, u]` source addresses lie in u's subtree, at a mean cost of `depth[c, u]` from u. `address_key`
+    and `node_key` break ties independently of the other addresses and nodes.
     """
 
     graph: Graph
@@ -98,7 +98,9 @@ def _subtrees(
 
 
 def prices(market: Market, room: Floats, random: np.random.Generator) -> Floats:
-    """Each node's price for a rule, at which its entries about fill its `room`, or else keep the mean small."""
+    """Each node's price per rule, set so that its entries roughly fill its `room` while the mean table stays
+    small.
+    """
     count, size = len(market.home), len(room)
     wanted, mean = np.maximum(room * _AIM, 1), max(_LEAST_MEAN, 2 * math.sqrt(count))
     # A source that saves a third of its path gains 1/3, so the floor starts near that. These are logarithms.
@@ -133,7 +135,8 @@ def buy(market: Market, price: Floats, cutoff: Floats, room: Floats) -> tuple[Ro
         for node in np.flatnonzero(excess > 0):
             held = keys[by_node[start[node] : start[node + 1]]]
             held = held[lots[held] >= cutoff[node]]
-            # Some of them will prove compulsory, so each attempt takes twice as many as the last.
+            # Some of these entries will turn out to be required, so each attempt removes twice as many as the
+            # last.
             if len(refused := held[np.argsort(lots[held])[: int(excess[node]) << attempt]]):
                 again[refused], cutoff[node] = True, np.nextafter(lots[refused[-1]], 1)
         if not again.any():

@@ -1,4 +1,4 @@
-"""Bypasses: feasible paths from one end of a link to the other that do without it.
+"""Bypasses: feasible paths from one end of a link to the other that avoid the link.
 
 A switch puts packets on a link's bypass as soon as the link goes down. They reach the far end as if they had
 crossed the link, so no table needs to know. A *way* is a link in one direction: twice its position in the
@@ -74,7 +74,9 @@ class Bypasses:
         return self._searched[crossing]
 
     def reserve(self, protocols: Iterable[str], room: Longs) -> Longs:
-        """The room that each switch keeps for bypasses: all they need, or none if that is a large part of it."""
+        """The rules that each switch reserves for bypasses: all that they need, or none if that is too much of
+        its room.
+        """
         need = np.zeros(len(room), np.int64)
         if (room > FAR // 2).all():
             return need

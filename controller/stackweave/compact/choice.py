@@ -20,9 +20,9 @@ from stackweave.paths.memory import TooLarge
 _SAMPLE = 200_000
 _SEEDS, _REFITS = 4, 3
 _LARGE = 2_000_000
-"""From this product of switches and addresses on, a scheme's parameters are tried only if it shows promise."""
+"""From this many switches x addresses on, a scheme's parameters are varied only if its defaults look promising."""
 _PROBE, _PROMISE = 2000, 2
-"""A scheme shows promise unless its default detours, on so many pairs, are so many times the best so far."""
+"""A scheme is promising unless its default detours, over _PROBE pairs, are _PROMISE times the best so far."""
 
 
 class NoFit(StackweaveError):
@@ -31,9 +31,10 @@ class NoFit(StackweaveError):
 
 @dataclass(frozen=True, slots=True)
 class Trial:
-    """One candidate. `switch` is its fullest, for its limit. Only those that fit have their stretch.
+    """One candidate scheme. `switch` is the fullest relative to its limit. `stretch` is measured only if it
+    fits.
 
-    `unprotected` counts the links, by direction, whose bypasses found no room.
+    `unprotected` counts the link directions whose bypasses did not fit.
     """
 
     options: Options
@@ -49,7 +50,7 @@ class Trial:
 
     @property
     def rank(self) -> tuple[tuple[float, float], int, float]:
-        """The least is the best."""
+        """A sort key: the lowest is the best."""
         return (self.stretch, self.unprotected, self.fill) if self.stretch else ((math.inf, 0), 0, self.fill)
 
 
@@ -65,7 +66,10 @@ class Choice:
 
 
 def fitted(blank: CompactRouting, options: Options, earlier: Encoding | None = None) -> Encoding:
-    """A scheme's rules. `budget` learns only from them what its tunnels and pins take, and then tries again."""
+    """A scheme's rules.
+
+    `budget` is rebuilt once the first attempt shows how many rules its tunnels and pins take.
+    """
     encoding, held_back = encode(rebuild(blank, options), earlier), np.zeros_like(blank.room)
     for _ in range(_REFITS if options.scheme == "budget" else 0):
         routing = encoding.routing
@@ -79,7 +83,7 @@ def fitted(blank: CompactRouting, options: Options, earlier: Encoding | None = N
 
 
 def choose(network: Network, base: Options, fixed: Longs, anchors: tuple[Anchors, ...] = ()) -> Choice:
-    """Try each scheme over a range of parameters. Those that `base` sets are kept as they are.
+    """Try each scheme over a range of parameters. Parameters that `base` sets are not varied.
 
     `fixed` is how many rules each switch holds whatever the scheme. `anchors` are those that the switches hold
     now, whose versions are avoided. Raises NoFit.
@@ -104,7 +108,7 @@ def choose(network: Network, base: Options, fixed: Longs, anchors: tuple[Anchors
         if not large or search.promising(blank, replace(base, scheme=options.scheme)):
             search.attempt(blank, options)
     if not any(trial.stretch for trial in search.trials):
-        # A near miss often depends on how ties fell.
+        # A candidate that nearly fits may fit with other tie-breaks.
         close = [trial.options for trial in sorted(search.trials[1:], key=lambda trial: trial.fill)[:_SEEDS]]
         for seed in range(base.seed + 1, base.seed + _SEEDS):
             blank = unrouted(network, replace(base, seed=seed), fixed, anchors, keep=False)

@@ -72,13 +72,13 @@ def _cut_across(around: Vicinity, w: int, t: int, row: int) -> tuple[int, int]:
     waypoint, best = landmark, far[w, row] + far[t, row]
     y = w
     while y != landmark:
-        # On a long way up, most nodes are too far below t for their ball to reach its branch.
+        # On a long path up the tree, most nodes are too far from t's branch for their ball to reach it.
         x = t if far[y, row] - far[t, row] <= around.rims.distance[y] else landmark
         while x != landmark:
             at = find(around.near, x, y)
             if at != NONE:
                 length = far[w, row] - far[y, row] + around.near_distance[at] + far[t, row] - far[x, row]
-                # A ball that holds t itself turns the packet with no help from the header.
+                # A node whose ball holds t redirects the packet without help from the header.
                 if length < best or (length == best and x == t):
                     waypoint, best = landmark if x == t else x, length
             x = head[up[row, x]]

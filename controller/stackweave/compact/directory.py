@@ -56,7 +56,7 @@ def lay_routes(
     """The directory with its arcs, the signposts and the approaches. Only paths in use get entries.
 
     `trees` has the landmarks' trees. Every signpost leads nearer to its destination, and every approach
-    nearer to its waypoint, so a packet that turns off early still arrives, and by no longer a route.
+    nearer to its waypoint, so a packet that turns off early still arrives, and its route is no longer.
     """
     graph, size = domain.graph, domain.size
     directory = directory._replace(arc=directory.arc.copy())
@@ -66,7 +66,7 @@ def lay_routes(
     )
     signposts = rows_of(keys, nodes, arcs, size)
 
-    # Entries that already have their arc are filed last, under no waypoint.
+    # Entries that already have their arc are sorted last, under no waypoint.
     start, order = group(ints(np.where(directory.arc == NONE, plan.waypoint, size)), size + 1)
     keys, nodes, arcs = joined(lambda points: _approaches(graph, points, start, order, directory), size)
     return directory, signposts, rows_of(keys, nodes, arcs, size)
@@ -76,7 +76,7 @@ def lay_routes(
 def _signposts(
     graph: Graph, targets: Ints, bounds: Longs, directory: Rows, origin: Ints, trees: Trees, direct: Rows
 ) -> tuple[Ints, Ints, Ints]:
-    """Climb from each target to its origins, and point back down. Managers on the way get their arc."""
+    """Add a signpost at each node between a target and its origins. Managers on that path get their arc."""
     size = len(trees.row)
     climbed, posted = np.full(size, NONE, np.int32), np.full(size, NONE, np.int32)
     down = np.empty(size, np.int32)

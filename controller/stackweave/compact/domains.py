@@ -144,7 +144,7 @@ class Terrain(NamedTuple):
 def split(
     network: Network, options: Options, anchors: Sequence[Anchors] = (), drained: frozenset[str] = frozenset()
 ) -> Terrain:
-    """The `drained` switches are the last to become landmarks or managers."""
+    """Split the network into domains. The `drained` switches are the last to become landmarks or managers."""
     lots = np.random.default_rng(options.seed).random(len(network.nodes))
     last = np.array([node.name in drained for node in network.nodes], np.bool_)
     plain = {name: _plain_fabric(network, name) for name in routed_protocols(network, options.protocol)}
@@ -185,7 +185,7 @@ def split(
 
 
 def _plain_fabric(network: Network, protocol: str) -> Fabric | None:
-    """None if the protocol needs an overlay."""
+    """The protocol's fabric, or None if the protocol needs an overlay."""
     try:
         return None if changes_protocol(network, protocol) else fabric_of(network, protocol)
     except OneWayLink:
@@ -255,7 +255,7 @@ def _graph(
     # Arcs 2i and 2i + 1 are the two directions of edge i, until they are sorted.
     tail = np.searchsorted(nodes, [end for edge in edges for end in edge.ends])
     degree = np.bincount(tail, minlength=len(nodes))
-    # Equal degrees are ordered by lot: file order would put a grid's landmarks all in one corner.
+    # Break ties in degree at random. File order would put all of a grid's landmarks in one corner.
     ranked = np.argsort(numbers) if numbers else np.lexsort((lots[nodes], -degree, last[nodes]))
     tail = np.argsort(ranked)[tail]
     opposite = np.arange(len(tail)) ^ 1

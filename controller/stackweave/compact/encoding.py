@@ -27,7 +27,7 @@ class Encoding:
 
 
 def encode(routing: CompactRouting, earlier: Encoding | None = None) -> Encoding:
-    """`earlier` is what the switches hold now."""
+    """Encode the tables for switches. `earlier` is the encoding that the switches hold now."""
     foldings = tuple(fold(part, earlier.foldings if earlier else ()) for part in routing.parts)
     held, served = (
         routing.by_switch(folding.rules for folding in foldings) + routing.pinned_entries,

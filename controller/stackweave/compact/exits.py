@@ -80,7 +80,10 @@ class Exits:
 
 
 def plan_exits(routing: CompactRouting, foldings: Sequence[Folding], held: Longs, earlier: Exits) -> Exits:
-    """`held` is how many rules the tables take in each switch. Bypasses get the room that is left."""
+    """Plan the tunnels, exits and bypasses.
+
+    `held` is each switch's number of table rules; bypasses get the room left.
+    """
     exits = Exits()
     known: dict[Step, int] = {}
 

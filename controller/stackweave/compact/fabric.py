@@ -14,9 +14,9 @@ class OneWayLink(InputError):
 
 @dataclass(frozen=True, slots=True)
 class Edge:
-    """The cheapest way there and back between two nodes. `links` differ if they are one-way links.
+    """The cheapest two-way connection between two nodes. Its two `links` differ if they are one-way links.
 
-    They are -1 in an overlay, whose edges may cross many.
+    In an overlay both are -1, since an edge there may cross many links.
     """
 
     ends: tuple[int, int]

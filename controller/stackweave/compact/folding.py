@@ -4,7 +4,7 @@ The header is the destination MAC address, which a switch can rewrite and match 
 leaves the IP header in view.
 
 A rollout orders whole rules, and removes old ones last. So after a change an entry that moves must get a rule
-that takes precedence over its old one: it is not folded into a wider rule until the change after that.
+that takes precedence over its old one: it is folded into a wider rule only at the next change.
 """
 
 from collections.abc import Sequence
@@ -48,7 +48,7 @@ class Folding:
 
     @property
     def rules(self) -> Longs:
-        """How many rules each node holds for these."""
+        """How many rules each node holds for these tables."""
         tables, domain = self.tables, self.tables.domain
         holders = (tables.extras.node, tables.directory.node, tables.approaches.node, self.blocks.node)
         count: Longs = (

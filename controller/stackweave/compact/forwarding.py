@@ -82,7 +82,7 @@ def all_pairs(tables: Tables) -> Traffic:
 def forward(
     tables: Tables, traffic: Traffic, pinned: Flags | None = None, dearest: Floats | None = None
 ) -> Iterator[Outcome]:
-    """Send the traffic, a part at a time. `dearest[t, u]` is raised to the cost of each route from u to t."""
+    """Forward the traffic in chunks. `dearest[t, u]` records the highest cost of any route from u to t."""
     t, domain = tables, tables.domain
     own = (t.trees, t.direct, t.extras, t.signposts, t.approaches, t.directory, t.waypoint, t.to_manager)
     entries = _Entries(domain.graph, domain.home, domain.addresses, t.hash.colour, *own)
@@ -133,7 +133,7 @@ def _forward(
     graph, size, tunnelled = tables.graph, len(tables.trees.row), len(costs.saving) > 0
     tally, load = np.zeros(5, np.int64), np.zeros(len(graph.head), np.int64)
     total, worst, longest = 0.0, 1.0, 0
-    # Each node's last look-up among its approaches: packets to one address keep asking the same.
+    # Cache each node's last approach look-up, since packets to one address repeat it.
     asked, answer = np.full(size, NONE, np.int32), np.full(size, NONE, np.int32)
     for index, t in enumerate(homes):
         wanted = np.zeros(size, np.bool_)
@@ -201,9 +201,8 @@ def _forward(
 
 @kernel
 def _entries_for(tables: _Entries, address: int) -> tuple[Ints, Ints, Ints, Ints]:
-    """Every node's own entries for one address, side by side.
-
-    These are its arc for the address, for the label, and failing those, with the waypoint that it writes.
+    """Every node's entries for one address, as four arrays: its arc for the address, its arc for the label, its
+    fallback arc, and the waypoint that it writes.
     """
     t, size, directory = tables.home[address], len(tables.trees.row), tables.directory
     by_address = _column(tables.direct, t, size)

@@ -14,7 +14,7 @@ BOUNDS = {
     "shortest": (1, 0),
     "budget": (3, 2),
 }
-"""Each scheme's longest route, in multiples of d, its ends' distance, and of D, the greatest between landmarks."""
+"""Each scheme's longest route, as multiples of d (its ends' distance) and D (the largest between landmarks)."""
 
 GUARANTEES = {
     name: (f"{times}d" if times > 1 else "d") + (f"+{plus}D" if plus else "")

@@ -3,12 +3,12 @@
 Its nodes are the *relays* of a protocol: the switches where a packet can arrive, be looked up, and go on. An
 arc is a *leg*: the cheapest feasible path between two relays, from the `tc` engine, however many tunnels it
 nests. The schemes need equal distances both ways, so an edge costs the mean of its two legs. An edge that is
-no shorter than a way round by a third relay is left out.
+no shorter than a path through a third relay is left out.
 
-A switch applies one function to a packet. A *gateway* is a relay at which tunnels can end and begin all the
-same, because each pair of a function that ends a leg and one that begins the next amounts to a single function
-that it has: to decapsulate and encapsulate again is to forward the outer protocol. At any other relay a leg
-ends with the packet's arrival in its own protocol.
+A switch applies one function to a packet. A *gateway* is a relay that can still end one tunnel and begin the
+next, because it has a single function with the combined effect. For example, decapsulating and encapsulating
+again equals forwarding the outer protocol. At any other relay a leg ends with the packet's arrival in its own
+protocol.
 """
 
 from collections.abc import Iterable, Sequence
@@ -76,7 +76,10 @@ class Overlay:
         }
 
     def relays(self, protocol: str) -> list[int]:
-        """A switch that cannot hand its own hosts a packet that has arrived is no relay."""
+        """The relays of a protocol.
+
+        A switch is left out if it cannot deliver an arrived packet to its own hosts.
+        """
         found = forwarders(self.network, protocol)
         for switch, spoken in self.sites if self.network.hosts else ():
             if spoken == protocol and self.forwarding_cost(Site(switch, protocol)) is None:
@@ -222,7 +225,7 @@ def _undominated(cost: Floats, hops: Ints) -> Flags:
 
 @kernel
 def _first_edges(cost: Floats, hops: Ints, nearest_first: Longs) -> Flags:
-    """For each node, the others that it cannot reach as well by way of a nearer one."""
+    """For each node, the nodes that it cannot reach as cheaply through a nearer one."""
     kept, near = np.zeros(cost.shape, np.bool_), np.empty(len(cost), np.int64)
     for u in range(len(cost)):
         count = 0

@@ -108,7 +108,10 @@ def unrouted(
     anchors: tuple[Anchors, ...] = (),
     keep: bool = True,
 ) -> CompactRouting:
-    """What all the schemes start from. Unless it is to `keep` the anchors, it only avoids their versions."""
+    """The common starting point of all schemes.
+
+    Without `keep`, the anchors are used only to avoid their versions.
+    """
     room = np.full(len(network.nodes), FAR) if fixed is None else limits_of(network) - fixed
     drained, tolled = frozenset(node.name for node in network.nodes if node.drained), with_tolls(network)
     terrain = split(tolled, options, anchors if keep else (), drained)
@@ -116,9 +119,9 @@ def unrouted(
 
 
 def rebuild(routing: CompactRouting, options: Options, held_back: Longs | int = 0) -> CompactRouting:
-    """The tables for what `unrouted` gave for options with the same seed and protocol.
+    """Build a scheme's tables on the result of `unrouted`, which must have the same seed and protocol.
 
-    The `budget` scheme leaves room for the rules that are `held_back`.
+    The `budget` scheme leaves room for the `held_back` rules.
     """
     network, terrain = routing.network, routing.terrain
     room = routing.lasting_room - held_back

@@ -30,7 +30,7 @@ _SHARE = 4
 class _Setting:
     """`preference` has the nodes in the order in which they become landmarks, and `room` their free rules.
 
-    Where the domain has anchors, these decide the landmarks and the colours. `earlier` are all that it has had.
+    Where the domain has anchors, these decide the landmarks and the colours. `earlier` are its previous anchors.
     """
 
     domain: Domain
@@ -57,7 +57,7 @@ class _Setting:
         return split_addresses(addresses, min(colours, most, len(addresses)))
 
     def deal(self, nodes: Ints, colours: int) -> Ints:
-        """A colour for each of `nodes` in turn, so that every colour is used, and NONE for the others."""
+        """Assign colours to `nodes` in rotation, so that every colour is used. Other nodes get NONE."""
         if kept := self.domain.anchors:
             return kept.colour[self.domain.number]
         colour = np.full(self.domain.size, NONE, np.int32)
@@ -176,7 +176,7 @@ def _lo(setting: _Setting) -> Tables:
         forest,
     )
     tables = _finish(setting, outline, grow_trees(domain.graph, landmarks), lambda rows: _through(rows.node))
-    # A landmark on the way looks the address up again, and needs no signpost.
+    # A landmark on the path looks the address up again, and needs no signpost.
     return replace(tables, signposts=tables.signposts.only(tables.colour[tables.signposts.node] == NONE))
 
 
@@ -253,7 +253,9 @@ def _budget(setting: _Setting) -> Tables:
 
 
 def _managers_needed(addresses: int, room: Floats) -> int:
-    """The least power of two whose managers, the first nodes of `room`, need only a small part of it."""
+    """The fewest managers, as a power of two, whose share of the addresses takes only a small part of their
+    `room`.
+    """
     count = 1
     while (
         2 * count <= len(room)
@@ -333,7 +335,7 @@ def _without_directory(setting: _Setting, outline: _Outline, price: Floats | Non
         to_routers=grow_trees(
             domain.graph, ints(np.unique(domain.home[[bool(d.routes) for d in domain.destinations]]))
         ),
-        # A node with no address is still an entry to the papers, whose destinations are nodes.
+        # The papers' destinations are nodes, so a node with no address still counts as an entry.
         entries=known(outline.trees, outline.direct, np.maximum(domain.addresses, 1)),
         anchors=setting.anchors(outline, price),
     )
@@ -348,7 +350,9 @@ def _no_trees(domain: Domain) -> Trees:
 
 
 def _landmark_balls(domain: Domain, landmarks: Ints) -> tuple[Rows, Ints, Ints]:
-    """Balls of a node's landmark and all that is strictly nearer; the arc to that landmark; the landmark."""
+    """Each node's ball (its landmark and all strictly nearer nodes), its arc toward that landmark, and the
+    landmark.
+    """
     radius, forest, nearest = nearest_roots(domain.graph, landmarks)
     inner = open_balls(domain.graph, radius)
     others = ints(np.flatnonzero(forest != NONE))
@@ -358,7 +362,10 @@ def _landmark_balls(domain: Domain, landmarks: Ints) -> tuple[Rows, Ints, Ints]:
 
 
 def _landmark_managers(setting: _Setting, landmarks: Ints) -> tuple[Hash, Ints, Ints]:
-    """A colour of its own for each landmark, as far as colours go. Also gives the manager of each."""
+    """Give each landmark its own colour, while colours last.
+
+    Returns the hash, the colours and each colour's manager.
+    """
     hash_ = setting.hash(setting.options.colours or len(landmarks), len(landmarks))
     colour = setting.deal(landmarks[: len(hash_.patterns)], len(hash_.patterns))
     managers = ints(np.flatnonzero(colour != NONE))

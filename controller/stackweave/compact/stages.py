@@ -1,7 +1,8 @@
-"""The order in which a domain's rules go in: each after every rule that it hands packets to.
+"""The order in which a domain's rules are installed: each after every rule that it passes packets to.
 
-Shortest paths come first, then what follows a header, then what writes one, and last the ways to the managers.
-Within each kind, a rule's stage rises with the rules that lie ahead of it. Old rules go in the opposite order.
+Shortest paths come first, then rules that follow a header, then rules that write one, and last the paths to the
+managers. Within each kind, a rule's stage rises with the number of rules ahead of it. Old rules are removed in
+the opposite order.
 """
 
 from typing import NamedTuple
@@ -70,7 +71,7 @@ def _by_header(folding: Folding, heads: Longs) -> tuple[Longs, Longs]:
     )
     ahead = np.where(posted == NONE, NONE, np.append(folding.block_of, NONE)[posted])
     if not len(tables.approaches.node):
-        # A manager on the way looks the address up again. All the addresses of a node take one route.
+        # A manager on the path looks the address up again. All the addresses of a node take one route.
         again = _entries_at(directory, np.minimum(tables.domain.first_address[target], len(home) - 1), beyond)
         ahead = np.where((ahead == NONE) & (again != NONE), blocks + again, ahead)
     rule, ahead = rule[ahead != NONE], ahead[ahead != NONE]

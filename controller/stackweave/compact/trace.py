@@ -150,7 +150,7 @@ def _cost(network: Network, hops: list[Hop]) -> Cost:
 
 
 class _Walker:
-    """A packet on its way to one address. The header is its `waypoint`, once a manager has written one."""
+    """Follows one packet to an address. The header is its `waypoint`, once a manager has written one."""
 
     def __init__(self, network: Network, tables: Tables, address: int) -> None:
         self.network, self.tables, self.address = network, tables, address

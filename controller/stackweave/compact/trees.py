@@ -23,7 +23,7 @@ class Trees(NamedTuple):
 
 
 def grow_trees(graph: Graph, roots: Ints, distance: Longs | None = None) -> Trees:
-    """Also fills `distance[u, r]`, if it is given."""
+    """The shortest-path tree of each root. Also fills `distance[u, r]`, if it is given."""
     size = len(graph.first) - 1
     reserve(
         4 * len(roots) * size,

@@ -1,1 +1,1 @@
-"""From routes to each switch's rules, as plain values, and a walker that follows packets through them."""
+"""Turns paths into each switch's rules, as plain values, and checks the rules by walking packets through them."""

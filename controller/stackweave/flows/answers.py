@@ -20,7 +20,7 @@ from stackweave.paths.several import report as report_several
 
 
 class Describer:
-    """For one network, which on the native wire is a reduced one."""
+    """Adds a wire's details to the paths of one network. On the native wire, pass the reduced network."""
 
     def __init__(self, network: Network, wire: str, labels: Labels | None = None) -> None:
         """`labels` are those of the network's rules, if they have been computed."""
@@ -41,7 +41,7 @@ class Describer:
         return self._details(path, answer | {"wire": self._wire.name, "mtu": mtu, "overhead": overhead})
 
     def report(self, query: Query, several: Several | None = None) -> dict[str, Any]:
-        """As `explanation.report` or `several.report` gives it, on this wire."""
+        """The result of `explanation.report` or `several.report`, with this wire's details added."""
         if several:
             return report_several(self._network, query, several, partial(self, query=query))
         found = find_path(self._network, query)
@@ -51,7 +51,7 @@ class Describer:
 
 
 class WireRoutes(Routes):
-    """Routes whose answers know their wire."""
+    """Routes whose answers include their wire's details."""
 
     def __init__(self, routes: Routes, wire: str, labels: Labels) -> None:
         super().__init__(routes.graph, routes.max_stack, routes.solution, np.flatnonzero(routes.solved))

@@ -1,4 +1,4 @@
-"""Hosts' MAC addresses in the rules that deliver to them. A new address needs no new computation."""
+"""Updates hosts' MAC addresses in the delivery rules, without recomputing any path."""
 
 from collections.abc import Mapping
 from functools import lru_cache

@@ -1,7 +1,8 @@
 """The first and the last table, which are the same in every mode.
 
-The first admits each host's own kind of unicast IP, sends what is for the gateway to the controller, and drops the
-rest. The last hands a packet to the host that has its address, or to the router that has it behind.
+The first admits unicast packets of each host's IP version, sends packets for the gateway to the controller, and
+drops the rest. The last hands a packet to the host that has its address, or to the router whose prefix contains
+it.
 """
 
 from collections import defaultdict
@@ -49,7 +50,7 @@ ORDINARY = 100
 NEIGHBOURS = ORDINARY + 50
 """The priority of the rules for ARP, neighbour discovery and DHCP."""
 TO_CONTROLLER: tuple[Action, ...] = (Output(CONTROLLER),)
-"""Also for a packet that has no path, whose destination is then searched for or reported as unreachable."""
+"""Also used for a packet with no path. The controller then looks for its destination, or reports it unreachable."""
 
 _UNICAST = (0, 0x01_00_00_00_00_00)
 _UNKNOWN_SENDER, _WIDEST_ROUTE, _ROUTE_STEP = 2, 5, 3
@@ -76,7 +77,7 @@ class Destination(NamedTuple):
 
 
 def destinations(attachment: Attachment) -> list[Destination]:
-    """Its own address, and then its routes. Of two that overlap, the longer has the higher priority."""
+    """The host's own address, and then its routes. Where two overlap, the longer prefix has the higher priority."""
     host, address = attachment.host, attachment.address
     found = [Destination(host.name, host.protocol, int(address), address.max_prefixlen)]
     for prefix, depth in attachment.routes:
@@ -101,7 +102,7 @@ def router_of(attachment: Attachment, wiring: Wiring) -> Ip:
 
 
 def ip_version(protocol: str) -> int:
-    """Of the packets of a host that speaks this protocol."""
+    """The IP version that a host of this protocol sends."""
     return 6 if protocol == "ipv6" else 4
 
 
@@ -124,7 +125,7 @@ def _for_gateway(packets: Match, note: str, priority: int = NEIGHBOURS) -> Rule:
     return Rule(Role.CLASSIFY, priority, packets, TO_CONTROLLER, note=note)
 
 
-# Above priority 0, where another application's rule for a table miss would flood what we drop.
+# Priority 1 overrides another application's table-miss rule, which might flood what we drop.
 _REFUSED = Rule(Role.CLASSIFY, 1, note="not admitted")
 _PROBES = Rule(Role.CLASSIFY, 3 * ORDINARY, match(eth_type=LLDP), TO_CONTROLLER, note="link discovery")
 _LISTENING = {
@@ -225,7 +226,7 @@ def _port_rules(
 
 
 def _forgeries(router: Attachment, frames: Match, wiring: Wiring) -> Iterator[Rule]:
-    """A router's routes do not let it send in the name of a host or prefix that is elsewhere."""
+    """Rules that stop a router from spoofing the source address of a host or prefix that is attached elsewhere."""
     for other in wiring.attachments if router.routes else ():
         if other.address.version == router.address.version and (other.plug, _tag(other)) != (
             router.plug,
@@ -242,7 +243,7 @@ def _forgeries(router: Attachment, frames: Match, wiring: Wiring) -> Iterator[Ru
 
 
 def matching(packets: Match, destination: Destination, end: str = "dst") -> Match:
-    """These packets, if their destination or source lies in a prefix."""
+    """The match `packets`, narrowed to those whose destination or source lies in the prefix."""
     version, (_, _, address, length, _) = ip_version(destination.protocol), destination
     return in_field_order(*packets, toward(version, address, length, end))
 
@@ -252,7 +253,10 @@ def _tag(attachment: Attachment) -> int:
 
 
 def delivery_rules(attachment: Attachment, mac: str, shared: bool = False) -> Iterator[Rule]:
-    """The rules that hand packets to a host at this MAC address. On a `shared` port, packets may also turn back."""
+    """The rules that deliver to a host at this MAC address.
+
+    On a `shared` port, a packet may leave by the port it came in.
+    """
     actions: tuple[Action, ...] = (
         DecTtl(),
         SetField("eth_src", GATEWAY_MAC),

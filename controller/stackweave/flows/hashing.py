@@ -1,4 +1,4 @@
-"""Numbers that depend on a meaning, and not on what else has been numbered."""
+"""Numbers hashed from what they stand for, so that they do not depend on what else has been numbered."""
 
 import hashlib
 from collections.abc import Container

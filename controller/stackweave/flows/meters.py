@@ -1,4 +1,7 @@
-"""Meters on the rules that send hosts' packets to the controller. Probes have none, so a flood costs no link."""
+"""Meters on the rules that send hosts' packets to the controller.
+
+Probes are not metered, so a flood cannot fail a link.
+"""
 
 from dataclasses import replace
 
@@ -10,11 +13,14 @@ from stackweave.flows.rules import CONTROLLER, Meter, Output, Role
 from stackweave.flows.tables import Change, Tables
 
 NEIGHBOUR_RATE, OTHER_RATE = RATES = 1000, 300
-"""Packets a second from one switch: of ARP, neighbour discovery and DHCP, and of those that cannot be forwarded."""
+"""Packets per second from one switch: first for ARP, neighbour discovery and DHCP, then for unroutable packets."""
 
 
 def meter_numbers(most: int) -> tuple[int, ...]:
-    """One for each rate, in a switch that has this many. They are high, since other programs count from 1."""
+    """A meter id for each rate, in a switch with `most` meters.
+
+    High ids are used, since other programs count from 1.
+    """
     last = min(most, 0x5357)
     return tuple(range(last - len(RATES) + 1, last + 1)) if most >= len(RATES) else ()
 

@@ -17,7 +17,7 @@ from stackweave.network.model import Host, Network
 
 
 class Multilayer:
-    """Compiles one network after another. It keeps what it can of each, and gives what a new one would."""
+    """Compiles successive networks. It reuses earlier work, but gives the same result as a fresh compilation."""
 
     def __init__(self, choices: Choices) -> None:
         self._choices, self._wire, self._planner = choices, wire_named(choices.wire), Planner(choices)
@@ -25,7 +25,7 @@ class Multilayer:
         self._bare: Multilayer | None = None
 
     def __call__(self, network: Network, policies: Sequence[Policy]) -> Program:
-        """Backups are given up where they alone would overfill a table."""
+        """Compile the network. Backups are left out if they alone would overfill a table."""
         program = self._compile(network, policies)
         if self._choices.protect and (full := program.overfull()):
             self._bare = self._bare or Multilayer(replace(self._choices, protect=False))

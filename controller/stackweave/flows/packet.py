@@ -45,11 +45,11 @@ class Packet(NamedTuple):
     vlan: int | None = None
     inner: "Packet | None" = None
     bare: bool = False
-    """It has no Ethernet header, and its MACs are 0."""
+    """Whether the packet has no Ethernet header. Its MAC addresses are then 0."""
 
     @staticmethod
     def between(sender: Attachment, receiver: Attachment) -> "Packet":
-        """As a host sends it."""
+        """The packet as `sender` sends it to `receiver`."""
         addresses = int(sender.address.ip), int(receiver.address.ip)
         return Packet(
             GATEWAY_MAC, mac_number(sender.mac), (), eth_type(sender), *addresses, vlan=sender.host.vlan
@@ -75,7 +75,7 @@ class Packet(NamedTuple):
 
     @property
     def eth_type(self) -> int:
-        """After the VLAN tag, if there is one."""
+        """The Ethernet type that follows the VLAN tag, if there is a tag."""
         return MPLS if self.labels else self.ip_type
 
     def headers(self) -> tuple[str, ...]:
@@ -173,7 +173,8 @@ def _decode(kind: int, rest: bytes, depth: int) -> tuple[Packet, bytes, bytes] |
     packet = packet._replace(
         ip_type=ip_type, source=source, destination=destination, ip_proto=protocol, ttl=ttl, port=port
     )
-    if protocol == GRE and int(tunnels[0]) <= destination <= int(tunnels[-1]):  # Ours, and not a host's own.
+    # Decode only our own tunnels, not a host's GRE traffic.
+    if protocol == GRE and int(tunnels[0]) <= destination <= int(tunnels[-1]):
         inside = _decode(int.from_bytes(payload[:4]), payload[4:], depth + 1)
         return inside and (packet._replace(inner=inside[0]), *inside[1:])
     return packet, payload, rest

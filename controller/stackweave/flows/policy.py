@@ -101,7 +101,7 @@ class Policy:
 
     @property
     def traffic(self) -> tuple[str, str, str | None, int | None]:
-        """No two policies can have the same."""
+        """The traffic that the policy matches. No two policies may match the same traffic."""
         return self.source, self.destination, self.ip_protocol, self.port
 
     @property
@@ -119,7 +119,7 @@ class Policy:
         )
 
     def query(self, network: Network) -> Query:
-        """The network's own `max_stack` binds a policy too."""
+        """The policy as a path query, within the network's own `max_stack`."""
         heights = [h for h in (self.constraints.max_stack, network.max_stack) if isinstance(h, int)]
         limits = replace(self.constraints, max_stack=min(heights, default=None))
         return Query(self.source, self.destination, metric=self.metric, constraints=limits)
@@ -144,7 +144,8 @@ class Policy:
 
 @dataclass(frozen=True)
 class Placement:
-    """How a policy is carried. With no `path`, `reason` says why, and its traffic is dropped rather than let stray.
+    """How a policy is carried. With no `path`, `reason` says why, and its traffic is dropped, never sent on
+    another path.
 
     `segments` describes the segment list, first segment first. `rule` is the ingress rule on `switch`, whose
     counters are the policy's; it is None if the policy cannot be installed at all.

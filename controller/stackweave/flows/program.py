@@ -23,7 +23,7 @@ from stackweave.paths.path import Path
 
 
 class Router(Protocol):
-    """Answers for any two nodes or hosts, as `Routes` does."""
+    """Finds the path between any two nodes or hosts, as `Routes` does."""
 
     def path(
         self, source: str, destination: str, protocol: str | None = None, deliver: str | None = None
@@ -55,7 +55,7 @@ class Transitions(Protocol):
     ) -> dict[str, Tables]:
         """These switches' tables for the time of a rollout.
 
-        Each meaning in `spare` gets another number, which differs with its count there. The `turning` steps also
+        Each meaning in `spare` gets an alternative number, chosen by its count there. The `turning` steps also
         serve packets that arrive by the port of their next hop, and with `backups` by their backup's.
         """
 
@@ -88,22 +88,24 @@ class Program:
     notes: tuple[str, ...] = ()
     carries: Callable[[Host, Host], bool] = same_family
     groups: Mapping[str, tuple[Group, ...]] = field(default_factory=dict)
-    """Of the switches that have any."""
+    """The groups of each switch that has any."""
     unprotected: Sequence[Unprotected] = ()
     placements: Mapping[str, Placement] = field(default_factory=dict)
-    """By the name of the policy."""
+    """How each policy is carried, by the policy's name."""
     services: Services | None = None
     """The tunnel ports and translators that the rules rely on. Only the native wire has any."""
     transitions: Transitions | None = field(default=None, compare=False, repr=False)
-    """Without it, a rollout goes by each rule's `stage`."""
+    """What a rollout needs to move traffic without loss. If None, it orders rules by their `stage`."""
     retirement: Callable[[str, Rows[Rule]], NDArray[np.int64]] | None = field(
         default=None, compare=False, repr=False
     )
-    """For a mode whose old rules go on taking packets: the order in which a switch's go, the greatest first."""
+    """The order in which to remove a switch's old rules, highest first, in a mode whose old rules still match
+    packets.
+    """
     equal_paths: Callable[..., Sequence[Path]] | None = field(default=None, compare=False, repr=False)
     """With `ecmp`: the paths over which two hosts' flows are spread, or none if they all take one."""
     pipelines: Mapping[str, Pipeline] = field(default_factory=dict)
-    """Of the switches whose rules have been moved out of the standard pipeline."""
+    """The pipeline of each switch that does not use the standard one."""
     labels: Labels | None = field(default=None, compare=False, repr=False)
     """What its labels mean, in the multilayer mode."""
 

@@ -1,4 +1,4 @@
-"""Which hosts a program joins, for many pairs at once."""
+"""Which pairs of hosts a program connects, computed for many pairs at once."""
 
 from collections.abc import Sequence
 

@@ -1,4 +1,4 @@
-"""Rules and groups by the hundred thousand, as rows of one array. An object is made only when one is asked for."""
+"""Stores many rules or groups as rows of one array, and builds an object only on access."""
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
@@ -27,7 +27,7 @@ LOW = (1 << 64) - 1
 
 
 class Rows(Sequence[Item], Generic[Item]):
-    """Never changed once made."""
+    """An immutable array of rules or groups."""
 
     __slots__ = ("data",)
 
@@ -36,7 +36,7 @@ class Rows(Sequence[Item], Generic[Item]):
 
     @staticmethod
     def of(items: Iterable[Rule | Group]) -> "Rows[Any]":
-        """In the same order, and without their notes."""
+        """The items as rows, in the same order and without their notes."""
         if isinstance(items, Rows):
             return items
         alike: dict[Shape[Any], list[list[int]]] = defaultdict(list)
@@ -113,7 +113,7 @@ class Rows(Sequence[Item], Generic[Item]):
         return Rows(self.data[positions if isinstance(positions, np.ndarray) else list(positions)])
 
     def annotated_like(self, others: "Rows[Item]") -> "Rows[Item]":
-        """These rows, with what is known of the rows that they were made from."""
+        """These rows, with the columns from STAGE to ABOUT copied from `others`."""
         data = self.data.copy()
         data[:, STAGE:WORDS] = others.data[:, STAGE:WORDS]
         return Rows(data)
@@ -145,7 +145,7 @@ def words_of(shape: Shape[Any], values: list[int]) -> list[int]:
 
 
 def hashes(shape: Shape[Any], words: Sequence[Keys | int], count: int) -> tuple[Keys, Keys]:
-    """The KEY and DIGEST of so many rows, from a column or a constant for each word."""
+    """The KEY and DIGEST of `count` rows, given a column or a constant for each word."""
     keys = key_of(shape, words[: shape.key_words], count)
     return keys, mix(keys, shape.seed, *words[shape.key_words :])
 

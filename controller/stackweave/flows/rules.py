@@ -133,7 +133,7 @@ class PushMpls:
 @dataclass(frozen=True, slots=True)
 class PopMpls:
     eth_type: int
-    """Of what lies beneath the label."""
+    """The Ethernet type of the packet beneath the label."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -178,14 +178,14 @@ class Decap:
 
 @dataclass(frozen=True, slots=True)
 class Resubmit:
-    """Go on in any table, even from a bucket."""
+    """Continue in any table. Unlike `goto`, this also works in a group's bucket."""
 
     table: int
 
 
 @dataclass(frozen=True, slots=True)
 class CheckLength:
-    """Set the lowest bit of reg0 if the frame has more than so many bytes. This is Open vSwitch's own."""
+    """Set the lowest bit of reg0 if the frame is longer than the given size. This is an Open vSwitch extension."""
 
     most: int
 
@@ -235,8 +235,8 @@ Key = tuple[int, int, Match]
 class Rule:
     """Applies `actions`, writes `metadata`, and goes on to table `goto`. With none of them, it drops.
 
-    Whatever a rule hands its packets to, here or further along their path, has a lower `stage`. Installing by
-    rising stage therefore works from the egress back, and moves a path without a loop or a loss.
+    Every rule that a packet meets later, on this switch or further along its path, has a lower `stage`.
+    Installing by rising stage therefore works from the egress back, and moves a path without a loop or a loss.
     """
 
     table: int

@@ -1,4 +1,4 @@
-"""A rule or group taken apart into its shape, which thousands share, and the few numbers that are its own."""
+"""Splits a rule or group into its shape, which thousands share, and its own few numbers."""
 
 from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -40,7 +40,7 @@ class Shape(Generic[Item]):
 
     @cached_property
     def seed(self) -> int:
-        """Equal for shapes that a switch cannot tell apart."""
+        """A hash that is equal for shapes that a switch cannot tell apart."""
         blank = self.blank
         return digest(repr(replace(blank, note="", role=None) if isinstance(blank, Rule) else blank))
 
@@ -50,7 +50,7 @@ class Shape(Generic[Item]):
 
     @cached_property
     def key_words(self) -> int:
-        """So many words, from the first, belong to the match or to the group's number."""
+        """How many leading words belong to the match, or to the group's number."""
         return self.word_of(len(self.blank.match) if isinstance(self.blank, Rule) else 1)
 
     @cached_property
@@ -58,7 +58,7 @@ class Shape(Generic[Item]):
         return digest(repr(self.blank))
 
     def word_of(self, value: int) -> int:
-        """The position of the first word of the value that has this position."""
+        """The index of the first word of value number `value`."""
         return sum(1 + (width > 64) for width in self.widths[:value])
 
     def fill(self, words: Sequence[Any]) -> Item:
@@ -75,7 +75,7 @@ _BY_FORM: dict[Hashable, Shape[Any]] = {}
 
 
 def take_apart(item: Rule | Group, note: str = "") -> tuple[Shape[Any], list[int]]:
-    """The item's shape, which gets this note in place of the item's own, and its values."""
+    """Split an item into its shape and its values. The shape gets `note` instead of the item's own note."""
     form: Hashable
     if isinstance(item, Group):
         values, buckets = [item.number], []

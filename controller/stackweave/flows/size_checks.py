@@ -1,10 +1,10 @@
-"""Sending the controller a host's packet that will not fit its path, so that the sender can be told.
+"""Rules that send a packet too large for its path to the controller, which tells the sender.
 
 OpenFlow cannot match a length, so these rules use Open vSwitch's `check_pkt_larger`. They stand above the rules
 that admit hosts' packets, and hand every packet that fits back to those.
 
-A switch has one limit that is safe for all its paths. Only for the destinations that a larger packet has been
-seen for, and for its own hosts, is the path looked at, since doing so for all would slow every computation.
+A switch has one limit that is safe for all its paths. A path's own MTU is computed only for the switch's own
+hosts, and for destinations that were sent a larger packet. Computing it for all would slow every computation.
 """
 
 from collections import defaultdict
@@ -97,7 +97,7 @@ def most_growth(network: Network, choices: Choices, steered: bool = False) -> in
 
 
 def size_checks(program: Program, choices: Choices, sizes: Sizes) -> dict[str, SizeCheck]:
-    """For each switch with hosts, unless a full-size packet fits every link."""
+    """The size check of each switch with hosts, or none if a full-size packet fits every link."""
     wiring, mtus = program.wiring, [sizes.narrow.get(near, UNLIMITED) for near, _ in program.wiring.cables]
     if (narrowest := min(mtus, default=UNLIMITED)) == UNLIMITED:
         return {}

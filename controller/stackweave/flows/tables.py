@@ -16,7 +16,10 @@ from stackweave.paths.keys import Keys, positions
 
 @dataclass(frozen=True)
 class Change:
-    """Applied in the order of its fields. A rule or group that is added replaces the one with its key."""
+    """Additions and removals, applied in the order of the fields.
+
+    An added entry replaces the one with the same key.
+    """
 
     groups: Rows[Group] = field(default_factory=Rows)
     rules: Rows[Rule] = field(default_factory=Rows)
@@ -24,7 +27,7 @@ class Change:
     old_groups: Rows[Group] = field(default_factory=Rows)
 
     def __post_init__(self) -> None:
-        # A select group may lead to failover groups, so it comes after them and goes before them.
+        # A select group may point to failover groups, so it is added after them and removed before them.
         for name, last in (("groups", True), ("old_groups", False)):
             if len(own := getattr(self, name)) > 1 and (spreading := _spreading(own)).any():
                 object.__setattr__(self, name, own.take(np.argsort(spreading == last, kind="stable")))
@@ -44,14 +47,14 @@ class Change:
 
 @dataclass(frozen=True, eq=False)
 class Tables:
-    """The rows are sorted by key, with one for each. `Tables.of` makes them so."""
+    """A switch's rules and groups, sorted by key and without duplicates. Build one with `Tables.of`."""
 
     rules: Rows[Rule] = field(default_factory=Rows)
     groups: Rows[Group] = field(default_factory=Rows)
 
     @staticmethod
     def of(rules: Iterable[Rule], groups: Iterable[Group] = ()) -> "Tables":
-        """Of two with one key, the later is kept."""
+        """Build tables. If two entries have the same key, the later one is kept."""
         return Tables(_by_key(Rows.of(rules)), _by_key(Rows.of(groups)))
 
     @cached_property
@@ -142,7 +145,7 @@ def compare(
 
 
 def in_safe_order(rules: Rows[Rule]) -> Rows[Rule]:
-    """Later tables first, so that no packet is sent on to a table that is not ready."""
+    """The rules with later tables first, so that no packet is sent to a table that is not ready."""
     places = [shape.blank.table << 16 | shape.blank.priority for shape in rules.shapes()]
     return rules.take(np.argsort(-np.array(places, np.int64), kind="stable"))
 

@@ -30,9 +30,11 @@ class Problem:
 
 @dataclass
 class Report:
-    """Of the `pairs`: `delivered` as computed, with `no_path`, `not_carried` by the wire, or in `problems`.
+    """The result of `verify`. Each of the `pairs` is `delivered` as computed, has `no_path`, is `not_carried`
+    by the wire, or is in `problems`.
 
-    `most_labels` are in a row, and `most_recirculations` in one visit. `warnings` name links of too small an MTU.
+    `most_labels` is the deepest label stack, and `most_recirculations` the most in one switch visit. `warnings`
+    name links whose MTU is too small.
     """
 
     pairs: int = 0
@@ -56,7 +58,10 @@ def exits(wiring: Wiring, path: Path) -> list[Plug]:
 
 
 def address_pairs(wiring: Wiring) -> Iterator[tuple[Attachment, Attachment]]:
-    """Each two addresses of different hosts. Hosts that have an IP version in common use no other."""
+    """Every ordered pair of addresses of different hosts.
+
+    Hosts that share an IP version are not paired across versions.
+    """
     versions = {name: wiring.by_version(name).keys() for name in wiring.hosts}
     for sender, receiver in permutations(wiring.attachments, 2):
         near, far = sender.host.name, receiver.host.name
@@ -108,7 +113,7 @@ def verify(program: Program) -> Report:
 
 
 def _wrong_headers(path: Path | None, trace: Trace, row: int | None) -> tuple[str, str] | None:
-    """`row` is None on a wire whose headers only stand for the stack."""
+    """Compare the headers on each link with the path's. `row` is None on a wire without real headers."""
     if path and row:
         for hop, (_, packet) in zip(path.hops[1:-1], trace.crossings, strict=False):
             if packet.headers() != (computed := headers(hop.stack, row)):

@@ -52,7 +52,7 @@ class Dropped(Exception):
 
 
 def apply(action: Action, packet: Packet) -> Packet:
-    """For the actions that change a packet and do not send it anywhere."""
+    """Apply an action that changes a packet without sending it anywhere."""
     changed = _on_labels(action, packet) or _on_frame(action, packet)
     if changed is None:
         raise Dropped(f"{action} does not fit a packet of {'/'.join(packet.headers())}")
@@ -111,7 +111,7 @@ def _on_frame(action: Action, packet: Packet) -> Packet | None:
 
 
 def encapsulate(packet: Packet, port: int, destination: Ip, services: Services, switch: str) -> Packet:
-    """What the bridge's own port gives back for a packet that is sent to a tunnel port."""
+    """The encapsulated packet that comes back on the bridge's local port after output to a tunnel port."""
     framed = port == ENTRY_PORTS[True]
     if packet.vlan is not None and not framed:
         raise Dropped(f"tunnel port {port} cannot carry a VLAN tag")
@@ -123,7 +123,9 @@ def encapsulate(packet: Packet, port: int, destination: Ip, services: Services, 
 
 
 def decapsulate(packet: Packet, services: Services, switch: str) -> tuple[int, Packet]:
-    """The tunnel port at which a packet that is sent to the bridge's own port comes out, and its contents."""
+    """For a packet sent to the bridge's local port: the tunnel port on which it comes back, and the inner
+    packet.
+    """
     if (version := _VERSIONS.get(packet.eth_type)) and packet.inner and packet.vlan is None:
         own = int(services.endpoint(switch, version)[0])
         if (packet.eth_dst, packet.destination) == (BRIDGE_MAC, own):

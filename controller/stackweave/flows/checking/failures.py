@@ -17,10 +17,11 @@ Pair = tuple[str, str]
 
 @dataclass
 class Failure:
-    """`kind` is link or node, and `at` names the link's ends or the node. Only pairs that it touches are counted.
+    """The effect of one failure. `kind` is link or node, and `at` names the link's ends or the node.
 
-    The switches themselves keep `protected` pairs going. Those `interrupted` wait for the controller, and those
-    `lost` have no path left. Pairs with one of the failed node's own `hosts` are in none of these.
+    Only affected pairs are counted. `protected` pairs fail over in the switches, `interrupted` pairs wait for
+    the controller, and `lost` pairs have no path left. Pairs that include one of the failed node's `hosts` are
+    not counted.
     """
 
     kind: str
@@ -63,7 +64,7 @@ def single_failures(program: Program, route: Callable[[Network], Router]) -> Ite
     users: dict[Plug, list[Pair]] = defaultdict(list)
 
     def walks(pair: Pair, down: Container[Plug] = ()) -> list[Trace]:
-        """One for each of the pair's paths."""
+        """Walk a packet along each of the pair's paths."""
         sender, receiver = (hosts[name] for name in pair)
         packet = Packet.between(sender, program.seen_by(sender, receiver))
         count = len(program.equal_paths(*pair)) if program.equal_paths else 0

@@ -1,4 +1,4 @@
-"""The links whose declared MTU is too small, for `check`, which must not wait for the path engines to load."""
+"""Finds links whose declared MTU is too small. It avoids the path engines, so that `check` does not load Numba."""
 
 import heapq
 from collections import Counter, defaultdict
@@ -10,7 +10,7 @@ from stackweave.network.functions import Function, Stack
 from stackweave.network.model import Host, Network
 
 _BUDGET = 300_000
-"""States to reach before giving up, which takes a second or two."""
+"""How many states to search before giving up. This many take a second or two."""
 
 _State = tuple[str | None, Stack]
 """A switch and a stack; or None, and the site of hosts to which the packet is delivered."""
@@ -21,7 +21,10 @@ class _OutOfBudget(Exception):
 
 
 def narrow_links(network: Network, wire: str) -> list[str]:
-    """A warning for each link that some cheapest path between hosts overfills. Every tie is followed."""
+    """A warning for each link whose MTU is too small for some cheapest path between hosts.
+
+    All tied paths are checked.
+    """
     if all(link.mtu is None for link in network.links):
         return []
     carrier = wire_named(wire)
@@ -32,14 +35,12 @@ def narrow_links(network: Network, wire: str) -> list[str]:
         for sender in search.sites.values():
             for version, link, stack in search.crossings(sender):
                 if carrier.real_headers or version == sender.ip_version:
-                    # No more can be sent than the receiver's own link takes.
+                    # A packet cannot be larger than the receiver's own link allows.
                     swelling = max(0, grows(sender.protocol, (f"ipv{version}",), None))
                     size = HOST_MTU - swelling + grows(sender.protocol, stack, link)
                     worst[link] = max(worst.get(link, (0, ())), (size, stack))
     except _OutOfBudget:
-        unfinished.append(
-            f"not every link's MTU was checked, for there are many paths; `verify --wire {wire}` does"
-        )
+        unfinished.append(f"not every link's MTU was checked (too many paths); run `verify --wire {wire}`")
     found = (
         too_narrow(network, link, size, f" as {'/'.join(stack)} on the {wire} wire")
         for link, (size, stack) in sorted(worst.items())
@@ -83,11 +84,11 @@ class _Search:
                         pending.append(earlier)
 
     def _explore(self, sender: Host) -> dict[_State, list[tuple[_State, int | None]]]:
-        """For each state, the last hops of all the cheapest ways to it."""
+        """For each state, the last hops of all the cheapest paths to it."""
         start: _State = sender.at, (sender.protocol,)
         best, before = {start: (0.0, 0)}, {start: list[tuple[_State, int | None]]()}
         heap: list[tuple[tuple[float, int], int, _State]] = [(best[start], 0, start)]
-        # Even the way to another host of the sender's own switch can lead over links.
+        # Even the path to another host on the sender's own switch may cross links.
         home = sender.at, sender.protocol
         alone = self._neighbours[home] == 1
         waiting = {site for site in self.sites if site != home or not alone}

@@ -53,7 +53,7 @@ class Crossing(NamedTuple):
 
 @dataclass(frozen=True)
 class Trace:
-    """`detail` is the host that got the packet, or else says what went wrong and where."""
+    """The result of a walk. `detail` names the host that got the packet, or says what went wrong and where."""
 
     crossings: tuple[Crossing, ...]
     fate: Fate
@@ -61,7 +61,7 @@ class Trace:
     rules: tuple[tuple[str, Rule], ...]
     """Each rule that the packet matched, with its switch."""
     recirculations: int = 0
-    """The most in one visit to a switch."""
+    """The most recirculations in any one switch visit."""
 
 
 class Visit(NamedTuple):
@@ -100,9 +100,10 @@ class _Tables:
 
 @dataclass(slots=True)
 class _Visit:
-    """What a switch knows of a packet besides its headers.
+    """A packet's state inside a switch, besides its headers.
 
-    The packet is `unparsed` once its last label is off: the switch must recirculate it to read any further.
+    The packet is `unparsed` once its last label is popped: the switch must recirculate it to read the inner
+    headers.
     """
 
     switch: str
@@ -123,7 +124,10 @@ class _Visit:
 
 
 class Walker:
-    """With `held`, it walks those tables in place of the program's. A switch is indexed at its first visit."""
+    """Walks packets through the program's tables, or through `held` if given.
+
+    Each switch is indexed on first use.
+    """
 
     def __init__(self, program: Program, held: Mapping[str, Tables] | None = None) -> None:
         self._program, self._held = program, held
@@ -226,7 +230,9 @@ class Walker:
         return live[visit.flow % len(live) if group.spreads else 0]
 
     def _send_copy(self, visit: _Visit, port: int, packet: Packet) -> None:
-        """An output that is not a rule's last action must come to nothing."""
+        """Check that an output before a rule's last action delivers nothing, since it would duplicate the
+        packet.
+        """
         try:
             self._send(replace(visit, matched=[], registers=dict(visit.registers)), port, packet)
         except Dropped:
@@ -266,7 +272,7 @@ def _act(visit: _Visit, action: Action, packet: Packet) -> Packet:
 
 
 def _serve(visit: _Visit, port: int, packet: Packet, services: Services) -> Packet:
-    """The packet as it comes back from a service port. The visit learns where."""
+    """The packet as it comes back from a tunnel port or the translator. Updates the visit's input port."""
     held, visit.registers = visit.registers, dict(_CLEARED)
     if port == TRANSLATOR_PORT:
         visit.in_port, visit.recirculations, visit.unparsed = port, 0, False

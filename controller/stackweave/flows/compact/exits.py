@@ -40,11 +40,11 @@ _TAGS = range(2, 4095)
 _BYPASS_STAGE, _EXIT_STAGE, _TUNNEL_STAGE = 0, 1, 2
 
 Tags = Mapping[Plug, Mapping[str, int]]
-"""For the port that packets leave by, the tag that stands for each rest of a bypass."""
+"""For each output port, the VLAN tag that stands for each remaining part of a bypass."""
 
 
 class Leaving(NamedTuple):
-    """How a rule ends that sends a packet on."""
+    """The last actions of a rule that sends a packet to the next switch."""
 
     actions: tuple[Action, ...] = ()
     metadata: int | None = None
@@ -52,7 +52,7 @@ class Leaving(NamedTuple):
 
 
 class ExitRules:
-    """`earlier` are the tags that the switches hold now, which keep their meanings."""
+    """Writes the rules for exits. `earlier` has the tags that the switches hold now, which keep their meanings."""
 
     def __init__(self, wiring: Wiring, encoding: Encoding, earlier: Tags) -> None:
         self._exits, self._plugs = encoding.exits, [plug for cable in wiring.cables for plug in cable]
@@ -69,7 +69,7 @@ class ExitRules:
             own[meaning] = old.get(meaning) or hashed(meaning, _TAGS, {*old.values(), *own.values()})
 
     def start(self, step: int) -> Leaving:
-        """For a packet that is in no tunnel yet."""
+        """The actions that start a step, for a packet that is not yet in a tunnel."""
         crossing, then = self._exits.steps[step]
         return self._by(crossing, *([] if then == NONE else [SetField("eth_src", self._label(then))]))
 

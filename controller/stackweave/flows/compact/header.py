@@ -45,7 +45,7 @@ class Plane:
 
     @property
     def blank(self) -> int:
-        """What the first switch writes, so that a host cannot choose its own header."""
+        """The initial header. The first switch always writes it, so that a host cannot choose its own."""
         return self.number << _PLANE_SHIFT | _LOCAL | self.version << 2 * LABEL_BITS
 
     @property

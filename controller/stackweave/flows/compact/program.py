@@ -29,12 +29,12 @@ from stackweave.network.model import Host, Network, Node
 from stackweave.paths.keys import positions
 
 _MOST_HOPS = 62
-"""What a packet that starts with the usual TTL of 64 survives, with its delivery."""
+"""The most hops that a packet with the usual TTL of 64 can make and still be delivered."""
 
 
 @dataclass(frozen=True, eq=False)
 class _Succession:
-    """What a program hands on to the next, and the `former` tables that it replaces."""
+    """The state that one program passes to the next, and the `former` tables that it replaces."""
 
     encoding: Encoding
     why: str | None
@@ -42,7 +42,10 @@ class _Succession:
     former: Mapping[str, Tables] = field(default_factory=dict)
 
     def __call__(self, switch: str, old_rules: Rows[Rule]) -> Longs:
-        """The stage that each old route had last. A switch's own record has that of the day it went in."""
+        """The latest stage of each old route.
+
+        The switch's own record has only the stage at which it was installed.
+        """
         stages = old_rules.data[:, STAGE].astype(np.int64)
         if switch in self.former:
             at = positions(self.former[switch].rules.keys, old_rules.keys)
@@ -51,7 +54,7 @@ class _Succession:
 
 
 def _options(choices: Choices, protocol: str | None = None) -> Options:
-    """For `auto`, the scheme is only a place holder."""
+    """The scheme's options. For `auto`, the scheme named here is only a placeholder."""
     scheme = "shortest" if choices.mode == AUTO else choices.mode
     chosen = choices.colours, choices.landmarks, choices.seed, choices.colouring, choices.landmark_choice
     return Options(scheme, *chosen, None if protocol is None else protocol_name(protocol), choices.protect)
@@ -84,7 +87,10 @@ def _limits(network: Network) -> dict[str, int]:
 
 
 def compile_compact(network: Network, choices: Choices, earlier: Program | None = None) -> Program:
-    """With the `earlier` program of the same choices, as little as possible changes."""
+    """Compile a compact scheme.
+
+    Given the `earlier` program of the same choices, it changes as few rules as it can.
+    """
     past = earlier.retirement if earlier and isinstance(earlier.retirement, _Succession) else None
     encoding, why = tables_for(network, choices, earlier=past)
     routing, wiring, plane = encoding.routing, assign_wiring(network), planes(network)
@@ -99,7 +105,7 @@ def compile_compact(network: Network, choices: Choices, earlier: Program | None 
             f"a route has {longest} hops, too many for a TTL of 64, so only its last switch lowers the TTL"
         )
     if crowded_out := encoding.exits.crowded_out:
-        notes.append(f"for want of room in the switches, {crowded_out:,} directions of links have no bypass")
+        notes.append(f"for lack of room in the switches, {crowded_out:,} directions of links have no bypass")
     exits = ExitRules(wiring, encoding, past.tags if past else {})
     sources: list[Iterable[tuple[str, Rule]]] = [exits, pinned_rules(encoding, exits, plane, ageing)]
     for folding, steps in zip(encoding.foldings, encoding.exits.of_arc, strict=True):
@@ -148,7 +154,10 @@ def fixed_rules(network: Network, protocol: str | None = None, choices: Choices 
 def _frame(
     wiring: Wiring, admit: Callable[[Attachment], Admission], choices: Choices
 ) -> dict[str, list[Rule]]:
-    """Hosts' packets get a new version only when all its rules are in."""
+    """The edge rules.
+
+    They go in last, so that hosts' packets use a new version only once all its rules are installed.
+    """
     return {
         switch: [
             *(replace(rule, stage=LAST) if rule.goto is ROUTE and rule.actions else rule for rule in own),

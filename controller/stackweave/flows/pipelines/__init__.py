@@ -1,4 +1,4 @@
-"""From rules with a role to a switch's tables. No other code knows a table's number."""
+"""Maps each rule's role to a table of the switch. No other code knows table numbers."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace

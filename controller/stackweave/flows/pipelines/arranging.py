@@ -40,7 +40,7 @@ _NO_SPLIT = Foreign(
 
 
 def arranged(tables: Tables, pipeline: Pipeline) -> Tables:
-    """The rows keep what a rollout knows of the rows that they were made from."""
+    """The tables moved into `pipeline`. Each new row keeps the rollout columns of the row that it came from."""
     if pipeline == STANDARD:
         return tables
     traced = list(_arrange(list(tables.rules), pipeline))
@@ -52,7 +52,7 @@ def arranged(tables: Tables, pipeline: Pipeline) -> Tables:
 
 
 def arranged_rules(rules: Sequence[Rule], pipeline: Pipeline) -> list[Traced]:
-    """With their notes, in the order that the switch tries them."""
+    """The rules moved into `pipeline`, with their notes, in the order that the switch tries them."""
     distinct = {rule.key: (rule, origin) for rule, origin in _arrange(rules, pipeline)}
     return sorted(distinct.values(), key=lambda pair: (pair[0].table, -pair[0].priority))
 
@@ -63,7 +63,7 @@ def arranged_group(group: Group, pipeline: Pipeline) -> Group:
 
 
 def impossible(rules: Rows[Rule]) -> dict[Rule, str]:
-    """Those of the arranged rules that no rule of the switch's pipeline can stand for, each with the cause."""
+    """The arranged rules that the switch's pipeline cannot express, each with the reason."""
     return {
         rule: action.text
         for shape, at, _ in rules.by_shape()
@@ -74,7 +74,7 @@ def impossible(rules: Rows[Rule]) -> dict[Rule, str]:
 
 
 def without_groups(tables: Tables) -> Tables:
-    """Each rule does what its group's first bucket does: no backups, and one path for all flows."""
+    """Replace each group by the actions of its first bucket. This leaves no backups, and one path for all flows."""
     groups = {group.number: group for group in tables.groups}
     grouped = tables.rules.take(np.flatnonzero(groups_used(tables.rules)))
     direct = Rows.of(ungrouped(rule, groups) for rule in grouped)
@@ -96,7 +96,8 @@ def _arrange(rules: Sequence[Rule], pipeline: Pipeline) -> Iterator[Traced]:
         yield Rule(0, 0, goto=pipeline.first, note="to the first table", role=Role.CLASSIFY), -1
     for rule, origin in traced:
         if not (pipeline.mpls or rule.actions or rule.goto is not None) and _LABELLED in rule.match:
-            continue  # The switch may refuse even this match, and the rule for what is not admitted does as well.
+            # The switch may refuse even this match, and the catch-all drop rule has the same effect.
+            continue
         if not pipeline.set_on_push and (at := early_setting(rule)) is not None:
             rule, rest = _split(rule, at, pipeline)
             if rest:
@@ -117,7 +118,10 @@ def _merged(rules: list[Traced], pipeline: Pipeline) -> Iterator[Traced]:
 
 
 def early_setting(rule: Rule) -> int | None:
-    """The position of the action after a push, if OpenFlow 1.3.1 forbids it: its header is not in the match."""
+    """The position of an action that sets a header just pushed, or None.
+
+    OpenFlow 1.3.1 forbids that unless the rule matches the header.
+    """
     labelled = _LABELLED in rule.match
     tagged = any(field == "vlan_vid" and value & TAGGED for field, value, _ in rule.match)
     for at, action in enumerate(rule.actions[:-1]):
@@ -127,7 +131,10 @@ def early_setting(rule: Rule) -> int | None:
 
 
 def _split(rule: Rule, at: int, pipeline: Pipeline) -> tuple[Rule, Rule | None]:
-    """The rule up to its push, and one in a later table that does the rest. Equal rests share that rule."""
+    """Split a rule after its push.
+
+    A rule in a later table does the rest, and is shared by rules with the same rest.
+    """
     later = Role.TRANSIT if rule.table < STANDARD.tables[Role.TRANSIT] else Role.RESUME
     if not pipeline.metadata or later not in pipeline.tables or rule.table >= STANDARD.tables[later]:
         return replace(rule, actions=(_NO_SPLIT,)), None

@@ -25,7 +25,7 @@ from stackweave.flows.rules import (
 _SLOTS = 8
 """The priorities that each rule of the second table gets, for the rules of later tables."""
 _BAND = 1024 * _SLOTS
-"""The priorities that each priority of the first table gets, if it has rules that go on."""
+"""The band of priorities reserved for each priority of the first table whose rules continue in another table."""
 _MOST_BANDS = 7
 _FRAME = {"in_port", "metadata", "eth_dst", "eth_src", "eth_type", "vlan_vid"}
 """The fields that a label does not hide."""
@@ -50,9 +50,11 @@ class _Passage(NamedTuple):
 
 
 def merge(rules: Sequence[Traced], first: int, merges: Callable[[Rule], bool]) -> Iterator[Traced]:
-    """The rules of table `first`, with the tables folded in that it reaches by rules for which `merges` holds.
+    """The rules of table `first`, merged with the tables that it reaches through rules for which `merges` is
+    true.
 
-    A merged rule's priority depends only on those of its parts, so it keeps its key while other rules come and go.
+    A merged rule's priority depends only on the priorities of its parts, so its key survives changes to other
+    rules.
     """
     tables: dict[int, list[Rule]] = defaultdict(list)
     origin = {rule.key: at for rule, at in rules}
@@ -111,9 +113,9 @@ def _next(passage: _Passage, tables: Mapping[int, list[Rule]]) -> list[_Passage]
         if (narrower := _narrowed(passage, rule)) is not None:
             found.append(_after(passage._replace(match=narrower), rule))
             if narrower == passage.match and not passage.popped:
-                return found  # It takes all the packets that are left.
+                return found  # This rule matches all the remaining packets.
     if passage.popped:
-        # The address was beneath a label when the only look-up was made, so it cannot decide anything.
+        # The switch's only look-up happens while a label hides the address, so the address cannot be matched.
         sending = [each for each in found if each.rules[-1].actions]
         if len({each.actions for each in sending}) > 1:
             return [sending[0]._replace(actions=(HIDDEN_ADDRESS,))]
@@ -124,7 +126,7 @@ def _next(passage: _Passage, tables: Mapping[int, list[Rule]]) -> list[_Passage]
 
 
 def _narrowed(passage: _Passage, rule: Rule) -> dict[str, Condition] | None:
-    """What the passage's packets must have looked like on arrival, to match this rule now. None if none can."""
+    """The match on arrival that selects the passage's packets which also match `rule`, or None if none do."""
     conditions = dict(passage.match)
     for wanted in rule.match:
         if wanted.field in passage.written:

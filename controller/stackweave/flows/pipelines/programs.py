@@ -40,7 +40,7 @@ def as_profiled(program: Program) -> Program:
 
 
 def no_groups_note(switches: Collection[str]) -> str:
-    return f"there are no backups on {some(list(switches), 5)}, for want of fast-failover groups"
+    return f"there are no backups on {some(list(switches), 5)}, for lack of fast-failover groups"
 
 
 def in_pipelines(
@@ -49,7 +49,10 @@ def in_pipelines(
     tables: Mapping[str, Tables],
     groupless: Collection[str] = (),
 ) -> Program:
-    """`tables` are the program's, already arranged. Its `transitions` still speak of the standard pipeline."""
+    """The program in the switches' pipelines.
+
+    `tables` are already arranged. Its `transitions` still use the standard pipeline.
+    """
 
     @cache
     def traced(name: str) -> list[Traced]:

@@ -1,4 +1,4 @@
-"""Numbers that are hashes of a meaning, and need differ only from the others on the same switches."""
+"""Assigns numbers, such as labels, by hashing what they stand for. A number need only be unique on its switches."""
 
 from collections.abc import Mapping
 from typing import NamedTuple
@@ -36,7 +36,10 @@ class Numbers:
         self._taken = np.zeros(2 << places.bit_length(), np.uint64)
 
     def grant(self, claims: Claims, meanings: Keys, spare: Mapping[int, int]) -> Indices:
-        """A claim whose meaning is in `spare` gets a second number instead, which differs with its count there."""
+        """A number for each claim.
+
+        A meaning listed in `spare` gets an alternative number, chosen by its count there.
+        """
         numbers = self._grant(claims)
         if len(again := np.flatnonzero(np.isin(meanings, np.array(list(spare), np.uint64)))):
             counts = np.array([spare[meaning] for meaning in meanings[again].tolist()])
@@ -61,7 +64,7 @@ class Numbers:
 
 @helper
 def _slot(taken: Keys, place: int, number: int) -> tuple[int, int]:
-    """The entry for a number in a place, and where it stands or would stand in this open hash table."""
+    """The hash table entry for a number in a place, and the slot that holds or would hold it."""
     entry = (np.uint64(place) + np.uint64(number)) * _ODD
     at = np.int64(entry >> np.uint64(32)) & (len(taken) - 1)
     while taken[at] and taken[at] != entry:

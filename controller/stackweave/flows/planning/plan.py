@@ -1,4 +1,4 @@
-"""The steps that one network's traffic reaches."""
+"""A plan: the steps that a network's traffic uses."""
 
 from collections.abc import Collection
 from dataclasses import dataclass
@@ -29,7 +29,10 @@ BLOCKED = -1
 
 
 class Starts(NamedTuple):
-    """The first switch treats packets from one site to another as if they bore the step's label."""
+    """The first step between each pair of sites.
+
+    The ingress switch acts as if the packet carried the step's label.
+    """
 
     sender: Indices
     receiver: Indices
@@ -65,9 +68,10 @@ class Onward(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Plan:
-    """Sites are numbered in the order of `sites`. A placement's `rule` is for the wire to fill in.
+    """The steps that carry a network's traffic, backups and policies.
 
-    `inlets` are the steps that get packets from a port that is neither a link's nor a host's.
+    Sites are numbered in the order of `sites`. The wire fills in each placement's `rule`. `inlets` are the
+    steps whose packets enter from a port that is neither a link's nor a host's, such as a translator's.
     """
 
     wiring: Wiring
@@ -96,7 +100,7 @@ class Plan:
         marks[self.inlets] |= _ARRIVED
         live = np.flatnonzero(marks)
         transit = live[marks[live] & _ARRIVED != 0]
-        # A tunnel's backup uncovers the label beneath at the usual switch, but comes in by another port.
+        # A tunnel's backup exposes the inner label at the usual switch, but arrives by another port.
         ends = steps.backup_end[live]
         ends = ends[(ends != NONE) & (topology.link[ends] != NONE)]
         turns = marks[transit].astype(np.int64) & (TURNS | BACKUP_TURNS)
@@ -113,12 +117,14 @@ class Plan:
 
     @property
     def transit(self) -> Indices:
-        """The steps that get packets with their label, and so need a rule for it."""
+        """The steps whose packets arrive with a label, and so need a rule that matches it."""
         return self._reached[1]
 
     @property
     def turns(self) -> Indices:
-        """For each of `transit`: TURNS if packets arrive by the port of its next hop, and BACKUP_TURNS likewise."""
+        """For each of `transit`, the flags TURNS and BACKUP_TURNS: packets may arrive by the port of its next
+        hop, or of its backup.
+        """
         return self._reached[2]
 
     @cached_property
@@ -134,9 +140,10 @@ class Plan:
     def stages(
         self, wanted: Indices, moving: Indices, stuck: Indices, closed: Collection[Plug], backups: bool
     ) -> Indices:
-        """For each wanted step, one more than the most `moving` steps on any chain that follows it.
+        """The rollout stage of each wanted step: one more than the most `moving` steps on any chain that
+        follows it.
 
-        It is BLOCKED if the step or such a chain is `stuck`, or enters a `closed` port.
+        The stage is BLOCKED if the step or such a chain is `stuck`, or enters a `closed` port.
         """
         steps, topology = self.steps, self.steps.topology
         weights = np.zeros(len(self._onward.top), np.int64)
@@ -215,7 +222,7 @@ def _reach(onward: Onward, roots: Indices, ports: Indices, backup_ports: Indices
 
 @kernel
 def _levels(onward: Onward, weights: Indices, wanted: Indices, backups: bool) -> Indices:
-    """Depth first without recursion, since a path may be very long."""
+    """Compute the stages depth first. It avoids recursion, since a path may be very long."""
     unknown = BLOCKED - 1
     levels, trail = np.full(len(weights), unknown), np.empty(len(weights), np.int64)
     for root in wanted:

@@ -1,4 +1,4 @@
-"""From one network after another to the steps that carry their hosts' traffic, backups and policies."""
+"""Plans the steps for a network's traffic, backups and policies, reusing the previous plan where it can."""
 
 from collections import defaultdict
 from collections.abc import Collection, Sequence
@@ -23,7 +23,7 @@ from stackweave.paths.solver import check_algorithm
 from stackweave.paths.wide_ints import Indices, unpack
 
 _IDLE_STEPS = 10_000
-"""Steps that no traffic needs any more are forgotten once they outnumber the others by so many."""
+"""Unused steps are discarded once they outnumber the live ones by this many."""
 
 
 class Planner:
@@ -50,7 +50,7 @@ class Planner:
             steps = self._steps = Steps(topology, carriage, self._choices.protect, steps)
             self._policies = Policies(steps, carriage, self._policies)
             self._spreads = Spreads(steps) if self._choices.ecmp else None
-        self._facts = None  # An error must not leave half-made steps for the next plan.
+        self._facts = None  # If planning fails, the next plan must not reuse half-built steps.
         graph = replace(steps.topology.graph, network=network)
 
         sites: dict[Site, list[Attachment]] = defaultdict(list)
@@ -81,7 +81,7 @@ def _from_inlets(steps: Steps, sites: Collection[Site], carriage: Carriage) -> I
 
 
 def _starts(steps: Steps, senders: Sequence[Site], receivers: Sequence[Site], wanted: Mask) -> Starts:
-    """For the pairs that are `wanted` and have a path."""
+    """The first steps of the `wanted` pairs of sites that have a path."""
     graph, solution = steps.topology.graph, steps.topology.hops.solution()
     nodes, protocols = graph.network.node_index, graph.network.protocols
     states = np.array(

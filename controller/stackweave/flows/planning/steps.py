@@ -1,4 +1,4 @@
-"""Every step that has been asked for on one topology, with those that it hands its labels to, and their backups.
+"""All the steps requested on one topology, with the steps that follow them and their backups.
 
 A step depends only on its state and its label. So a new host or policy adds steps here, and changes none.
 """
@@ -20,7 +20,7 @@ from stackweave.paths.keys import Keys, mix
 from stackweave.paths.wide_ints import Indices
 
 ANY_NUMBER = 1 << 30
-"""Of labels."""
+"""A number of labels that stands for no limit."""
 
 
 def _always(_: Stack) -> bool:
@@ -32,13 +32,13 @@ class Carriage:
     """What a plan must know of the wire that will carry it."""
 
     most_labels: tuple[int, ...]
-    """That each switch takes on a packet. Where one more would be too many, a binding label stands for both."""
+    """The most labels that each switch allows on a packet. Beyond that, a binding label replaces several."""
     stacks_steered: bool = True
     """Whether each steered segment can have a label of its own."""
     whole_stacks: bool = False
     """Whether rules must know the protocols beneath the outermost."""
     survives_conversion: Callable[[Stack], bool] = _always
-    """Whether this stack's own label lasts if a backup converts its outermost protocol and converts it back."""
+    """Whether this stack's label survives a backup that converts its outermost protocol and converts it back."""
     translates: bool = False
     """Whether hosts of one IP version can reach those of the other."""
     inlets: tuple[tuple[str, str], ...] = ()
@@ -46,9 +46,10 @@ class Carriage:
 
 
 class Handovers(Records):
-    """A label that a step leaves on the packet, and the one `beneath` it that the same step leaves.
+    """The labels that steps put on packets. `beneath` links each to the next label down from the same step.
 
-    `step` is the one that first sees the label on top, by `port`; or NONE if the packet is delivered before that.
+    `step` is the step that first sees the label on top, arriving by `port`. It is NONE if the packet is
+    delivered first.
     """
 
     label: Indices
@@ -58,10 +59,11 @@ class Handovers(Records):
 
 
 class Steps(Records):
-    """A step takes `arc`, and leaves the handovers from `top` down in place of its label.
+    """What switches do with labels. A step takes `arc`, and replaces its label with the handovers from `top`
+    down.
 
-    While the arc's link is down it takes `backup_arc` and leaves `backup_top`. That backup ends with the arc
-    `backup_end`. A first step's `sibling` is that of the next path of equal cost.
+    While the arc's link is down, it takes `backup_arc` and uses `backup_top` instead. That backup ends with the
+    arc `backup_end`. A first step's `sibling` is the first step of the next equal-cost path.
     """
 
     state: Indices
@@ -92,14 +94,19 @@ class Steps(Records):
         return self.intern(keys, state=states, label=labels)[0]
 
     def pinned(self, keys: Keys, arcs: Indices, labels: Indices, segments: Indices) -> Indices:
-        """Steps that take these arcs whatever is cheapest, and hand on these lists of segments."""
+        """Steps that take the given arcs instead of the cheapest ones, and continue with the given segment
+        lists.
+        """
         steps, new = self.intern(keys, state=self.topology.graph.tail[arcs], label=labels, arc=arcs)
         tops = self._hand_on(arcs[new], labels[new], segments[new], unfold=True)
         self.top[steps[new]] = tops
         return steps
 
     def siblings(self, steps: Indices) -> Iterator[tuple[Indices, Indices]]:
-        """These steps, then their siblings, and so on; each time with the positions of those that have one."""
+        """Yield these steps, then their siblings, and so on.
+
+        Each round also gives the positions of the steps that remain.
+        """
         at = np.arange(len(steps))
         while True:
             yield at, steps
@@ -108,7 +115,7 @@ class Steps(Records):
             at, steps = at[more], steps[more]
 
     def finish(self) -> None:
-        """A backup can hand on labels that no step has met yet, and those get backups in turn."""
+        """Compute all new steps and their backups. A backup can create more steps, which get backups in turn."""
         while self._protected < self.count:
             while self._moved < self.count:
                 fresh, self._moved = np.arange(self._moved, self.count), self.count
@@ -137,12 +144,12 @@ class Steps(Records):
         segments = self.listed(
             ends, STEERED, np.where(delivers, EMPTY, labels.lists.rest[labels.segments[own]])
         )
-        # One label for all, since a group's bucket cannot push two. The next switch unfolds it.
+        # Use a single binding label, since a group's bucket cannot push two. The next switch expands it.
         tops = self._hand_on(first, own, segments, unfold=False)
         self.backup_arc[steps], self.backup_top[steps], self.backup_end[steps] = first, tops, last
 
     def listed(self, ends: Paths, manner: int, later: Indices) -> Indices:
-        """The lists that have segments with these ends before the `later` ones."""
+        """Prepend the segments with these `ends` to the lists `later`, and return the new lists."""
         lengths, lists = ends.lengths, later.copy()
         for position in reversed(range(lengths.max(initial=0))):
             own = np.flatnonzero(lengths > position)
@@ -166,7 +173,7 @@ class Steps(Records):
         self.arc[steps], self.top[steps] = arcs, tops
 
     def _hand_on(self, arcs: Indices, own: Indices, segments: Indices, unfold: bool) -> Indices:
-        """The top handovers of steps that take these arcs and leave these segments in place of labels `own`."""
+        """The top handover of each step that takes one of `arcs` and replaces its label `own` with `segments`."""
         topology, labels, handovers = self.topology, self.labels, self.handovers
         tops = np.full(len(arcs), NONE)
         sent = np.flatnonzero((topology.link[arcs] != NONE) & (segments != EMPTY))
@@ -200,9 +207,13 @@ class Steps(Records):
         return arcs, self.labels.lists.rest[segments], self.labels.after(stacks, arcs)
 
     def _pushes(self, arcs: Indices, segments: Indices, stacks: Indices, depths: Indices) -> Indices:
-        """How many segments get a label of their own: as many as all switches that will see them have room for."""
+        """How many segments get a label of their own.
+
+        It is limited by the label depth of every switch that will see them.
+        """
         topology, labels, lists = self.topology, self.labels, self.labels.lists
-        # An ordinary step pushes inside a bucket, which can push only once. A spread one has used that push.
+        # An ordinary step pushes inside a bucket, which can push only once. A spread step has already used that
+        # push.
         manner = lists.first[segments] // labels.kinds.ends
         steered = ANY_NUMBER * self._carriage.stacks_steered * (manner != SPREAD)
         wanted = np.minimum(lists.length[segments] - 1, np.where(manner == ORDINARY, 1, steered))
@@ -228,7 +239,8 @@ class Steps(Records):
             free = spread & (labels.stacks.length[labels.stack[own]] == 1) & (sinks >= topology.first_sink)
             ends = np.where(free, labels.kinds.arcs + sinks, ends)
         rise = np.append(graph.rise, np.zeros(graph.size, np.int64))[ends]
-        if not (level := rise <= 0).all():  # No need can say that a packet must arrive in a further tunnel.
+        # A need cannot express that the packet must arrive inside one more tunnel.
+        if not (level := rise <= 0).all():
             if level.any():
                 self._protect(steps[level])
             return

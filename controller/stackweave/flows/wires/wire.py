@@ -23,11 +23,14 @@ Details = Callable[[Path, dict[str, Any]], dict[str, Any]]
 
 
 class Wire(ABC):
-    """The defaults suit a wire whose labels only stand for the layers, and leave the host's packet alone."""
+    """A wire's interface.
+
+    The defaults suit a wire that only adds labels, and leaves the host's packet unchanged.
+    """
 
     name: str
     summary: str
-    """For `--help`."""
+    """A short description, shown in `--help`."""
     real_headers = False
     """Whether each layer is a real header. The switches then need setting up, and may translate hosts' packets."""
     needs: tuple[str, ...] = ()
@@ -35,14 +38,14 @@ class Wire(ABC):
 
     @abstractmethod
     def writer(self, network: Network, wiring: Wiring, services: Services | None) -> "Writer":
-        """Import it here, since it loads Numba."""
+        """The wire's rule writer. Import its module inside this method, since it loads Numba."""
 
     @abstractmethod
     def growth(self, network: Network) -> Growth:
         """How much a host's packet grows on the network's links."""
 
     def most_growth(self, network: Network, steered: bool) -> int:
-        """The most that it can grow on any link, on an ordinary path or on a `steered` one."""
+        """The most bytes that a packet can gain on any link, on an ordinary path or a `steered` one."""
         return 0
 
     def carried(self, network: Network) -> tuple[Network, tuple[str, ...]]:

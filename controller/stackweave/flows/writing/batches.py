@@ -1,4 +1,4 @@
-"""A plan's steps, sorted into batches that one wire's Step can stand for."""
+"""Groups a plan's steps into batches whose rules differ only in their numbers."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import replace
@@ -41,11 +41,14 @@ class Batches:
         return self._steps.topology.switch[self._steps.state[steps]]
 
     def keys(self, steps: Indices) -> Keys:
-        """Equal, from plan to plan, for steps that have the same rules."""
+        """A key for each step, which stays the same between plans if the step's rules do."""
         return self._with_siblings(steps, self._key)
 
     def each(self, draft: Draft, steps: Indices, flags: Indices) -> Iterator[tuple[Step, Indices]]:
-        """Each batch, with the positions of its steps. Its steps have equal flags, which may ask for turns."""
+        """Yield each batch, with the positions of its steps.
+
+        Steps share a batch only if their `flags` are equal.
+        """
         own = self._steps
         forms, first = Records().intern(mix(self._with_siblings(steps, self._form), flags))
         offsets, order = group(forms, len(first))
@@ -82,7 +85,7 @@ class Batches:
         return mix(self._label_form[labels], move, backup)
 
     def _chain(self, keys: Keys, tops: Indices, by_label: Keys, arrived: Indices | None = None) -> Keys:
-        """Mix into each key the labels from its top down, and whether each is the one that `arrived`."""
+        """Hash into each key its labels from the top down, and whether each is the label that `arrived`."""
         handovers, at = self._steps.handovers, np.flatnonzero(tops != NONE)
         tops = tops[at]
         while len(at):

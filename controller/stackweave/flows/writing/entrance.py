@@ -1,4 +1,4 @@
-"""What the first switch matches, on any wire: a destination, or a policy's traffic."""
+"""The ingress rules of any wire, which match a destination or a policy's traffic."""
 
 from collections import Counter
 from collections.abc import Iterator
@@ -26,7 +26,7 @@ from stackweave.paths.wide_ints import Indices
 
 USUAL_TTL = 64
 _LONG, _TAGGED = 4, 8
-"""Flags of a batch, beyond those for turns."""
+"""Batch flags, in addition to TURNS and BACKUP_TURNS."""
 
 
 class Entrance:
@@ -59,7 +59,9 @@ class Entrance:
                 )
 
     def _unreachable_within_routes(self) -> Iterator[tuple[str, Rule]]:
-        """A destination that has no path must not fall to a shorter route. These rules lie just below its own."""
+        """Rules that stop a destination with no path from matching a shorter prefix, just below its own
+        priority.
+        """
         wiring, sites, starts = self._plan.wiring, self._plan.sites, self._plan.starts
         if not wiring.routes:
             return
@@ -87,7 +89,7 @@ class Entrance:
         )
 
     def write(self, draft: Draft, batches: Batches, wanted: Mask) -> None:
-        """The ingress rules of the switches that are wanted."""
+        """Write the ingress rules of the `wanted` switches."""
         starts = self._plan.starts
         chosen = np.flatnonzero(wanted[batches.switches(starts.step)])
         for step, at in batches.each(draft, starts.step[chosen], self._flags[chosen]):
@@ -122,7 +124,7 @@ class Entrance:
         }
 
     def _policy_rules(self, start: PolicyStart, doing: str, name: str | None = None) -> Iterator[Rule]:
-        """With no actions yet. The first is the one whose counters are the policy's."""
+        """The policy's ingress rules, without actions. The first one's counters are reported as the policy's."""
         policy, version = start.policy, start.sender.host.ip_version
         narrow = {}
         if start.fragments:
@@ -141,7 +143,10 @@ class Entrance:
             yield Rule(Role.INGRESS, 2 * ORDINARY + len(narrow), in_field_order(*packets, bound), note=note)
 
     def _addresses(self, host: Attachment) -> list[edge.Destination]:
-        """All of a host's addresses of one protocol. Its routes could hold other hosts, so no policy takes them."""
+        """A host's own addresses of one protocol.
+
+        Policies do not match its routes, which could contain other hosts.
+        """
         site = self._plan.sites[host.host.at, host.host.protocol]
         return [edge.destinations(each)[0] for each in site if each.host.name == host.host.name]
 

@@ -34,7 +34,7 @@ class _Hashes(Records):
 
 
 class Labelling:
-    """A label's number is a hash of its meaning, and need differ only from those of others on its switches.
+    """A label's number is a hash of its meaning, and need only be unique on its switches.
 
     Where two such hashes collide, the label whose link or node comes first in the file keeps its number.
     With an SRGB, the label toward a switch is its node SID instead.
@@ -52,7 +52,7 @@ class Labelling:
         ages = labels.ages(chosen)
         order = np.lexsort((labels.key[chosen], ages))
         self.labels, ages = chosen[order], ages[order]
-        """All that packets carry, oldest first."""
+        """The labels that packets carry, in the order of their links and nodes in the file."""
         self._keys, self._count = labels.key[self.labels], labels.count
         worth_keeping = earlier is not None and earlier._hashes.count < 3 * len(chosen) + _IDLE_HASHES
         self._hashes: _Hashes = earlier._hashes if earlier and worth_keeping else _Hashes()
@@ -97,7 +97,10 @@ class Labelling:
         self._claims = Claims(offsets, places, wishes, hashes, start, size)
 
     def numbers(self, spare: Mapping[int, int]) -> Indices:
-        """By label. One whose key is in `spare` gets another number, which differs with its count there."""
+        """Each label's number.
+
+        A label whose key is in `spare` gets an alternative number, chosen by its count there.
+        """
         numbers = np.zeros(self._count, np.int64)
         numbers[self.labels] = Numbers(len(self._claims.places) << bool(spare)).grant(
             self._claims, self._keys, spare

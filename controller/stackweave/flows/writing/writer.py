@@ -1,4 +1,4 @@
-"""What a wire is given of each step, and what it must write."""
+"""The interface between a plan and a wire: the steps that a writer receives, and the methods that it implements."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
@@ -44,9 +44,9 @@ class Label(NamedTuple):
 
 
 class Move(NamedTuple):
-    """Apply `function`, leave `top` in place of the top label (the outermost last), and send on `port`.
+    """Apply `function`, replace the top label with `top` (outermost last), and send on `port`.
 
-    With no port, deliver. A label that stays is the step's own Label.
+    If `port` is None, deliver to the host. If the label does not change, `top` holds the step's own Label.
     """
 
     function: Function
@@ -58,8 +58,9 @@ class Move(NamedTuple):
 class Step:
     """What a batch's switches do with `label`. Ports and labels' numbers are placeholders.
 
-    `backup` is for when the move's port is down, and leaves at most one label. `turns` are those of the two
-    ports by which packets can also arrive. A first step's `siblings` are those of the other paths of equal cost.
+    `backup` is used while the move's port is down, and leaves at most one label. `turns` lists the output ports
+    by which packets can also arrive. A first step's `siblings` are the first steps of the other equal-cost
+    paths.
     """
 
     batch: Batch
@@ -71,7 +72,7 @@ class Step:
     siblings: "tuple[Step, ...]" = ()
 
     def failover(self, usual: Actions, backup: Actions) -> ToGroup:
-        """Add a group that takes the second actions while the move's port is down."""
+        """Add a fast-failover group that runs `usual`, or `backup` while the move's port is down."""
         assert self.move.port and self.backup and self.backup.port, (
             "only a step between switches has a backup"
         )
@@ -79,7 +80,7 @@ class Step:
         return self.to_group(Group(0, buckets))
 
     def to_group(self, group: Group) -> ToGroup:
-        """Add the group, under a number that stands for it."""
+        """Add the group under a number hashed from its content, and return the action that sends to it."""
         number = self.batch.number(GROUP_IDS, group)
         self.batch.add(replace(group, number=number))
         return ToGroup(number)
@@ -90,7 +91,10 @@ class Writer(ABC):
 
     carriage: Carriage
     facts: object = None
-    """Whatever the rules of a step depend on, besides the step. When it changes, all switches are written anew."""
+    """Everything besides the step that a step's rules depend on.
+
+    If it changes, all switches' rules are rewritten.
+    """
     node_sids: Mapping[str, int] = MappingProxyType({})
     """The number of the label toward each switch, where that is not a hash. The wire must then carry tags."""
     ranges: Mapping[SidKind, range] = MappingProxyType({})
@@ -132,9 +136,9 @@ class Writer(ABC):
         return (*aging, step.to_group(Group(0, tuple(buckets), spreads=True))), None
 
     def in_bucket(self, step: Step, actions: Actions) -> Actions:
-        """An ingress rule's actions, as an action set can take them."""
+        """Rewrite an ingress rule's actions so that they work as a group bucket's action set."""
         return actions
 
     def alias(self, destination: Destination, version: int) -> Destination | None:
-        """The destination as packets of the other IP version name it, if they can."""
+        """The destination's address in the other IP version, or None if it has none."""
         return None

@@ -1,4 +1,4 @@
-"""A plan written out as tables. Switches whose steps are as in the plan before keep the tables that they had."""
+"""A plan written out as tables. A switch whose steps did not change keeps its tables from the previous plan."""
 
 from collections.abc import Collection, Mapping
 from dataclasses import replace
@@ -27,7 +27,7 @@ from stackweave.paths.wide_ints import Indices
 
 
 class Written:
-    """Serves a rollout as the program's `Transitions`."""
+    """The tables of one plan. It also implements the program's `Transitions`, which rollouts use."""
 
     def __init__(
         self, plan: Plan, writer: Writer, choices: Choices, earlier: "Written | None" = None
@@ -103,7 +103,7 @@ class Written:
         return {self._names[at]: own for at, own in tables.items()}
 
     def _switch_keys(self) -> Keys:
-        """Equal, from plan to plan, for a switch that has the same steps and starts."""
+        """A key for each switch, which stays the same between plans if its steps and starts do."""
         keys, transit = np.zeros(len(self._names), np.uint64), self.plan.transit
         np.add.at(keys, self._batches.switches(transit), mix(self._batches.keys(transit), self.plan.turns))
         np.add.at(keys, *self.entrance.keys(self._batches))
@@ -116,7 +116,7 @@ class Written:
         return levels
 
     def _rules_of(self, switch: str) -> tuple[Rule, ...]:
-        """With their notes and stages, in the order that the switch tries them."""
+        """The switch's rules with their notes and stages, in the order that the switch tries them."""
         steps, rows = self.plan.steps, self.tables[switch].rules
         fixed = dict(zip(self._fixed_rows[switch].keys.tolist(), self._fixed[switch], strict=True))
         names = self._receivers.names | {digest(name): name for name in self.plan.placements}

@@ -29,7 +29,8 @@ from stackweave.network.model import Network
 from stackweave.network.profiles import common_labels
 from stackweave.network.sids import node_sids
 
-# Each kind has its own numbers, so that no new label displaces an old one of another kind. MPLS reserves 0 to 15.
+# Each kind of label has its own range, so a new label never displaces one of another kind. MPLS reserves 0 to
+# 15.
 _TO_NODES, _TO_LINKS, _STEERED = range(16, 1 << 18), range(1 << 18, 1 << 19), range(1 << 19, 1 << 20)
 _WITH_SRGB = {
     SidKind.NODE: _TO_NODES,
@@ -79,7 +80,7 @@ class LabelsWriter(Writer):
     def ingress(self, step: Step, long: bool) -> tuple[Actions, Role | None]:
         if step.move.port is None:
             return (), Role.DELIVER
-        # One class for all, because a cached swap would give every packet the first one's.
+        # Set a fixed traffic class, because a cached swap would copy the first packet's class to all others.
         bottom: Actions = DecTtl(), _PUSH, _setting(step.move.top[0]), SetField("mpls_tc", 0)
         if self.node_sids:  # On every packet, so that no host can choose its own tag.
             tag = step.move.top[0].tag
@@ -102,7 +103,7 @@ class LabelsWriter(Writer):
             pops = DecMplsTtl(), *pops  # So that traceroute shows the last switch too.
             step.batch.add(Rule(Role.TRANSIT, usual, match(**fields), pops, None, Role.DELIVER, note))
             return
-        # A switch drops what is sent to the port that it came from, unless that is called IN_PORT.
+        # A switch drops a packet sent back out of its input port, unless the action names IN_PORT.
         for turn in (None, *step.turns):
             actions, priority = _leave(step, label, turn, (DecMplsTtl(),)), usual + (turn is not None)
             step.batch.add(Rule(Role.TRANSIT, priority, match(in_port=turn, **fields), actions, note=note))
@@ -124,7 +125,7 @@ def _setting(label: Label) -> SetField:
 def _leave(step: Step, on_top: Label, turn: int | None, aging: Actions) -> Actions:
     """The actions that send on a packet with `on_top` as its top label.
 
-    A bucket is an action set: at most a pop, a push, a fall of the TTL and a new label, in that order.
+    A bucket is an action set: at most a pop, a push, a TTL decrement and a new label, in that order.
     """
 
     def rewrite(move: Move, present: Label | None) -> Actions:

@@ -1,7 +1,7 @@
 """A plan's steps as rules that match and rewrite the destination MAC address.
 
-A frame has room for one label, so a binding label stands for each nesting of tunnels. No TTL falls in transit,
-since that would take a rule for each IP version.
+A frame has room for one label, so a binding label stands for each nesting of tunnels. The TTL is not
+decremented in transit, since that would take a rule for each IP version.
 """
 
 from collections.abc import Callable
@@ -48,7 +48,7 @@ class MacWriter(Writer):
         if step.move.port is None:
             step.batch.add(Rule(Role.TRANSIT, ORDINARY, match(eth_dst=address), (), None, Role.DELIVER, note))
             return
-        # A switch drops what is sent to the port that it came from, unless that is called IN_PORT.
+        # A switch drops a packet sent back out of its input port, unless the action names IN_PORT.
         for turn in (None, *step.turns):
             arriving, priority = match(in_port=turn, eth_dst=address), ORDINARY + (turn is not None)
             step.batch.add(Rule(Role.TRANSIT, priority, arriving, _leave(step, step.label, turn), note=note))

@@ -44,7 +44,7 @@ def tunnel_rules(services: Services, switch: str) -> Iterator[Rule]:
         Role.CLASSIFY, 2 * ORDINARY, asking, (*(SetField(*each) for each in reply.items()), back), note=note
     )
 
-    # In two rules, since only one that matches an advertisement may set the address that it advertises.
+    # This takes two rules, since only a rule that matches an advertisement may set the advertised address.
     own, far = map(int, services.endpoint(switch, 6))
     discovery = {"in_port": LOCAL, "eth_type": IPV6, "ip_proto": ICMPV6, "ipv6_nd_target": far}
     for kind, actions in (
@@ -59,7 +59,8 @@ def translator_rules() -> Iterator[Rule]:
         Role.CLASSIFY, ORDINARY, match(in_port=TRANSLATOR_PORT), goto=Role.TRANSLATED, note="translated"
     )
     yield Rule(Role.TRANSLATED, 0, note="translated for no known host")
-    # Its own errors go back as a translated answer would, or else by the way that the switch has to the sender.
+    # The translator's own ICMP errors go back like a translated reply, or else on the switch's path to the
+    # sender.
     first, rest = TRANSLATOR.network_address, int(TRANSLATOR.hostmask)
     for own in (
         match(eth_type=IPV4, ipv4_src=(int(first), 2**32 - 1 - rest)),

@@ -16,7 +16,7 @@ MAX_LABELS = 3
 """Open vSwitch accepts a rule that pushes a fourth label in a row, and drops its packets."""
 
 MAX_RECIRCULATIONS = 6
-"""How often Open vSwitch will parse a packet anew in one visit."""
+"""How many times Open vSwitch will parse a packet again during one visit."""
 
 _BYTES = {"ipv4": 20, "ipv6": 40, "gre": 4, "mpls": 4, "vlan": 4, "ethernet": 14, "nsh": 8}
 
@@ -42,7 +42,7 @@ class Layer:
 
     @property
     def headers(self) -> tuple[str, ...]:
-        """What it adds as an outer layer, outermost last."""
+        """The headers that this layer adds as an outer layer, outermost last."""
         frame = ("ethernet",) * self.framed
         if self.protocol in IP_VERSIONS:
             return *frame, "gre", self.protocol
@@ -50,13 +50,19 @@ class Layer:
 
 
 def labels_in_a_row(network: Network) -> int:
-    """One figure for the network, since a tunnel's two ends must agree on where its shims are."""
+    """The most consecutive labels.
+
+    It is one limit for the whole network, since a tunnel's ends must agree on its shims.
+    """
     return min([MAX_LABELS, *(node.max_labels for node in network.nodes)])
 
 
 @lru_cache(4096)
 def layers(stack: Stack, row: int) -> tuple[Layer, ...]:
-    """The first is the host's IP packet. A host of another protocol sends IPv4, which gets that header too."""
+    """The layers of a stack, starting with the host's IP packet.
+
+    A non-IP protocol at the bottom is carried over IPv4.
+    """
     first, *outer = stack if stack[0] in IP_VERSIONS else ("ipv4", *stack)
     built = [Layer(first, ETH_TYPES[first])]
     for protocol in outer:
@@ -69,7 +75,7 @@ def _over(inner: Layer, protocol: str, row: int) -> Layer:
         return Layer(protocol, ETH_TYPES[protocol], framed=inner.tagged or inner.named)
     if protocol == "ethernet":
         return Layer(protocol, NSH, framed=True, named=True)
-    # A label would slip in beneath a tag, and a switch reads only one tag unless it is told otherwise.
+    # A pushed label would go beneath a VLAN tag, and by default a switch parses only one tag.
     shim = inner.tagged or (protocol == "mpls" and inner.labels >= row)
     if shim:
         inner = Layer(inner.protocol, NSH)

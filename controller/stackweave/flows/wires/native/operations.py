@@ -42,16 +42,16 @@ FIELDS = {
 
 @dataclass(frozen=True, slots=True)
 class Pause:
-    """Another rule must go on from here, with a packet that looks like `layer`.
+    """Marks where another rule must continue the work, on a packet whose outermost layer is `layer`.
 
-    The packet gets there through `port`, or if that is None by a second look-up: after `decap`, a switch accepts
-    no action that needs to know the headers.
+    The packet gets there through `port`, or by a second look-up if that is None. The look-up is needed because
+    after `decap` a switch accepts no action that depends on the headers.
     """
 
     layer: Layer
     port: int | None = None
     version: int = 0
-    """Of the IP header that the port puts on or takes off."""
+    """The version of the IP header that the port adds or removes."""
 
 
 def label_field(protocol: str, number: int) -> tuple[str, int]:
@@ -64,7 +64,7 @@ def recognising(layer: Layer) -> dict[str, int | tuple[int, int]]:
         "eth_type": layer.eth_type,
         "vlan_vid": (TAGGED, TAGGED) if layer.tagged else 0,
     }
-    # Or Open vSwitch would give later packets the first one's bit.
+    # Match the bottom-of-stack bit, or Open vSwitch's cache would give later packets the first one's.
     return fields | {"mpls_bos": int(layer.labels == 1)} if layer.eth_type == MPLS else fields
 
 
@@ -81,7 +81,7 @@ def put_on(layer: Layer, number: int) -> Iterator[Action | Pause]:
 
 
 def take_off(layer: Layer, inner: Layer, endpoint: Callable[[int], int]) -> Iterator[Action | Pause]:
-    """`endpoint` gives the bridge's own address in an IP version."""
+    """The actions that remove a layer. `endpoint` gives the bridge's own address in an IP version."""
     if layer.protocol in IP_VERSIONS:
         # Open vSwitch ends a tunnel only for a packet that is sent to the bridge itself.
         version = IP_VERSIONS[layer.protocol]
@@ -99,8 +99,9 @@ def take_off(layer: Layer, inner: Layer, endpoint: Callable[[int], int]) -> Iter
 def entering(port: int, version: int, nowhere: int, destination: int) -> Iterator[Action]:
     """Send a packet into a tunnel."""
     if version == 6:
-        yield SetField("tun_ipv4_dst", 0)  # One that is left from a decapsulation would prevail.
-    # A tunnel port that has forgotten its neighbour drops the packet, and asks. Our rules answer at once, so a
+        yield SetField("tun_ipv4_dst", 0)  # An IPv4 address left from a decapsulation would take precedence.
+    # A tunnel port whose neighbour entry has expired drops the packet and sends a query. Our rules answer at
+    # once, so a
     # copy goes first and takes that loss. The switch drops the copy as it compiles these actions, at no cost.
     for address in (nowhere, destination):
         yield from (SetField(f"tun_ipv{version}_dst", address), Output(port))

@@ -39,7 +39,10 @@ def reduced(network: Network) -> tuple[Network, tuple[str, ...]]:
 
 
 def _unreal(function: Function) -> bool:
-    """A function applies at any height, and a host's packet cannot lose its IP header or gain one."""
+    """Whether the function converts between IP and another protocol.
+
+    A host's packet cannot lose or gain its IP header.
+    """
     return function.kind is Kind.CONVERT and (function.takes in IP_VERSIONS) != (
         function.gives in IP_VERSIONS
     )

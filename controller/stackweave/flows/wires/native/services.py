@@ -12,9 +12,9 @@ from stackweave.network.functions import Function, Kind
 from stackweave.network.model import Network
 
 ENTRY_PORTS = {False: 65001, True: 65002}
-"""Into tunnels, by whether the payload is a whole frame."""
+"""The ports that lead into tunnels, by whether the payload is a whole frame."""
 EXIT_PORTS = {(4, False): 65003, (4, True): 65004, (6, False): 65005, (6, True): 65006}
-"""Out of tunnels, by the outer IP version too."""
+"""The ports that lead out of tunnels, by the outer IP version and whether the payload is a whole frame."""
 TRANSLATOR_PORT = 65007
 PORTS = range(65001, 65008)
 TUNNEL_TTL = 255
@@ -28,15 +28,15 @@ RESERVED: dict[int, Block] = {4: IPv4Network("100.64.0.0/10"), 6: IPv6Network("f
 ENDPOINTS: dict[int, Block] = {4: IPv4Network("100.64.0.0/12"), 6: IPv6Network("fd53:5700:1::/108")}
 """Four addresses for each switch, of which it uses two."""
 ALIASES = IPv4Network("100.80.0.0/12")
-"""What IPv4 calls the IPv6 hosts."""
+"""The IPv4 addresses that stand for IPv6 hosts."""
 TUNNELS: dict[int, Block] = {4: IPv4Network("100.96.0.0/12"), 6: IPv6Network("fd53:5700:2::/108")}
-"""Outer destinations: an IP layer's labels."""
+"""Outer destination addresses, which serve as the labels of an IP layer."""
 TICKETS = IPv4Network("100.112.0.0/13")
 """Destinations that a steered packet borrows while it is in the translator."""
 TRANSLATOR = IPv4Network("100.127.255.0/29")
 """Every translator's own addresses, from which it reports errors."""
 PREFIX = IPv6Network("fd53:5700:64::/96")
-"""What IPv6 calls an IPv4 address (RFC 6052)."""
+"""The IPv6 prefix that embeds IPv4 addresses (RFC 6052)."""
 
 STAGING_BITS = {4: 16, 6: 32}
 _STAGING: dict[int, Block] = {4: IPv4Network("240.0.0.0/4"), 6: IPv6Network("fd53:5700:3::/84")}
@@ -86,7 +86,10 @@ class Services:
 
     @staticmethod
     def of(network: Network, wiring: Wiring) -> "Services":
-        """A number comes from the dpid and an alias from the address, so neither moves when the network grows."""
+        """A network's services.
+
+        Numbers come from dpids and aliases from addresses, so neither changes as the network grows.
+        """
         numbers: dict[str, int] = {}
         taken = {dpid for dpid in wiring.dpids.values() if dpid in _NUMBERS}
         for name, dpid in wiring.dpids.items():
@@ -117,7 +120,10 @@ class Services:
         return ENDPOINTS[version][first + 1], ENDPOINTS[version][first + 2]
 
     def staging(self, switch: str, version: int) -> Block:
-        """Outer addresses for the way through a tunnel port, which tell the next rule what to do."""
+        """The outer addresses that a packet has while it passes a tunnel port.
+
+        They tell the next rule what to do.
+        """
         block, bits = _STAGING[version], STAGING_BITS[version]
         return type(block)((int(block[self.numbers[switch] << bits]), block.max_prefixlen - bits))
 

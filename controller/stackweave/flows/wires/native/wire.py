@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from stackweave.flows.writing.writer import Writer
 
 _TALLEST = 16
-"""The stack height that is allowed for where the network sets no bound."""
+"""The stack height to assume if the network's is unbounded."""
 
 
 class NativeWire(Wire):

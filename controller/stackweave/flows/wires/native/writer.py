@@ -53,7 +53,7 @@ from stackweave.network.functions import Stack
 from stackweave.network.model import Network
 
 _STEERED = range(0x06_53_00_00_00_00, 0x06_54_00_00_00_00)
-"""Steered labels ride in the link's source MAC. Its destination may be an `ethernet` layer's label."""
+"""Steered labels go in the link's source MAC, because the destination MAC may hold an `ethernet` layer's label."""
 _MARKS, _TICKETS = range(1, 1 << 32), range(int(TICKETS[1]), int(TICKETS[-1]))
 _TO_TRANSLATOR = SetField("eth_dst", TRANSLATOR_MAC), Output(TRANSLATOR_PORT)
 
@@ -70,7 +70,7 @@ _Job = Sequence[Action | Pause | _Translation]
 
 
 def _keeps_its_label(stack: Stack) -> bool:
-    """A host's own packet is labelled by its destination, which outlasts a translation."""
+    """Whether the stack is a host's bare IP packet. Its label is its destination, which survives a translation."""
     return len(stack) == 1 and stack[0] in IP_VERSIONS
 
 
@@ -135,7 +135,7 @@ class NativeWriter(Writer):
             names = [(step.batch, Condition(*label_field(top.protocol, label.number)), ORDINARY)]
         else:
             names = [each[:3] for each in step.receivers.each(step.batch, IP_VERSIONS[top.protocol])]
-        # A switch drops what is sent to the port that it came from, unless that is called IN_PORT.
+        # A switch drops a packet sent back out of its input port, unless the action names IN_PORT.
         for turn in (None, *(turn for turn in step.turns if not self._loses_its_port(step, before, turn))):
             actions, goto = _ending(self._leave(step, before, turn, False))
             for batch, name, priority in names:
@@ -177,7 +177,8 @@ class NativeWriter(Writer):
         move, backup = step.move, step.backup
         if backup is None or move.port is None or backup.port is None:
             return actions(move)
-        # A bucket is an action set, too weak for most functions. So it only chooses the rule that does the work.
+        # A bucket's action set cannot express most functions, so the bucket only selects the rule that does the
+        # work.
         usual, other = (
             self._resuming(step.batch, Pause(before[-1]), actions(each)) for each in (move, backup)
         )
@@ -221,7 +222,10 @@ class NativeWriter(Writer):
         return (DecMplsTtl(),) if top.protocol == "mpls" and not label.steered else ()
 
     def _chain(self, step: Step, job: _Job, routed: bool) -> Actions:
-        """The first rule's actions, having added the later rules. A `routed` job is the usual one for its hosts."""
+        """Add the later rules of a job, and return the first rule's actions.
+
+        `routed` means the hosts' ordinary path.
+        """
         actions: list[Action] = []
         for position, item in enumerate(job):
             if isinstance(item, Pause | _Translation):
@@ -239,7 +243,7 @@ class NativeWriter(Writer):
             fields["metadata"] = mark = batch.number(_MARKS, meaning)
             onward: Actions = SetField("metadata", mark), Resubmit(Role.RESUME)
         else:
-            # A tunnel port clears all registers. Only the outer addresses last.
+            # A tunnel port clears all registers. Only the outer addresses survive.
             version, ip = pause.version, f"ipv{pause.version}"
             nowhere = batch.by_switch(lambda at: int(self._services.staging(self._names[at], version)[0]))
             address = batch.number(range(1, 1 << STAGING_BITS[version]), meaning, nowhere)
@@ -253,13 +257,13 @@ class NativeWriter(Writer):
         return onward
 
     def _translating(self, step: Step, change: _Translation, rest: Actions) -> Actions:
-        """The destination tells what to do next."""
+        """Send the packet through the translator, where its destination alone identifies what to do next."""
         for host in step.receivers.each(step.batch, IP_VERSIONS[change.after.protocol]):
             host.batch.add(_translated(change.after, host.bound, rest))
         return _TO_TRANSLATOR
 
     def _ticketing(self, step: Step, change: _Translation, rest: Actions) -> Actions:
-        """The destination does not tell what to do next, so the packet borrows one that does."""
+        """Send the packet through the translator under a temporary destination that identifies what to do next."""
         before, after = change.before, change.after
         mark = step.batch.number(_MARKS, Rule(Role.TRANSLATED, ORDINARY, match(**recognising(before)), rest))
         for host in step.receivers.each(step.batch, IP_VERSIONS[before.protocol]):
