@@ -192,7 +192,7 @@ def test_backups_return_after_a_refused_group_and_a_full_table(tmp_path):
             dummy.ovs.vsctl(table, ["set", "bridge", "d", f"flow_tables:{TRANSIT}=@t"])
             for bridge in "abcde":
                 point(dummy, bridge, relay.target if bridge == "a" else f"tcp:{controller.listen}")
-            wait_for(lambda: "for want of room on d" in notes(), "the full table")
+            wait_for(lambda: "for lack of room on d" in notes(), "the full table")
             takes(dummy, "abc")
             with no_loss(dummy):
                 dummy.ovs.vsctl(["clear", "bridge", "d", "flow_tables"])

@@ -32,13 +32,13 @@ class CompactTable(BaseModel):
 class CompactTunnel(BaseModel):
     protocol: str = Field(description="What the tunnel carries.")
     to: str = Field(description="The switch that looks the packet up next.")
-    through: list[str] = Field(description="The switches on the way.")
+    through: list[str] = Field(description="The switches that the tunnel passes through.")
     stacks: list[list[str]] = Field(description="The stack on each link, outermost last.")
 
 
 class CompactSwitch(BaseModel):
     name: str
-    scheme: str = Field(description="In the auto mode, the one that was chosen.")
+    scheme: str = Field(description="The scheme. In the auto mode, the chosen one.")
     tables: list[CompactTable] = Field(description="One for each protocol that the switch routes.")
     tunnels: list[CompactTunnel] = Field(description="The installed tunnels that start here.")
 

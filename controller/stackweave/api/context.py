@@ -26,7 +26,7 @@ def context() -> Context:
 
 
 def snapshot() -> Snapshot:
-    """The controller's state now. A route takes it once, so that all of its answer is of one moment."""
+    """The controller's current state. A route calls this once, so that its whole answer is consistent."""
     return context().controller.snapshot
 
 

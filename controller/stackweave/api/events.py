@@ -12,14 +12,14 @@ from stackweave.api.context import blueprint, context
 MOST_STREAMS = 16
 
 _KEEP_ALIVE = 2.0
-"""Seconds between comments. Only a write shows that a reader has gone."""
+"""Seconds between keep-alive comments. Only a write reveals that a reader has disconnected."""
 
 routes = blueprint("events")
 
 
 class Following(BaseModel):
-    after: int | None = Field(None, ge=0, description="Start with the kept events that follow this id.")
-    follow: bool = Field(True, description="False ends the stream after the events that are kept.")
+    after: int | None = Field(None, ge=0, description="Start with the stored events after this id.")
+    follow: bool = Field(True, description="If false, end the stream after the stored events.")
 
 
 def install(app: Flask) -> None:
@@ -34,7 +34,7 @@ _STREAM = {
 
 @routes.get("/events", responses={200: _STREAM})
 def events(query: Following) -> Response:
-    """What happens, as it happens. Each event's data is JSON with `id`, `time`, `kind` and `message`"""
+    """A live stream of events. Each event's data is JSON with `id`, `time`, `kind` and `message`"""
     source, streams = context().controller.events, current_app.extensions["streams"]
     resumed = request.headers.get("Last-Event-ID", query.after, int)
     start = min(source.last_id, (source.last_id if query.follow else 0) if resumed is None else resumed)

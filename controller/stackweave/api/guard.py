@@ -1,4 +1,4 @@
-"""Who may ask, and how much."""
+"""Access control and size limits for API requests."""
 
 import hmac
 import json
@@ -15,7 +15,7 @@ from stackweave.api.problems import problem
 from stackweave.errors import InputError, unknown
 
 MOST_BODY_BYTES = 8_000_000
-"""For a network. Any other body has a hundredth of that."""
+"""The limit for a network document. Any other body may be a hundredth of this size."""
 MOST_QUERY_BYTES = 8_000
 MOST_DEPTH = 32
 
@@ -37,7 +37,7 @@ def install(app: Flask, token: str | None) -> None:
 
 
 def only_known(query: BaseModel) -> None:
-    """A misspelt dry run must not be taken for the real thing, nor a misspelt constraint for none."""
+    """Reject unknown query parameters, so that a misspelt `dry_run` or constraint is not silently ignored."""
     if strange := set(request.args) - set(known := type(query).model_fields):
         raise InputError(unknown("parameter", min(strange), known))
 
@@ -53,7 +53,10 @@ def _check_token(token: str) -> Response | None:
 
 
 def _check_host() -> Response | None:
-    """A foreign page can point its own name at loopback, and is then of the same origin (DNS rebinding)."""
+    """Accept only loopback host names.
+
+    Otherwise a foreign page could point its own name at loopback (DNS rebinding).
+    """
     try:
         name = urlsplit(f"//{request.headers.get('Host', 'localhost')}").hostname or ""
         if name == "localhost" or ip_address(name).is_loopback:
@@ -80,13 +83,14 @@ def _check_size_and_type() -> Response | None:
         return None
     is_network = request.path == f"{PREFIX}/network"
     most = MOST_BODY_BYTES if is_network else MOST_BODY_BYTES // 100
-    # One more, since a body that does not state its length is cut off at the limit without an error.
+    # Allow one extra byte, since a body with no stated length is silently cut off at the limit.
     request.max_content_length = most + 1
     if (request.content_length or 0) > most or len(request.get_data()) > most:
         return problem(413, f"the body has more than {most:,} bytes")
-    if request.blueprint == "drain":  # It takes no body, and a browser sends no PUT without asking first.
+    # Draining takes no body, and a browser sends no cross-origin PUT without a preflight request.
+    if request.blueprint == "drain":
         return None
-    # A browser sends none of these types to another origin without asking first.
+    # A browser sends none of these types to another origin without a preflight request.
     if request.mimetype not in (_JSON + _YAML if is_network else _JSON):
         kinds = "application/json or application/yaml" if is_network else "application/json"
         return problem(415, f"send the body with the header `Content-Type: {kinds}`")
@@ -96,7 +100,7 @@ def _check_size_and_type() -> Response | None:
 
 
 def _depth(body: bytes) -> int:
-    """Of JSON, without parsing it. The parser recurses, and would run out of stack."""
+    """The nesting depth of JSON, measured without the parser, which would overflow the stack."""
     text = body.decode(json.detect_encoding(body), "replace")
     steps = (1 if part in "[{" else -1 for part in _STRING_OR_BRACKET.findall(text) if part[0] != '"')
     return max(accumulate(steps), default=0)

@@ -53,7 +53,7 @@ def inspect_switch(path: Named) -> dict[str, Any]:
     profile = inspection.profile_of(findings, cookies, switch.limits.traits)
     notes = ["It has no MPLS, so run with --wire mac."] * ("mpls" in profile)
     if needed := [f.name for f in findings if f.kind != "table" and not (f.accepted or f.trait)]:
-        notes.append(f"No profile does without {', '.join(needed)}: it will refuse the rules that use them.")
+        notes.append(f"Every profile needs {', '.join(needed)}, so this switch will refuse some rules.")
     return {
         "switch": name,
         "findings": [{key: getattr(each, key) for key in Finding.model_fields} for each in findings],

@@ -91,10 +91,12 @@ class _Readings(Collector):
         yield _family("rules_mended_total", "Rules and groups that others changed.", totals["drift"])
         yield _family("probes_total", "Discovery probes.", probes, "fate")
         yield _family("events_total", "Events of each kind.", dict(controller.events.counts), "kind")
+        yield _family("computations_total", "Topology changes that led to new rules.", totals["computations"])
         yield _family(
-            "computations_total", "Times that the topology led to new rules.", totals["computations"]
+            "computation_seconds_total",
+            "The time from a topology change to its new rules.",
+            totals["computation_seconds"],
         )
-        yield _family("computation_seconds_total", "The time that those took.", totals["computation_seconds"])
 
 
 def install(app: Flask, controller: Controller) -> None:

@@ -1,4 +1,4 @@
-"""A request may give a host by its address, and a switch by its datapath id. A name always comes first."""
+"""A request may give a host by its address, and a switch by its datapath id. A matching name takes precedence."""
 
 import re
 from contextlib import suppress
@@ -20,7 +20,10 @@ def attachment_at(wiring: Wiring, text: str) -> Attachment | None:
 
 
 def name_of(wiring: Wiring, text: str) -> str:
-    """The host or switch that is meant. If there is none, the text is returned, for the error to quote."""
+    """The name of the host or switch that `text` identifies.
+
+    Unknown text is returned unchanged, for the error to quote.
+    """
     if text in wiring.hosts or text in wiring.dpids:
         return text
     dpid = _dpid(text)
@@ -30,7 +33,9 @@ def name_of(wiring: Wiring, text: str) -> str:
 
 
 def by_names(wiring: Wiring, request: _Request, *fields: str) -> _Request:
-    """The request with names in these fields, each of which is a text or a list."""
+    """The request with addresses and dpids replaced by names in these fields, each of which is a string or a
+    list.
+    """
 
     def named(value: Any) -> Any:
         return name_of(wiring, value) if isinstance(value, str) else list(map(named, value))
@@ -39,7 +44,7 @@ def by_names(wiring: Wiring, request: _Request, *fields: str) -> _Request:
 
 
 def link_by_names(wiring: Wiring, text: str) -> str:
-    """For a link that is written `A,B`."""
+    """A link written `A,B`, with each end replaced by its name."""
     ends = [name_of(wiring, end.strip()) for end in text.split(",")]
     return ",".join(ends) if len(ends) == 2 and all(end in wiring.dpids for end in ends) else text
 

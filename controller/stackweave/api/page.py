@@ -33,7 +33,7 @@ Made = TypeVar("Made")
 
 routes = blueprint("page")
 assets = Blueprint("assets", __name__, static_folder="static", static_url_path="/static")
-"""They hold nothing of the network, so they need no token."""
+"""The page's static files. They hold no network data, so they need no token."""
 
 
 @assets.get("/")
@@ -69,7 +69,7 @@ class PlacedLink(Piece):
 
 
 class Map(BaseModel):
-    version: str = Field(description="Changes whenever the rest does. It is also the ETag.")
+    version: str = Field(description="Changes whenever the map does. It is also the ETag.")
     colours: dict[str, str] = Field(description="By protocol.")
     nodes: list[PlacedNode] = Field(description="The switches, and then the hosts.")
     links: list[PlacedLink] = Field(description="As `/links` lists them.")

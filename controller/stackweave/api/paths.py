@@ -58,23 +58,23 @@ class Question(Target):
     deliver: str | None = Field(None, description="The last stack. By default, the best protocol.")
     metric: str = Field("cost", description=f"One of {', '.join(METRICS)}.")
     avoid: list[str] = Field([], description="Nodes to keep off.")
-    avoid_link: list[str] = Field([], description="Links to keep off, each as A,B.")
+    avoid_link: list[str] = Field([], description="Links to avoid, each as A,B.")
     via: list[str] = Field([], max_length=MOST_WAYPOINTS, description="Nodes to pass through, in order.")
     bandwidth: float | None = Field(
         None, description="Mbit/s, needed on a link each time that it is crossed."
     )
-    duplex: bool = Field(False, description="Count each direction of a link apart.")
+    duplex: bool = Field(False, description="Give each direction its own bandwidth.")
     budget: int = Field(
         DEFAULT_BUDGET,
         ge=1,
         le=MOST_BUDGET,
-        description="Further searches for a bandwidth or for several paths.",
+        description="The most extra searches for a bandwidth or for several paths.",
     )
     mtu: int | None = Field(None, description="Bytes that every link must have left after outer headers.")
     overhead: list[str] = Field([], description="Header sizes for the MTU, each as PROTOCOL=BYTES.")
-    paths: int | None = Field(None, ge=1, le=MOST_PATHS, description="Give so many of the best paths.")
+    paths: int | None = Field(None, ge=1, le=MOST_PATHS, description="How many of the best paths to return.")
     disjoint: Literal["links", "nodes"] | None = Field(
-        None, description="Give the best two paths that share none of these."
+        None, description="Return the best two paths that share no link, or no node."
     )
 
 
@@ -92,9 +92,9 @@ class Hop(Piece):
         None, description="On this link, outermost last. Null if they are not known."
     )
     headers: list[str] | None = Field(
-        None, description="On the native wire: all inside the link's Ethernet header, outermost last."
+        None, description="On the native wire: the headers after the link's Ethernet header, outermost last."
     )
-    shim: bool | None = Field(None, description="On the native wire: whether those include an NSH shim.")
+    shim: bool | None = Field(None, description="On the native wire: whether `headers` has an NSH shim.")
 
 
 class Segment(Piece):
@@ -118,8 +118,12 @@ class Path(BaseModel):
     mtu: int | None = Field(None, description="The largest IP packet that the source can send along it.")
     overhead: int | None = Field(None, description="The most bytes by which a packet grows on any link.")
     shim: bool | None = Field(None, description="On the native wire: whether any hop has an NSH shim.")
-    source_address: str | None = Field(None, description="On the native wire: as the receiving host sees it.")
-    destination_address: str | None = Field(None, description="On the native wire: the one to send to.")
+    source_address: str | None = Field(
+        None, description="On the native wire: the source address that the receiver sees."
+    )
+    destination_address: str | None = Field(
+        None, description="On the native wire: the address that the sender must use."
+    )
     carried: bool | None = Field(
         None,
         description="Whether the rules carry it. If not, its labels are those that rules for it would have.",
@@ -129,12 +133,14 @@ class Path(BaseModel):
     )
     metric: str = "cost"
     value: int | float | None = Field(
-        None, description="In the metric. Null for a width that no link limits."
+        None, description="The path's value in the metric. Null for unlimited bandwidth."
     )
     optimal: bool = Field(
         True, description="False if the budget ran out before the path was proved the best."
     )
-    policies: list[str] = Field([], description="Those for these two hosts, whose traffic takes their paths.")
+    policies: list[str] = Field(
+        [], description="The policies between these two hosts. Their traffic takes their own paths."
+    )
 
 
 class Reached(BaseModel):
@@ -153,9 +159,11 @@ class NoPath(BaseModel):
     reason: str
     optimal: bool = Field(True, description="False if the budget ran out, so that a path may still exist.")
     reached: Reached | None = Field(None, description="How far the packet gets.")
-    taller_helps: bool | None = Field(None, description="Null if it is not known.")
+    taller_helps: bool | None = Field(
+        None, description="Whether a higher max_stack gives a path. Null if unknown."
+    )
     taller_stack: int | None = Field(None, description="The least max_stack that has a path.")
-    constraints: list[str] = Field([], description="There is a path without any one of these.")
+    constraints: list[str] = Field([], description="Dropping any one of these constraints gives a path.")
     fixes: list[Fix] = Field([], description="Each would make a path.")
     complete: bool = Field(True, description="False if not every remedy was tried.")
 
@@ -167,7 +175,7 @@ class Paths(BaseModel):
     paths: list[Path] = Field(description="Best first.")
     optimal: bool = Field(description="False if the budget ran out: more paths or a better pair may exist.")
     disjoint: str | None = None
-    cost: int | float | None = Field(None, description="Of the two disjoint paths together.")
+    cost: int | float | None = Field(None, description="The total cost of the two disjoint paths.")
     reason: str | None = Field(None, description="Why there are none.")
 
 
@@ -200,7 +208,10 @@ def paths(query: Question) -> dict[str, Any]:
 
 
 def _by_names(wiring: Wiring, query: Question) -> Question:
-    """An end that is given by its address also gives the protocol, since a host may have several."""
+    """Replace addresses and dpids by names.
+
+    An end given by its address also sets the protocol, as a host may have several.
+    """
     update: dict[str, Any] = {"avoid_link": [link_by_names(wiring, link) for link in query.avoid_link]}
     for end, field in ((query.source, "protocol"), (query.destination, "deliver")):
         if (found := attachment_at(wiring, end)) and getattr(query, field) is None:
@@ -243,7 +254,7 @@ def _answer(program: Program, query: Question) -> dict[str, Any]:
         return described
     try:
         return _bounded(search)
-    except TooLarge:  # That there is no path is known, even when there is no room to say why.
+    except TooLarge:  # Still report that there is no path, even if the explanation needs too much memory.
         return router.answer(*ends) | {"complete": False}
 
 

@@ -39,7 +39,7 @@ class PolicyReports(RootModel[list[PolicyReport]]):
 
 
 class PolicyBody(PolicyEntry):
-    """What a report adds is ignored, so a policy can be read, edited and written back."""
+    """A policy to store. Read-only fields are ignored, so a policy can be read, edited and written back."""
 
     @model_validator(mode="before")
     @classmethod
@@ -91,7 +91,7 @@ def _reports(names: list[str] | None = None) -> list[dict[str, Any]]:
         placement = seen.targets.program.placements.get(name, Placement(None))
         switch, path = placement.switch or "", placement.path
         if switch not in counts and (ingress := seen.switches.named.get(switch)):
-            # The counters of the last audit stand in for those of a slow switch.
+            # If the switch is slow to answer, use the counters from the last audit.
             listing = None if ingress.stalled else controller.ask(ingress.channel, ingress.reading(), 1)
             keys = [
                 each.rule for each in seen.program.placements.values() if each.rule and each.switch == switch

@@ -59,7 +59,7 @@ def install(app: Flask) -> None:
 
 
 def declare(schema: dict[str, Any]) -> dict[str, Any]:
-    """Say in the schema that every route's errors are problems. The generator takes them for lists."""
+    """Declare every route's errors as problem documents. The schema generator would declare them as lists."""
     content = {MEDIA_TYPE: {"schema": {"$ref": "#/components/schemas/Problem"}}}
     for operations in schema["paths"].values():
         for operation in operations.values():

@@ -39,10 +39,8 @@ class Switch(BaseModel):
     fast_failover: bool | None
     table_sizes: dict[str, int] = Field(description="What the switch says of the tables in use.")
     error: str | None
-    profile: str | dict[str, Any] = Field(
-        description="What the switch is treated as, in the network file's form."
-    )
-    profile_source: Source = Field(description="The weightiest of the sources of its `traits`.")
+    profile: str | dict[str, Any] = Field(description="The profile in use, in the network file's form.")
+    profile_source: Source = Field(description="The most authoritative source of its `traits`.")
     traits: dict[str, Trait]
 
 
@@ -64,7 +62,9 @@ class CountedFlow(Flow):
 
 class Flows(Switch):
     desired: list[Flow]
-    installed: list[CountedFlow] | None = Field(description="Read from the switch now; null if it is silent.")
+    installed: list[CountedFlow] | None = Field(
+        description="Read from the switch now; null if it does not answer."
+    )
     desired_groups: list[str]
     installed_groups: list[str] | None
     in_sync: bool

@@ -28,7 +28,7 @@ class Host(BaseModel):
     prefix_length: int
     port: int
     mac: str = Field(description="As given, learnt or assigned.")
-    addresses: list[str] = Field(description="All that it has, with their prefix lengths.")
+    addresses: list[str] = Field(description="All its addresses, with their prefix lengths.")
     vlan: int | None
     routes: list[str]
     in_file: bool = Field(description="False for a host that was learnt.")
@@ -67,7 +67,7 @@ class Link(BaseModel):
     ports: list[int]
     cost: int | float
     directed: bool
-    mtu: int | None = Field(description="As measured, up to 9216. Null until it is.")
+    mtu: int | None = Field(description="The measured MTU, up to 9216. Null until it is measured.")
     traffic: Directions
 
 
@@ -108,7 +108,7 @@ class Counts(BaseModel):
 
 class SwitchDifference(Counts):
     name: str
-    rules: list[str] = Field(description="The first of them: `+` goes in, and `-` goes out.")
+    rules: list[str] = Field(description="The first changed rules: `+` is added, and `-` is removed.")
 
 
 class Difference(BaseModel):

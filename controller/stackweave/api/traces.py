@@ -25,7 +25,7 @@ from stackweave.network.schema import Entry
 from stackweave.paths.path import Path as ComputedPath
 
 _MOST_SECONDS = 60
-"""To wait for another caller's traces."""
+"""How long to wait for another caller's traces to finish."""
 
 routes = blueprint("traces")
 routes.before_request(check_syntax)
@@ -56,15 +56,15 @@ class TraceOne(TraceAll):
 class SeenHop(BaseModel):
     switch: str
     port: int = Field(description="Where the packet came in.")
-    headers: list[str] = Field(description="All inside the link's Ethernet header, outermost last.")
+    headers: list[str] = Field(description="The headers after the link's Ethernet header, outermost last.")
     labels: list[int] = Field(description="The MPLS labels, outermost last.")
     vlan: int | None = Field(description="The outermost tag.")
     eth_src: str
     eth_dst: str
-    ttl: int = Field(description="Of the outermost label or IP header.")
+    ttl: int = Field(description="The TTL of the outermost label or IP header.")
     frame_bytes: int
     rebuilt: bool = Field(
-        description="The switch before erases the mark, so the controller made this frame and sent it from there."
+        description="The previous switch erases the mark, so the controller built this frame and sent it instead."
     )
 
 
@@ -74,13 +74,17 @@ class Trace(BaseModel):
     protocol: str
     port: int | None
     size: int
-    delivered: bool = Field(description="It got as far as the destination's port, where it was taken away.")
-    matches: bool = Field(description="It was delivered, and the hops are those of `path`.")
-    last_switch: str | None = Field(description="The last that it reached. Null if no packet was sent.")
+    delivered: bool = Field(
+        description="Whether the packet reached the destination's port, where it was intercepted."
+    )
+    matches: bool = Field(description="Whether it was delivered along `path`.")
+    last_switch: str | None = Field(
+        description="The last switch that it reached. Null if no packet was sent."
+    )
     reason: str | None = Field(description="Why it was not delivered, or does not match.")
     hops: list[SeenHop]
-    policy: str | None = Field(description="The one that applies to this packet.")
-    path: Path | None = Field(description="As computed; with ECMP, the one that it took. Null if none.")
+    policy: str | None = Field(description="The policy that applies to this packet.")
+    path: Path | None = Field(description="The computed path (with ECMP, the one taken). Null if none.")
 
 
 class Traces(RootModel[list[Trace]]):
@@ -115,7 +119,7 @@ def trace_all(body: TraceAll) -> list[dict[str, Any]]:
 
 
 def _addresses(wiring: Wiring, body: TraceAll, end: str) -> list[Attachment]:
-    """Those of the host that the body names, or the one that it gives."""
+    """The addresses of the host that the body names, or the single address that it gives."""
     text = getattr(body, end)
     if given := attachment_at(wiring, text):
         return [given]

@@ -1,4 +1,4 @@
-"""A connection to a switch, as the loop sees it: the requests that it takes, and the messages that it gives.
+"""A connection to a switch, as the loop sees it: the requests that the loop sends, and the messages that come back.
 
 A new kind of request is a subclass of `Request`, here or in its concern's module, and a function in `openflow`
 that is registered with `exchanges.exchange`.
@@ -15,12 +15,15 @@ from stackweave.network.profiles import Traits
 
 Reply = TypeVar("Reply")
 Frames = Sequence[tuple[int, bytes]]
-"""Each with its port."""
+"""Frames, each with its port number."""
 
 
 @dataclass(frozen=True, slots=True)
 class Port:
-    """`live` is the verdict, as of BFD, that some switches give. An `uncertain` port is both live and down."""
+    """A switch port. `live` is the liveness, such as BFD's, that some switches report.
+
+    An `uncertain` port is reported as both live and down.
+    """
 
     name: str
     up: bool
@@ -30,7 +33,11 @@ class Port:
 
 @dataclass(frozen=True)
 class Features:
-    """`entries` is the size of each table, or empty if the switch does not say. `groups` are fast-failover."""
+    """What a switch reports about itself.
+
+    `entries` is the size of each table, or empty if the switch does not say. `groups` counts fast-failover
+    groups.
+    """
 
     entries: Mapping[int, int] = field(default_factory=dict)
     groups: int = 0
@@ -49,13 +56,19 @@ class Count(NamedTuple):
 
 
 class Listing(Protocol):
-    """Our rules and groups as a switch listed them, not yet parsed. The methods go from cheap to dear."""
+    """Our rules and groups as a switch listed them, not yet parsed.
+
+    The methods are ordered from cheapest to costliest.
+    """
 
     def digest(self) -> int:
         """Equal for two listings that differ only in their counters and ages."""
 
     def shows(self, tables: Tables) -> bool:
-        """True only if the switch holds exactly these. It can be false for a switch that spells them otherwise."""
+        """True only if the switch holds exactly these tables.
+
+        It may be false if the switch encodes equal rules differently.
+        """
 
     def counts(self, keys: Collection[Key] | None = None) -> dict[Key, Count]:
         """The counters of these rules, or of all."""
@@ -75,12 +88,12 @@ class Refusal:
 
 @dataclass(frozen=True)
 class Outcome:
-    """In a bundle, all of a change is `applied` or none. With barriers, part of it may be."""
+    """The result of a change. A bundle applies all of it or none. With barriers, only part may be `applied`."""
 
     applied: Change
     refusals: tuple[Refusal, ...] = ()
     rate: int | None = None
-    """The changes that the switch made in a second, if it was slow for long enough to tell."""
+    """The changes per second that the switch managed, if it was slow for long enough to measure."""
 
 
 class Request(Generic[Reply]):
@@ -98,7 +111,7 @@ class Barrier(Request[None]):
 
 @dataclass(frozen=True, slots=True)
 class PacketsOut(Request[None]):
-    """The switch does not confirm these."""
+    """Send frames out of ports. The switch does not confirm them."""
 
     sends_packets = True
     frames: Frames
@@ -118,7 +131,7 @@ class ReadFeatures(Request[Features]):
 
 @dataclass(frozen=True, slots=True)
 class AddMeters(Request[None]):
-    """Each number's rate, in packets a second. A meter that exists stays as it is."""
+    """Add meters, each with its rate in packets per second. An existing meter is left unchanged."""
 
     rates: Mapping[int, int]
 
@@ -150,7 +163,7 @@ class DeclareTables(Request[str | None]):
 
 @dataclass(frozen=True, slots=True)
 class Apply(Request[Outcome]):
-    """A change to a switch that has `held`. Use `Switches.change`, which keeps track of what a switch holds."""
+    """Apply a change to a switch that holds `held`. Use `Switches.change`, which tracks what a switch holds."""
 
     change: Change
     held: Tables
@@ -170,13 +183,16 @@ class RoleReply:
 
 @dataclass(frozen=True, slots=True)
 class SetRole(Request[RoleReply]):
-    """Become the master with this generation id. With none, or if the switch has seen a later one, a slave."""
+    """Become master with this generation id.
+
+    Become a slave if there is no id, or the switch has seen a later one.
+    """
 
     generation: int | None
 
 
 class Channel(Protocol):
-    """Only the loop's thread calls these methods, and neither waits."""
+    """A connection to a switch. Only the loop's thread calls its methods, and they never block."""
 
     dpid: int
     address: str
@@ -186,7 +202,7 @@ class Channel(Protocol):
     def send(self, request: Request[Reply], then: Callable[[Reply], Message] | None) -> None: ...
 
     def close(self, cause: str) -> None:
-        """`Disconnected` follows."""
+        """Close the connection. A `Disconnected` message follows."""
 
 
 @dataclass(frozen=True, slots=True)

@@ -47,11 +47,14 @@ class Outbox:
         self.messages.append(message)
 
     def at(self, time: float, message: Message) -> None:
-        """Deliver a message later, once however often this is called."""
+        """Deliver a message at the given time. Repeated calls with an equal message deliver it once."""
         self.effects.append(Timer(time, message))
 
     def after(self, seconds: float, message: Message) -> None:
-        """As `at`. With 0 seconds, the message follows those that are queued, so that they share its work."""
+        """Deliver a message after a delay.
+
+        With 0 seconds it follows the queued messages, so one run can handle them all.
+        """
         self.effects.append(Timer(self.now + seconds, message))
 
     def about(self, seconds: float, message: Message) -> None:
@@ -99,9 +102,9 @@ class Concern:
     def report(
         self, problems: Iterable[Problem], topic: Hashable = None, after: float = 0.0, quiet: bool = False
     ) -> None:
-        """Replace all that this concern has reported on a topic, so a problem that is left out clears.
+        """Replace this concern's problems on a topic. A problem that is no longer listed is cleared.
 
         A new problem counts once it has been in every report for `after` seconds. A `quiet` one is expected,
-        and is logged as information and not as a warning.
+        and is logged as information instead of as a warning.
         """
         self.out.tell(Reported((self, topic), tuple(problems), after, quiet))

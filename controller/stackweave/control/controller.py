@@ -42,7 +42,7 @@ from stackweave.flows.choices import Choices
 log = logging.getLogger(__name__)
 
 Offload = Callable[[Callable[[], Any]], Any]
-"""Runs a computation where it cannot stop the loop. Only green threads need one."""
+"""Runs a computation without blocking the loop. It is needed only with green threads."""
 
 _LONGEST_WAIT = 60.0
 
@@ -51,10 +51,10 @@ class Poller(Protocol):
     """What the loop's thread does between messages. A server reads and writes its connections here."""
 
     def wait(self, seconds: float) -> None:
-        """Return after this long at most, and at once if `wake` was called since the last return."""
+        """Wait at most `seconds`. Return at once if `wake` was called since the last return."""
 
     def wake(self) -> None:
-        """Any thread may call this."""
+        """End the current `wait`. Any thread may call this."""
 
 
 class Sleeper:
@@ -73,7 +73,10 @@ class Sleeper:
 
 
 class Controller:
-    """Nothing runs until `start`. `snapshot` is there once `wait_for_rules` has returned."""
+    """Runs the control loop.
+
+    Nothing runs until `start`, and `snapshot` is available once `wait_for_rules` returns.
+    """
 
     snapshot: Snapshot
 
@@ -120,7 +123,7 @@ class Controller:
         return caller.result(seconds)
 
     def wait_for_rules(self) -> None:
-        """Raises whatever stops the first computation."""
+        """Wait for the first computation, and raise its exception if it fails."""
         self.call(AwaitRules)
 
     def edit(self, edit: Edit[Result]) -> Result:

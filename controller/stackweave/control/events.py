@@ -1,4 +1,4 @@
-"""What happens, told once to the log and to everyone who follows the event stream."""
+"""Events, which go to the log and to every reader of the event stream."""
 
 import logging
 import threading
@@ -12,7 +12,7 @@ from typing import Any
 log = logging.getLogger(__name__)
 
 KEPT = 2000
-"""A reader that falls further behind than this misses events, and holds up nobody."""
+"""How many events are kept. A reader that falls further behind misses events, and blocks nobody."""
 
 _QUIET_FOR = 60.0
 
@@ -61,7 +61,7 @@ class Events:
             self.error(message)
 
     def told_lately(self, message: str) -> bool:
-        """Whether this message, or a hundred others, passed this check in the last minute."""
+        """Whether to suppress this message, because it or a hundred others were reported in the last minute."""
         with self._news:
             now = time.monotonic()
             self._told = {text: at for text, at in self._told.items() if now < at + _QUIET_FOR}

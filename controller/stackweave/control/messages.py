@@ -33,7 +33,7 @@ class Lane(Enum):
 
 @dataclass(frozen=True, slots=True)
 class Send:
-    """Send a request to a switch. `then` makes a message of the reply. None comes if the connection closes."""
+    """Send a request to a switch. `then` turns the reply into a message, unless the connection closes first."""
 
     channel: "Channel"
     request: "Request[Any]"
@@ -48,7 +48,10 @@ class Close:
 
 @dataclass(frozen=True, slots=True)
 class Timer:
-    """Deliver a message at a time. If an equal message is already waiting, only the earlier of the two comes."""
+    """Deliver a message at a given time.
+
+    If an equal message is already waiting, only the earlier one is delivered.
+    """
 
     due: float
     message: Message
@@ -65,7 +68,7 @@ class Work:
 
 @dataclass(frozen=True, slots=True)
 class Answer:
-    """Give a result or an exception to a caller who waits, once the snapshot shows this step."""
+    """Return a result or an exception to a waiting caller, once the snapshot includes this step."""
 
     caller: "Future[Any]"
     result: Any

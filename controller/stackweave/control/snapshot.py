@@ -20,14 +20,14 @@ class Snapshot:
     cabling: Cabling
     switches: Roster
     counters: Mapping[str, Reading]
-    """Of each connected switch's ports."""
+    """The port counters of each connected switch."""
     macs: Macs
     mtus: Mapping[str, int]
-    """As measured, by the name of the link."""
+    """The measured MTU of each link, by name."""
     targets: Targets
-    """For this intent. After a failed computation they are for the links as they were before."""
+    """The targets for this intent. After a failed computation, they are for the previous links."""
     unfit: Mapping[str, str]
-    """Why a policy makes no sense on the present network."""
+    """For each policy that is invalid on the current network, the reason."""
     failure: str | None
     converged: bool
     """Every switch is connected, and has confirmed the rules for the present state."""

@@ -28,16 +28,16 @@ from stackweave.daemon.peers import Card
 log = logging.getLogger(__name__)
 
 _STANDBY_PAUSE, _ACTIVE_PAUSE = 0.1, 0.25
-"""Seconds between two looks at etcd."""
+"""Seconds between two polls of etcd."""
 _HANDICAP = 0.4
-"""Seconds for which a standby that lacks some switches lets the others stand first."""
+"""Seconds that a standby which lacks some switches waits, so that better-connected standbys win the election."""
 _RETRY = 2.0
 _MARGIN = 1_000_000
 """How far a generation id is raised above a switch's, so that it is above the other switches' too."""
 
 
 class Member:
-    """`stored` gives the intent that the store now holds."""
+    """This controller as a member of its group. `stored` returns the intent that the store now holds."""
 
     def __init__(
         self, controller: Controller, store: EtcdStore, card: Card, ttl: int, stored: Callable[[], Intent]
@@ -53,7 +53,7 @@ class Member:
         self._vacant_since = self._holder_seen = -math.inf
         self._raised_in: int | None = None
         self._unfollowed: set[str] = set()
-        """The keys that others have changed, and that the loop has not been told of."""
+        """The keys that other controllers have changed, and that the loop has not yet been told about."""
         self._following: tuple[Future[None], set[str], float] | None = None
         self._retry_at = -math.inf
         self._current_as_of = -math.inf
@@ -62,13 +62,13 @@ class Member:
         self._campaigning = threading.Lock()
 
     def start(self) -> None:
-        """Returns after a first look, so that a controller which is alone is active before its API answers."""
+        """Start the election threads after one poll, so that a lone controller is active before its API answers."""
         self._turn()
         for name, work in (("election", self._run), ("lease", self._renew)):
             threading.Thread(target=work, name=name, daemon=True).start()
 
     def resign(self) -> None:
-        """Hand over at once, and stand no more."""
+        """Give up the active role at once, and stop standing for election."""
         self._stopped.set()
         with self._campaigning:
             self._revoke()
@@ -94,7 +94,10 @@ class Member:
                     self._controller.events.error(text)
 
     def _renew(self) -> None:
-        """A thread of its own, so that reading a large network cannot cost the lease."""
+        """Renew the lease.
+
+        This has its own thread, so that reading a large network cannot make the lease expire.
+        """
         while not self._stopped.wait(self.ttl / 6):
             if lease := self._lease:
                 with suppress(Unavailable):
@@ -156,9 +159,11 @@ class Member:
                 self.store.client.call("lease/revoke", {"ID": lease}, self._seconds)
 
     def _generation(self, term: int, offset: int) -> int:
-        """Switches remember the generation ids of an etcd that has since been restored or rebuilt. Go past them.
+        """The generation id for this term, raised above any that the switches remember from a restored or
+        rebuilt etcd.
 
-        This is done once in a term, so that two groups on the same switches do not take turns for ever.
+        It is raised only once per term, so that two groups on the same switches do not depose each other for
+        ever.
         """
         seen = self._controller.snapshot
         if seen.outranked_by and seen.generation == term + offset and self._raised_in != term:
@@ -190,7 +195,7 @@ class Member:
             effect = "the active controller does not answer either, so ARP is answered but no rule changes"
         else:
             effect = "writes are refused and no standby can take over"
-        remedy = "Start etcd or mend the way to it. Most of its members must be running."
+        remedy = "Start etcd or restore the connection to it. Most of its members must be running."
         self._report("etcd", Problem("etcd-unreachable", "etcd", f"{cause}; {effect}", remedy))
 
     def _follow(self, read_at: float) -> None:

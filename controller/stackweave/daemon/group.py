@@ -106,7 +106,8 @@ class Group(Keeper):
         super().stop()
         self._member.resign()
         if was_active:
-            time.sleep(_FAREWELL)  # A write that a standby has just passed on is told to go elsewhere.
+            # Stay up briefly, so that a write which a standby has just relayed is redirected.
+            time.sleep(_FAREWELL)
 
     def _require_own_origin(self) -> None:
         if self._origin and self._origin != self.store.fact("origin"):
@@ -115,7 +116,10 @@ class Group(Keeper):
             raise InputError(f"{cause}; leave out --state, or choose another --etcd-prefix")
 
     def _reachable(self, api: Endpoint) -> Endpoint:
-        """In place of "every address", the one from which this machine reaches etcd."""
+        """The API's address for other controllers.
+
+        A wildcard becomes the address from which this machine reaches etcd.
+        """
         if not ip_address(api.host).is_unspecified:
             return api
         member = urlsplit(self._group.etcd.urls[0])
@@ -156,7 +160,7 @@ def _read_state(state: Path | None) -> tuple[Store, str | None]:
     if not database_in(state).exists():
         log.warning("warning: %s holds no state to move into the group", state)
         return Store(), None
-    # Not as a copy, so that it is refused while its controller still runs.
+    # Open the database itself, not a copy, so that this fails while its controller is still running.
     with closing(SqliteStore(state)) as kept:
         digest = hashlib.sha256(json.dumps(sorted(kept.texts.items())).encode()).hexdigest()
         return kept.frozen(), digest if kept.texts else None

@@ -32,7 +32,7 @@ MOST_CONNECTIONS = 2000
 """Beyond this, each new connection closes the one that has been idle for longest."""
 
 _THREADS = MOST_STREAMS + 16
-"""Each event stream keeps one."""
+"""Each event stream occupies one thread."""
 _IDLE_SECONDS = 60
 _ACCEPTS = 100
 _LINGER_BYTES = 1 << 30
@@ -70,7 +70,8 @@ class _Channel(HTTPChannel):
         super().__init__(server, TlsSocket(sock, server.tls) if server.tls else sock, *arguments, **options)
 
     def send_continue(self) -> None:
-        if self.request and not self.request.error:  # Waitress would ask for a body that it has refused.
+        # Otherwise Waitress would ask for the body of a request that it has refused.
+        if self.request and not self.request.error:
             super().send_continue()
 
     def handle_read(self) -> None:
@@ -141,7 +142,7 @@ class _Server(TcpWSGIServer):
             framework.unpatched("os").write(self.trigger.trigger, b"x")
 
     def handle_accept(self) -> None:
-        """Many at a time, since each turn of `run` looks at every connection."""
+        """Accept many connections at once, since each turn of `run` visits every connection."""
         channels = self.active_channels
         for _ in range(_ACCEPTS):
             before = len(channels)

@@ -22,7 +22,7 @@ class Keeper(ABC):
 
     store: Store
     intent: Intent
-    """To start with."""
+    """The intent that the controller starts with."""
     _controller: Controller
 
     @abstractmethod

@@ -24,7 +24,7 @@ class Card:
 
     @staticmethod
     def of(card: Mapping[str, Any]) -> "Card":
-        """A later release may add keys."""
+        """Parse a card, ignoring any keys that a later release may add."""
         return Card(
             card.get("id", ""), card.get("api", ""), card.get("certificate"), tuple(card.get("options", ()))
         )
@@ -33,7 +33,7 @@ class Card:
         return asdict(self)
 
     def connect(self, seconds: float) -> HTTPConnection:
-        """Raises OSError."""
+        """Connect to that controller's API. Raises OSError."""
         url = urlsplit(self.api)
         connection: HTTPConnection
         if url.scheme == "https":
@@ -48,7 +48,7 @@ class Card:
         return connection
 
     def answers(self, seconds: float) -> bool:
-        """Whether that very controller is running. A refusal for want of a token shows that too."""
+        """Whether that particular controller is running. A refusal for lack of a token counts as an answer."""
         try:
             with closing(self.connect(seconds)) as connection:
                 connection.request("OPTIONS", "/api/v1/status", headers={ADDRESSEE: self.id})

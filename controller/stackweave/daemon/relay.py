@@ -58,7 +58,10 @@ class Relay:
 def pass_on(
     member: Member, method: str, target: str, headers: Mapping[str, str], body: bytes
 ) -> Response | None:
-    """The active controller's answer, or None if that is this controller. This waits for a takeover to end."""
+    """Relay a write, waiting for any takeover to end.
+
+    Returns the answer, or None if this controller has become active.
+    """
     deadline, cause = time.monotonic() + member.ttl + 2, "no controller is active"
     while time.monotonic() < deadline:
         if member.store.outage:

@@ -42,7 +42,7 @@ class Settings:
 
 
 def read_token(file: Path | None) -> str | None:
-    """From the file or the environment. A command line would show it to every user."""
+    """Read the API token from the file or the environment. On a command line, every user could see it."""
     source = str(file) if file else TOKEN_VARIABLE
     try:
         token = file.read_text("utf-8-sig", "replace") if file else os.environ.get(TOKEN_VARIABLE) or None

@@ -53,12 +53,12 @@ class Identity:
                 context.load_verify_locations(self.authority)
                 context.verify_mode = ssl.CERT_REQUIRED
         except OSError as error:
-            cause = f"expected PEM certificates, and the key that belongs, with no password: {error.strerror}"
+            cause = f"expected PEM certificates, and their matching key, with no password: {error.strerror}"
             raise InputError(cause, source=f"{self.prefix}-cert") from None
         return context
 
     def public_certificate(self) -> str:
-        """The first in its file, which may hold the key too."""
+        """The first certificate in the file, without the private key that the file may also hold."""
         found = _CERTIFICATE.search(self.certificate.read_text("ascii", "replace"))
         return f"{found[0]}\n" if found else ""
 

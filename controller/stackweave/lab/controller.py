@@ -22,7 +22,7 @@ from stackweave.lab.requirements import LabError
 ANY_PORT = Endpoint(LOOPBACK, 0)
 
 _OUR_OWN = ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)
-"""For a child process on loopback, whose certificate is for the name that its users know it by."""
+"""TLS for a child process on loopback. Its certificate is for its public name, so it cannot be verified here."""
 _OUR_OWN.check_hostname, _OUR_OWN.verify_mode = False, ssl.CERT_NONE
 _DIRECT = urllib.request.build_opener(
     urllib.request.ProxyHandler({}), urllib.request.HTTPSHandler(context=_OUR_OWN)
@@ -58,7 +58,10 @@ class RunningController:
         return fetch(f"{self.url}/{route}", method, body)
 
     def wait_until_listening(self) -> None:
-        """A switch that is refused waits a second or more before it tries again."""
+        """Wait until the controller listens.
+
+        A switch whose connection is refused waits a second or more to retry.
+        """
 
         def listening() -> bool:
             self._check_alive()
@@ -68,7 +71,10 @@ class RunningController:
         processes.wait_for(listening, "the controller to start", 900)
 
     def status(self) -> Any:
-        """It listens before it has computed the rules, so this waits for them, and it may refuse the network."""
+        """The controller's status.
+
+        This waits for the first computation, in which the controller may reject the network.
+        """
         try:
             return self.get("status")
         except OSError:

@@ -63,7 +63,7 @@ class DummyNetwork:
         ]:
             commands += self._port(plug, f"pstream=punix:{self._file(plug, 'port')}")
         self._configure(commands)
-        # Only now that the near ends listen, or the far ends would wait a second to try again.
+        # Connect the far ends only once the near ends listen, or they would wait a second to retry.
         ports = (
             self._port(far, f"stream=unix:{self._file(near, 'port')}") for near, far in self.wiring.cables
         )
@@ -105,7 +105,7 @@ class DummyNetwork:
         self._configure(commands)
 
     def set_link(self, link: int, up: bool) -> None:
-        """Both ends see it, as when a cable is pulled."""
+        """Take a link up or down at both ends, as when a cable is plugged in or pulled."""
         for plug in self.wiring.cables[link]:
             name = self.names.interface(plug)
             self.ovs.call("ovs-appctl", "netdev-dummy/set-admin-state", name, "up" if up else "down")

@@ -22,7 +22,10 @@ _ROOMY = 1_000_000
 
 
 class EmulatedSwitch:
-    """`room` limits tables, and `takes_groups` groups. The switch tells of neither until it refuses something."""
+    """One emulated switch.
+
+    `room` limits its tables and `takes_groups` its groups. It reveals both only by refusing.
+    """
 
     def __init__(self, name: str, dpid: int, network: "EmulatedNetwork") -> None:
         self.name, self.dpid, self._network = name, dpid, network
@@ -90,7 +93,7 @@ class EmulatedSwitch:
             self._network.to_hosts(Plug(self.name, port), frame)
 
     def _commit(self, messages: list[bytes]) -> bool:
-        """All of them, or none."""
+        """Apply a bundle atomically."""
         limited = self.room or not self.takes_groups
         before = (dict(self.rules), dict(self.groups)) if limited else None
         removals = 0

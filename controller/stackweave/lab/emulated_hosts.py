@@ -26,7 +26,7 @@ class EmulatedHost:
         self.network.switches[self.plug.switch].packet_in(self.plug.port, frame)
 
     def ask(self, address: str | None = None) -> None:
-        """For an address, or else announce its own."""
+        """Send an ARP request for an address, or else announce the host's own."""
         self._arp(_REQUEST, _EVERYONE, IPv4Address(address or self.address).packed)
 
     def receive(self, frame: bytes) -> None:
@@ -57,7 +57,7 @@ class EmulatedHosts:
         return host
 
     def remove(self, host: EmulatedHost) -> None:
-        """Its port stays up."""
+        """Remove a host, leaving its port up."""
         self._at[host.plug].remove(host)
 
     def _deliver(self, plug: Plug, frame: bytes) -> None:

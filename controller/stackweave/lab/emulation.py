@@ -102,7 +102,8 @@ def emulating(
     """
     names, controllers = Names(network), group.controllers if group else [controller]
     with ovs.running(Path("/run/openvswitch")) as switch, ExitStack() as cleanup:
-        cleanup.callback(processes.stop, controller.process)  # Before it can warn that its switches are gone.
+        # Stop the controller first, so that it does not warn that its switches are gone.
+        cleanup.callback(processes.stop, controller.process)
         if group:
             cleanup.callback(group.stop)
         os.environ.update(switch.environment, STACKWEAVE_API=controller.url)

@@ -48,18 +48,21 @@ def vsctl(commands: Iterable[Command]) -> str:
 
 @dataclass(frozen=True)
 class Equipment:
-    """For one `switch`, whose `bridge` exists. All of it can be run again."""
+    """The set-up commands for one `switch`, whose `bridge` already exists. They are safe to run again."""
 
     services: Services
     switch: str
     bridge: str
 
     def _name(self, part: str) -> str:
-        """Ports' names are shared by all bridges, and hold 15 characters."""
+        """A port's name. It must be unique across all bridges, and at most 15 characters long."""
         return f"sw{self.services.numbers[self.switch]}.{part}"
 
     def tunnel_ports(self) -> list[Command]:
-        """For `ovs-vsctl`. Open vSwitch wants no two tunnel ports, of any bridges, to receive the same."""
+        """The `ovs-vsctl` commands for the tunnel ports.
+
+        No two tunnel ports, on any bridges, may match the same packets.
+        """
         ports = {}
         for framed, port in ENTRY_PORTS.items():  # Nothing has this key, so they receive nothing.
             key = self.services.numbers[self.switch] + 1
@@ -89,13 +92,13 @@ class Equipment:
         }
 
     def addresses(self) -> dict[int, str]:
-        """The bridge's own, by IP version."""
+        """The bridge's own address in each IP version."""
         return {
             v: f"{self.services.endpoint(self.switch, v)[0]}/{bits}" for v, bits in PREFIX_LENGTHS.items()
         }
 
     def addressing(self) -> list[Command]:
-        """For `ip`."""
+        """The `ip` commands that give the bridge its addresses and routes."""
         own = self.addresses()
         return [
             ["link", "set", "dev", self.bridge, "up"],

@@ -75,7 +75,7 @@ class ControllerGroup:
             each.wait_until_converged()
 
     def stop(self) -> None:
-        """All at once, so that none takes over, or warns that its switches are gone."""
+        """Kill all controllers at once, so that none takes over or warns that its switches are gone."""
         for each in self.controllers:
             each.process.kill()
 

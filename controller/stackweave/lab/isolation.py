@@ -111,5 +111,6 @@ def socket_in(pid: int, family: int, kind: int = socket.SOCK_STREAM) -> socket.s
             _check(_libc.setns(namespace.fileno(), _NEW_NETWORK))
         return socket.socket(family, kind)
 
-    with ThreadPoolExecutor(1) as thread:  # A namespace belongs to a thread, so this one is thrown away.
+    # Entering a namespace changes the calling thread, so use a throwaway thread.
+    with ThreadPoolExecutor(1) as thread:
         return thread.submit(enter).result()

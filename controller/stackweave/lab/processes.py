@@ -12,7 +12,7 @@ Found = TypeVar("Found")
 
 
 def start(command: Sequence[str], **options: Any) -> "subprocess.Popen[bytes]":
-    """In a session of its own, so that Ctrl-C at Mininet's prompt does not reach it."""
+    """Start a program in a session of its own, so that Ctrl-C at Mininet's prompt does not reach it."""
     return subprocess.Popen(
         command, stdin=subprocess.DEVNULL, start_new_session=True, preexec_fn=die_with_parent, **options
     )

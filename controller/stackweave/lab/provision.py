@@ -30,7 +30,7 @@ class Provisioner:
         self._translating: set[str] = set()
 
     def provision(self, *names: str) -> None:
-        """These switches, or all. Each gets tunnel ports, since a reload may give it a use for them."""
+        """Set up the given switches, or all. Each gets tunnel ports, since a reload may need them."""
         ovs, services = self._ovs, Services.of(self._network, self._wiring)
         switches = [Equipment(services, name, self._bridges[name]) for name in names or self._bridges]
         self._translating.difference_update(names)

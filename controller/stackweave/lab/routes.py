@@ -1,4 +1,7 @@
-"""Keeping a host's routes when its interface goes down and up. Linux forgets them, and Mininet does not mind."""
+"""Restores a host's routes when its interface goes down and up.
+
+Linux drops them, and Mininet does not restore them.
+"""
 
 import socket
 import struct
@@ -11,7 +14,7 @@ from stackweave.lab.isolation import socket_in
 
 _HEADER = struct.Struct("=IHHII")
 _DONE, _NEW_LINK, _NEW_ROUTE, _NEW_NEIGHBOUR = 3, 16, 24, 28
-"""The message that deletes follows each that adds, and the one that lists follows that."""
+"""Netlink message types. Each "new" type is followed by its "delete" type, and then by its "get" type."""
 _GROUPS = 0x1 | 0x4 | 0x40 | 0x400
 """Links, neighbours, IPv4 routes and IPv6 routes."""
 _LIST, _CREATE = 0x301, 0x601

@@ -102,7 +102,7 @@ def _sockets(
 
 
 def _plugging(bridge: str, socket: Socket) -> list[str]:
-    """Commented out, where the interface is not known."""
+    """The commands that plug an interface into a port. They are commented out if the interface is not known."""
     name = socket.interface or "INTERFACE"
     settings = [f"ofport_request={socket.port}", *([f"mtu_request={socket.mtu}"] if socket.mtu else [])]
     commands: list[Command] = [

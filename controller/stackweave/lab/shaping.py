@@ -24,7 +24,10 @@ class Shaper:
         return min(max(link.mtu, _MTUS[0]), _MTUS[-1])
 
     def shape(self, links: Mapping[str, Link]) -> None:
-        """Each interface gets its link's figures. Open vSwitch clears them when it adds the port."""
+        """Apply each link's bandwidth and delay to its interface.
+
+        Open vSwitch clears them when it adds the port.
+        """
         for interface, link in links.items():
             if link.bandwidth is None and not link.delay:
                 continue
@@ -58,7 +61,7 @@ class Shaper:
                     self._warn("bandwidth", link, str(error).partition("failed: ")[2].splitlines()[0])
 
     def _warn(self, key: str, link: Link, cause: str) -> None:
-        """Once for each key."""
+        """Warn that a setting cannot be applied, once per `key`."""
         if key not in self._told:
             self._told.add(key)
             text = f"the lab cannot apply the `{key}` of {link.source} - {link.target}, or of links like it"

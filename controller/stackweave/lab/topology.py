@@ -26,7 +26,10 @@ class HostInterface(Intf):
     ip: str | None
 
     def updateIP(self) -> str | None:
-        """Mininet's prompt puts this in place of the host's name, and would find only an IPv4 address."""
+        """The address that Mininet's prompt substitutes for the host's name.
+
+        Mininet's own method finds only IPv4.
+        """
         return self.ip if ":" in (self.ip or "") else super().updateIP()
 
 
@@ -94,7 +97,7 @@ class Desk(OVSBridge):
 
 
 class Cable(Link):
-    """The machine's own stack keeps silent on the ends that belong to switches."""
+    """A link that silences the machine's own IP stack on the ends that belong to switches."""
 
     def __init__(self, *args: Any, mtu: int, **params: Any) -> None:
         super().__init__(*args, **params)

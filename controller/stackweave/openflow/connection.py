@@ -40,7 +40,7 @@ def is_auxiliary(body: bytes) -> bool:
 
 
 def main_connection(connections: Iterable["Connection"], dpid: int, host: str) -> "Connection | None":
-    """The one that an auxiliary connection from this host belongs to."""
+    """The main connection that an auxiliary connection from this host belongs to."""
     return next(
         (each for each in connections if each.dpid == dpid and each.address.startswith(f"{host}:")), None
     )
@@ -140,7 +140,7 @@ class Connection:
             self.close(str(error))
             return
         except Exception as error:
-            self.close(repr(error))  # Or whoever asked would wait for ever.
+            self.close(repr(error))  # Close the connection, or the requester would wait for ever.
             raise
         data = []
         for batch in batches:

@@ -53,13 +53,14 @@ class DatapathApp(App):
             if kind != ofproto.OFPT_PACKET_IN:
                 raise
             return (
-                None  # The framework cannot read a vendor's field in it. We have had the packet all the same.
+                # The framework cannot parse a vendor field in this message. We have already handled the packet.
+                None
             )
 
     def _connection(self, datapath: Any) -> Connection:
         if datapath not in self._connections:
             address, post = "{}:{}".format(*datapath.address), self._controller.post
-            # Half way round from the transaction ids that the framework gives to other applications.
+            # Start half the range away from the transaction ids that the framework gives to other applications.
             connection = Connection(datapath.id, address, _Writer(datapath), post, datapath.xid + 2**31)
             self._connections[datapath] = connection
             ports = [port for port in datapath.ports.values() if port.port_no <= ofproto.OFPP_MAX]
@@ -109,9 +110,10 @@ class _Writer:
 
 
 def serve_datapaths(controller: Controller, listener: socket.socket, tls: ssl.SSLContext | None) -> None:
-    """Do what a Ryu manager does, for this one app and with our own listener.
+    """Serve the switches as a Ryu manager would, but for this one app and with our own listener.
 
-    Ryu's has a backlog of 50, ends for good at the first failed accept, and says nothing useful about TLS.
+    Ryu's listener has a backlog of 50, stops for good at the first failed accept, and does not explain TLS
+    errors.
     """
     framework.CONF(args=[], default_config_files=[])
     framework.handshake.OpenFlowController = lambda: (
@@ -148,7 +150,7 @@ def _accept(listener: socket.socket, tls: ssl.SSLContext | None, complain: Calla
 
 
 class _ReadAhead:
-    """A socket that reads ahead, since Ryu asks for each header and each body apart, and ends on a TLS error."""
+    """A buffered socket. Ryu reads each header and each body separately, and stops on a TLS error."""
 
     def __init__(self, connection: Any) -> None:
         self._connection = connection

@@ -66,7 +66,10 @@ def _actions(data: bytes, at: int) -> tuple[Action, ...]:
 
 
 def rule(entry: bytes) -> Rule:
-    """Whatever Stackweave would not have installed becomes a Foreign action, so that the rule is replaced."""
+    """Decode a listed rule.
+
+    Anything that Stackweave would not install becomes a Foreign action, so the rule is replaced.
+    """
     _, table, _, _, priority, idle, hard, _, _, _, _ = FLOW_STATS.unpack_from(entry)
     end = match_end(entry, FLOW_STATS.size)
     actions: tuple[Action, ...] = (Foreign("timeout"),) if idle or hard else ()
@@ -118,7 +121,7 @@ def checks_lengths(description: bytes) -> bool:
 
 
 def failover_groups(listing: bytes) -> int:
-    """How many the switch can hold."""
+    """How many fast-failover groups the switch can hold."""
     if not int.from_bytes(listing[:4]) & 1 << ofproto.OFPGT_FF:
         return 0
     return int.from_bytes(listing[8 + 4 * ofproto.OFPGT_FF :][:4])
@@ -131,7 +134,7 @@ def port(name: bytes, config: int, state: int) -> Port:
 
 
 def ports(listing: bytes) -> dict[int, Port]:
-    """Without reserved ports, such as LOCAL."""
+    """The listed ports, without reserved ones such as LOCAL."""
     return {number: port(*rest) for number, *rest in _PORT.iter_unpack(listing) if number <= ofproto.OFPP_MAX}
 
 
@@ -143,7 +146,7 @@ def packet_in(body: bytes) -> tuple[int, bytes, int, int]:
 
 
 def versions(version: int, hello: bytes) -> set[int]:
-    """Those that a switch offers, from the version in its hello's header and from the hello's body."""
+    """The OpenFlow versions that a switch offers, from its hello's header and body."""
     if len(hello) >= 8 and _PAIR.unpack_from(hello)[0] == ofproto.OFPHET_VERSIONBITMAP:
         bitmap = int.from_bytes(hello[4:8])
         return {number for number in range(32) if bitmap >> number & 1}

@@ -1,4 +1,4 @@
-"""How each kind of request is put to a switch.
+"""The OpenFlow messages that carry out each kind of request.
 
 An exchange is a generator. It yields batches of messages, which are sent with a barrier behind them. It is resumed
 with the replies and errors that came before that barrier's, and finally returns the request's reply.
@@ -36,10 +36,10 @@ BATCH = 1000
 
 _FIRST_BATCH = 40
 _SLOW = 100
-"""Changes a second, below which a switch's rate is worth keeping."""
+"""A switch that makes fewer changes per second than this has its rate recorded."""
 _COOKIE_AND_MASK = 16
 _BUNDLE_ERROR = "of vendor 0x4f4e4600"
-"""How the name of an error ends that is about a bundle, such as its size, and not about a rule in it."""
+"""The suffix of the errors that concern a bundle itself, such as its size, and not a rule in it."""
 _Parts = list[tuple[str, Rows[Any]]]
 _PARTS = tuple(field.name for field in fields(Change))
 
@@ -72,7 +72,7 @@ Spellings = MutableMapping[Match, bytes]
 
 @singledispatch
 def exchange(request: Request[Any], spellings: Spellings) -> Exchange[Any]:
-    """`spellings` belongs to the connection, and passes from its listings to its removals."""
+    """The exchange for a request. `spellings` has the matches as this switch listed them, which removals reuse."""
     raise TypeError(f"no exchange is registered for {type(request).__name__}")
 
 
@@ -113,7 +113,7 @@ def _apply(request: Apply, spellings: Spellings) -> Exchange[Outcome]:
 
 
 def _in_bundle(request: Apply, spellings: Spellings) -> Exchange[tuple[Refusal, ...] | None]:
-    """None if the switch objects to the bundle itself, and not to a rule or group in it."""
+    """Apply a change in a bundle, and return the refusals. None if the switch rejects the bundle itself."""
     parts = [(part, getattr(request.change, part)) for part in _PARTS]
     causes: dict[int, str] = {}
     for number, pieces in enumerate(_Pace(request.rate).batches(parts)):
@@ -146,7 +146,7 @@ class _Pace:
         self._started, self._sent = time.monotonic(), 0
 
     def batches(self, parts: _Parts) -> Iterator[_Parts]:
-        """Take the next only when the switch has confirmed the last."""
+        """Yield the batches. Ask for the next only after the switch has confirmed the previous one."""
         left = [(part, rows) for part, rows in parts if rows]
         while left:
             batch, room, began = [], self._size, time.monotonic()
@@ -168,7 +168,10 @@ class _Pace:
 
 
 def _between_barriers(request: Apply, spellings: Spellings, sent: int) -> Exchange[Outcome]:
-    """A switch may reorder what lies between two barriers, so each part and each table has its own."""
+    """Apply a change without a bundle.
+
+    A switch may reorder messages, so a barrier follows each part and each table.
+    """
     applied, refusals, pace = Change(), list[Refusal](), _Pace(request.rate)
     for part in _PARTS:
         for run in _by_table(getattr(request.change, part)):

@@ -41,7 +41,8 @@ def _read_features(request: ReadFeatures, spellings: Spellings) -> Exchange[Feat
         lacks.add("extensions")
     parts = (reply.body for reply in replies if reply.kind == ofproto.OFPT_MULTIPART_REPLY)
     if not bundles and not any(part[3] & _SPLITS for part in parts):
-        lacks.add("long_listings")  # Not known to be wrong, but asking for a part at a time is always safe.
+        # Long listings may work on this switch, but listing in slices is always safe.
+        lacks.add("long_listings")
     return Features(
         decoding.table_sizes(tables),
         decoding.failover_groups(groups),
@@ -53,7 +54,10 @@ def _read_features(request: ReadFeatures, spellings: Spellings) -> Exchange[Feat
 
 
 def _missing(listing: bytes) -> Iterator[str]:
-    """What the first real table does not list. A switch that lists nothing of a kind has not said."""
+    """The traits that the first real table does not list.
+
+    If it lists nothing of a kind, that kind counts as unknown.
+    """
     tables = (each for each in decoding.records(listing) if len(each) >= _TABLE.size)
     first = next((each for each in tables if _TABLE.unpack_from(each)[-1] != 1), b"")
     listed, at = {}, _TABLE.size

@@ -23,7 +23,7 @@ def _set_role(request: SetRole, spellings: Spellings) -> Exchange[RoleReply]:
         reply = _read((yield _ask(ofproto.OFPCR_ROLE_MASTER, request.generation)))
         if reply.error != _STALE:
             return reply
-    # A slave must give a current generation id too. Giving the switch's own back can depose nobody.
+    # A slave must also send a current generation id. Sending the switch's own id back deposes nobody.
     for _ in range(3):
         reply = _read((yield _ask(ofproto.OFPCR_ROLE_NOCHANGE, 0)))
         if reply.generation is not None:

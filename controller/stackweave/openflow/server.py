@@ -133,7 +133,7 @@ class _Peer:
         self.write(RawMessage(ofproto.OFPT_HELLO).pack(1))
 
     def write(self, data: bytes) -> None:
-        """What is written in one turn of the loop goes out together, unless it is large."""
+        """Queue bytes. Small writes from one turn of the loop are sent together."""
         self._unsent += data
         if len(data) < _CHUNK // 4:
             self._server.unflushed.add(self)

@@ -18,7 +18,7 @@ from stackweave.openflow.framework import ofproto
 from stackweave.openflow.listing import RawListing
 
 FEW = 250
-"""So many of our longest rules fit in one message."""
+"""This many of our longest rules fit in one message."""
 
 _TABLE_STATS = struct.Struct("!B3xI16x")
 _SPLIT_BY = {"ipv4_dst": IPV4, "ipv6_dst": IPV6, "eth_dst": None, "eth_src": None, "metadata": None}
@@ -34,7 +34,7 @@ class _Slice(NamedTuple):
         return encoding.multipart(kind, head + encoding.match_bytes(self.match))
 
     def halves(self) -> Iterator["_Slice"]:
-        """By one more bit of the address that it is split by."""
+        """Split the slice on one more bit of its address."""
         for field, value, mask in self.match:
             if field in _SPLIT_BY and mask is not None:
                 yield from _by_low_bits(self.table, field, value, mask)
@@ -98,13 +98,13 @@ def _large_table(table: int, size: int, request: ReadTables, questions: _Questio
     slices += [_Slice(table, (), port) for port in (*request.ports, IN_PORT, CONTROLLER)]
     for _ in range(FIELD_BITS["ipv4_dst"]):
         large = yield from questions.list(slices, found)
-        # A switch that ignores filters, or will not count, would be asked ever more.
+        # Give up, or a switch that ignores filters or cannot count would be queried without end.
         if len(slices := [half for each in large for half in each.halves()]) > FEW:
             break
     seen = {decoding.rule(entry).key for entry in found.values()}
     unseen = [rule for rule in request.expected.rules if rule.table == table and rule.key not in seen]
     wide = yield from questions.list([_Slice(table, rule.match) for rule in unseen], found)
-    # These cannot be listed apart from all that they hide, so they are taken to be there if the count allows.
+    # These rules cannot be listed without all the narrower ones, so assume that they exist if the count agrees.
     assumed = {each.match for each in wide} if len(found) + len(wide) <= size else set()
     return [*found.values(), *(_entry(rule) for rule in unseen if rule.match in assumed)]
 

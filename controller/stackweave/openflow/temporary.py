@@ -13,7 +13,7 @@ _COOKIES, _HARD_TIMEOUT = slice(0, 16), slice(20, 22)
 def temporary_mod(rule: Rule, remove: bool) -> tuple[int, bytes]:
     kind, usual = encoding.removal(rule) if remove else encoding.addition(rule)
     body = bytearray(usual)
-    # With no mask, so that a switch that keeps no cookies removes it too.
+    # Use no cookie mask, so that a switch that keeps no cookies can remove the rule too.
     body[_COOKIES], body[_HARD_TIMEOUT] = TEMPORARY_COOKIE.to_bytes(8) + bytes(8), LIFETIME.to_bytes(2)
     return kind, bytes(body)
 

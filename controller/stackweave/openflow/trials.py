@@ -11,7 +11,7 @@ from stackweave.openflow.listing import TEMPORARY_COOKIE
 from stackweave.openflow.temporary import temporary_mod
 
 _AT_ONCE = 40
-"""Few enough for a slow switch with a small table."""
+"""Trials per batch. This is few enough for a slow switch with a small table."""
 _LISTED_COOKIE = slice(24, 32)
 _LIST_TRIALS = encoding.multipart(
     ofproto.OFPMP_FLOW,

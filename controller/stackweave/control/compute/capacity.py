@@ -30,11 +30,14 @@ class Limits:
     foreign_misses: frozenset[int] = frozenset()
     """The tables in which another program has a table-miss rule."""
     closed_start: bool = False
-    """It has refused the rule that leads from table 0 to its first table."""
+    """Whether the switch refused the rule that leads from table 0 to its first table."""
 
     @cached_property
     def shown(self) -> dict[str, Shown]:
-        """The traits of which something is known. The file wins, and what a switch does beats what it says."""
+        """The traits that are known.
+
+        The file takes precedence, then the switch's behaviour, then its reported features.
+        """
         stated = (
             {trait: Shown(own, "file") for trait, own in self.profile.stated.items()} if self.profile else {}
         )
@@ -47,7 +50,8 @@ class Limits:
     @cached_property
     def pipeline(self) -> Pipeline:
         pipeline = Pipeline.of(self.traits, self.foreign_misses)
-        # Packets start in table 0. If the file leaves that out, and nothing there leads on, a rule of ours does.
+        # Packets start in table 0. If the profile omits that table and nothing there leads on, we add a rule
+        # that does.
         usable = self.features and self.features.entries.get(0, 0) > 1 and not self.closed_start
         if (
             pipeline.first
@@ -62,7 +66,10 @@ class Limits:
         return replace(self, learnt={**self.learnt, trait: shown})
 
     def with_features(self, features: Features) -> "Limits":
-        """Other features may mean another switch, of which nothing has been learnt."""
+        """These limits with new features.
+
+        Changed features may mean a replaced switch, so what was learnt is dropped.
+        """
         return self if features == self.features else replace(self, features=features, learnt={})
 
     @property
@@ -74,7 +81,7 @@ class Limits:
         return bool(self.features and self.features.lengths and self.traits.extensions)
 
     def room(self, table: int) -> tuple[float, str]:
-        """How many rules the table takes, and how that is known. A size of 0, or none, says nothing."""
+        """How many rules the table holds, and how that is known. A reported size of 0 counts as unknown."""
         if table in self.full:
             return self.full[table]
         if self.features and (size := self.features.entries.get(table)):
@@ -102,7 +109,7 @@ class Limits:
             wiser = replace(wiser, closed_start=True)
         edge = (wiser.meters, wiser.checks_lengths) != (self.meters, self.checks_lengths)
         if edge or replace(wiser.pipeline, mpls=self.pipeline.mpls) != self.pipeline:
-            return wiser  # It will be sent other rules, which it may well take.
+            return wiser  # The switch will be sent different rules, which it may accept.
         full, refused = dict(self.full), dict(self.refused)
         sent = {rule: position for position, rule in enumerate(change.rules)}
         new = positions(held.rules.keys, change.rules.keys) < 0
@@ -128,9 +135,9 @@ def _with_remedy(rule: Rule, limits: Limits) -> str:
 
 
 def surplus(desired: Tables, limits: Limits, held: Tables) -> dict[Rule, str]:
-    """The rules that cannot go in, each with the cause.
+    """The rules that do not fit, each with the cause.
 
-    Room goes first to the rules that admit or drop frames, and then to those that are installed already.
+    Room goes first to the rules that admit or drop frames, and then to those that are already installed.
     """
     left_out = {rule: _with_remedy(rule, limits) for rule in limits.refuses(desired)}
     if limits.pipeline != STANDARD:

@@ -1,6 +1,6 @@
 """Keeping the targets up to date with the intent, the links, the hosts and the switches' limits.
 
-One computation runs at a time, and whatever changes meanwhile shares the next.
+One computation runs at a time, and all changes that arrive meanwhile are handled by the next.
 """
 
 import time
@@ -85,7 +85,7 @@ class Computation(Concern):
     ) -> None:
         super().__init__(out)
         self.stages = stages
-        """For jobs in the worker only."""
+        """Used only by jobs in the worker thread."""
         self.computed: Computed | None = None
         """The last good result. It is always for the intent that is in force."""
         self.failure: str | None = None
@@ -94,7 +94,7 @@ class Computation(Concern):
         self._mtus = mtus
         self._stale = self._running = False
         self._edition = 0
-        """Counts the edits, so that a result for an earlier intent is known and dropped."""
+        """Counts the edits, so that a result for an outdated intent can be recognised and dropped."""
         self._pause = FIRST_RETRY
         self._first_error: Exception | None = None
         self._callers: list[Future[None]] = []
@@ -114,7 +114,7 @@ class Computation(Concern):
         )
 
     def fitted(self, name: str) -> bool:
-        """Whether a switch's target allows for its present limits and its hosts' present addresses."""
+        """Whether a switch's target was computed with its current limits and its hosts' current addresses."""
         if not self.computed:
             return False
         basis, limits = self.computed.basis, self._switches.limits_of(name)
@@ -124,7 +124,9 @@ class Computation(Concern):
         )
 
     def adopt(self, computed: Computed) -> None:
-        """Take an edit's trial as the result for the intent that has just come into force."""
+        """Use the rules that an edit was checked with as the result for the intent that has just come into
+        force.
+        """
         self._edition += 1
         self._changed(None)
         self._succeed()

@@ -1,4 +1,4 @@
-"""Tracing the rules that a switch cannot take to their paths, and keeping the rest of those paths out too."""
+"""Finds the paths that need a rule which a switch refuses, and withholds those paths' other rules too."""
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping
@@ -48,9 +48,9 @@ def withhold(
     held: Mapping[str, Tables],
     refused: Mapping[str, Mapping[Rule, str]],
 ) -> tuple[dict[str, Tables], tuple[Fault, ...]]:
-    """The desired tables without any rule that serves only paths with a refused rule.
+    """The desired tables, minus the rules that serve only paths with a refused rule.
 
-    Where the `held` rules still deliver such a pair's packets, they stay, so it keeps the path that it had.
+    If the `held` rules still deliver such a pair's packets, they stay, so the pair keeps its old path.
     """
     held = {switch: own for switch, own in held.items() if switch in desired}
     new, old = _walker(program, desired), _walker(program, {**desired, **held})

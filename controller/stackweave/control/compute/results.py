@@ -1,4 +1,4 @@
-"""What a computation starts from and what it gives. Both are immutable, so they can pass between threads."""
+"""A computation's input and output. Both are immutable, so they can pass between threads."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
@@ -26,7 +26,10 @@ class Basis:
     sizes: Sizes
 
     def same_as(self, other: "Basis") -> bool:
-        """`held` does not count, since it only settles which rules stay when not all fit."""
+        """Whether both give the same rules.
+
+        `held` is ignored, since it only decides which rules stay when not all fit.
+        """
         return (
             self.policies is other.policies
             and self.topology.same_as(other.topology)
@@ -36,7 +39,7 @@ class Basis:
 
 @dataclass(frozen=True, eq=False)
 class Computed:
-    """`unfit` says why a policy makes no sense on this network."""
+    """A computation's result. `unfit` says, for each policy that is invalid on this network, why."""
 
     basis: Basis
     targets: Targets

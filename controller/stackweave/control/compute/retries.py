@@ -1,4 +1,4 @@
-"""Trying again whatever a switch has refused, since the cause may have gone."""
+"""Retries the rules that a switch has refused, since the cause may have gone."""
 
 import math
 from dataclasses import dataclass, replace
@@ -16,7 +16,7 @@ every backup.
 """
 
 _ROOMY = 100_000
-"""A switch whose tables all hold this many rules is not why any were left out."""
+"""A switch whose tables all hold this many rules cannot be the reason that rules were left out."""
 
 
 @dataclass(frozen=True, slots=True)

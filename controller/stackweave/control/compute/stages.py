@@ -50,7 +50,7 @@ class Stages:
             compiler, fitting = self._bare
             bare_tables, bare_refused = fitting.fit(bare := compiler.compile(*wanted), limits, edges, held)
             if _count(bare_refused) < _count(refused):
-                notes.append(f"no link has a backup, for want of room on {some(list(refused), 5)}")
+                notes.append(f"no link has a backup, for lack of room on {some(list(refused), 5)}")
                 crowded = tuple(refused)
                 program, tables, refused = bare, bare_tables, bare_refused
         groupless = tuple(n for n, own in program.tables.items() if own.groups and not tables[n].groups)

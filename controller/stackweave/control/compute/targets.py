@@ -42,7 +42,7 @@ class EdgeAdditions:
 def edge_additions(
     macs: Macs, size_checks: Mapping[str, SizeCheck], limits: Mapping[str, Limits]
 ) -> dict[str, EdgeAdditions]:
-    """For the switches that have any, and as far as each is able."""
+    """The additions for each switch that needs any, limited to what the switch supports."""
     found = {name: EdgeAdditions(own) for name, own in macs.items()}
     for name, own in limits.items():
         if own.meters or own.checks_lengths:
@@ -62,10 +62,10 @@ class Targets:
     notes: tuple[str, ...] = ()
     edges: Mapping[str, EdgeAdditions] = field(default_factory=dict)
     crowded: tuple[str, ...] = ()
-    """The switches for whose sake the whole network goes without backups."""
+    """The switches whose lack of room leaves the whole network without backups."""
 
     def adapt(self, switch: str, tables: Tables) -> Tables:
-        """Another version of a switch's tables in the program, changed as its target was."""
+        """Apply to another version of a switch's tables the same adaptations that its target got."""
         return _adapted(
             tables, switch not in self.groupless, self.edges.get(switch), self.program.pipeline(switch)
         )

@@ -12,7 +12,10 @@ Source = Literal["default", "features", "behaviour", "refusals", "file"]
 
 
 class Shown(NamedTuple):
-    """One trait's value, and how it is known. `guessed` if the refused rule could have had another fault."""
+    """One trait's value, and how it is known.
+
+    It is `guessed` if the rule could have been refused for another reason.
+    """
 
     value: Any
     source: Source
@@ -30,7 +33,10 @@ _NO_EXTENSION = ("OFPBAC_BAD_EXPERIMENTER", "OFPBAC_BAD_EXP_TYPE")
 
 
 def from_features(features: Features) -> dict[str, Shown]:
-    """A switch that lists only table 0 may have more, so only a refusal limits it to that."""
+    """The traits that a switch's features show.
+
+    A switch that lists only table 0 may have more, so that is not believed.
+    """
     shown: dict[str, Any] = dict.fromkeys(features.lacks - {"goto"}, False)
     if not features.groups:
         shown["groups"] = False
@@ -56,7 +62,7 @@ def from_refusals(
                 if trait not in found or found[trait].guessed:
                     found[trait] = Shown(False, "refusals", refusal.cause, guessed)
     if "mpls" in found and "ttl" in found and found["ttl"].guessed:
-        del found["ttl"]  # The label was the fault.
+        del found["ttl"]  # The switch refused the label, not the TTL action.
     return found
 
 
@@ -71,7 +77,7 @@ def uses_mpls(item: Rule | Group) -> bool:
 def _fewer_tables(
     rule: Rule, cause: str, tables: tuple[int, ...], features: Features | None
 ) -> tuple[int, ...]:
-    """Empty if the refusal says nothing of the tables."""
+    """The tables that remain usable after this refusal, or none if it says nothing about tables."""
     if cause in _NO_INSTRUCTION and rule.goto is not None and rule.metadata is None:
         return tables[:1]
     read_only = cause == "OFPFMFC_EPERM" and rule.table == 0

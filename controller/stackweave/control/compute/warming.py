@@ -9,7 +9,7 @@ from stackweave.network.model import Host, Link, Network, Node
 
 
 def warm_up(choices: Choices) -> None:
-    """Take a small ring through a new host and a failure."""
+    """Compile a small ring, add a host and fail a link, so that every kernel gets loaded."""
     nodes = tuple(Node(name, Function.parse("forward ipv4")) for name in "abcd")
     links = tuple(Link(near, far, ports=(2, 3)) for near, far in zip("abcd", "bcda", strict=True))
     hosts = tuple(Host(f"h{at}", at, port=1) for at in "abc")

@@ -1,4 +1,7 @@
-"""The operator's hosts against what was heard: what the file leaves out is learnt, and the rest is enforced."""
+"""Compares the file's hosts with the stations that answer.
+
+What the file omits is learnt, and the rest is enforced.
+"""
 
 from collections.abc import Container, Iterator, Mapping
 from itertools import count
@@ -13,7 +16,7 @@ from stackweave.network.addressing import Attachment, Plug
 
 
 class Matching:
-    """One review. It gathers the `pins` that would make the network agree with the stations, and the `problems`."""
+    """One comparison. It collects the `pins` that would make the network match the stations, and the `problems`."""
 
     def __init__(self, intent: Intent, hosts: Hosts, link_ports: Container[Plug]) -> None:
         self.pins: list[Pin] = []
@@ -63,7 +66,7 @@ class Matching:
                 self.pins.append(port_pin(host.host, free.port, heard=False))
 
     def confirmed_ports(self) -> Iterator[Pin]:
-        """Pins that keep the hosts that answer on their ports, whoever else turns up there."""
+        """Pins that keep each answering host on its port, even if another station appears there."""
         for host in self._wiring.hosts.values():
             if not host.host.port and self._hosts.station(host):
                 yield port_pin(host.host, host.port, heard=True)
@@ -114,7 +117,8 @@ class Matching:
             return False
         if place_of(host) == station.place:
             return host.host.mac in (None, station.mac)
-        # Without its MAC address to go by, a station on another host's port is taken for that host's guest.
+        # If the host's MAC address is unknown, assume that a station on another host's port belongs to that
+        # other host.
         other = self._hosts.at(host.host.at).get(station.place.plug.port)
         guest = other and (other.host.port or self._hosts.last_mac(other)) and not self._mac_of(host)
         return self._may_move(host, station) and not guest

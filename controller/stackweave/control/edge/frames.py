@@ -1,4 +1,4 @@
-"""Reading the frames that hosts send, and writing those that they get. What is malformed is read as None."""
+"""Parses hosts' frames and builds the replies. A malformed frame is parsed as None."""
 
 import struct
 from ipaddress import IPv4Address, IPv6Address
@@ -26,7 +26,7 @@ class Place(NamedTuple):
 
 class Frame(NamedTuple):
     mac: str
-    """The sender's."""
+    """The sender's MAC address."""
     vlan: int | None
     kind: int
     body: bytes
@@ -101,7 +101,7 @@ def write_udp(source: Ip, destination: Ip, ports: tuple[int, int], body: bytes) 
 
 
 def _pseudo_header(source: Ip, destination: Ip, protocol: int, length: int) -> bytes:
-    """IPv6's form. IPv4's has the same sum."""
+    """The IPv6 pseudo-header. The IPv4 one has the same checksum, so this serves both."""
     return source.packed + destination.packed + struct.pack("!II", length, protocol)
 
 

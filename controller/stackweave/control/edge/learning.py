@@ -1,7 +1,7 @@
-"""Bringing the network into line with the switches, cables and stations that are really there.
+"""Updates the network to match the switches, cables and stations that are really there.
 
-What is learnt takes the road of an operator's edit, so it is stored before it is in force. One such edit is under
-way at a time, and whatever is heard meanwhile shares the next.
+What is learnt is applied like an operator's edit, so it is stored before it takes effect. One such edit runs at
+a time, and everything that is learnt meanwhile goes into the next.
 """
 
 from collections.abc import Iterator
@@ -40,7 +40,7 @@ SWITCH_KEPT, LINK_KEPT = 10.0, 300.0
 
 _GATHER = 0.005
 _GAP = 20e-6
-"""Seconds between two reviews, for each host and link. It keeps a storm of news from taking all the loop's time."""
+"""Seconds between reviews, per host and link. This stops a burst of changes from monopolising the loop."""
 _RETRY = 2.0
 _MISMATCH_AFTER = 1.5
 """Seconds that a mismatch must last. A host that moves or changes its MAC address is followed sooner."""
@@ -48,7 +48,7 @@ _MISMATCH_AFTER = 1.5
 
 @dataclass(frozen=True)
 class Learn(Edit[list[tuple[str, str]]]):
-    """Its result is a sentence for each host that it changes."""
+    """An edit that applies what was learnt. Its result is a log message for each host that it changes."""
 
     learnt: Learnt | None
     pins: tuple[Pin, ...]
@@ -58,7 +58,7 @@ class Learn(Edit[list[tuple[str, str]]]):
     def propose(self, old: Version) -> Intent:
         before = old.intent
         pins = [*self.pins, *self.confirmed, *before.assignment.pins()]
-        # A copy, since other ports and addresses make it another network to compute on.
+        # Copy the network, so that the new ports and addresses count as a change and trigger a computation.
         new = intent_for(copy(before.declared), self.learnt, pins, before.policies)
         gone = before.assignment.wiring.hosts.keys() - new.assignment.wiring.hosts.keys()
         earlier = tuple(pin for pin in new.assignment.earlier if pin[0][0] != "mac" or pin[0][1] not in gone)
@@ -117,7 +117,7 @@ class Learning(Concern):
 
     @property
     def idle(self) -> bool:
-        """Whether the network has all that was heard."""
+        """Whether everything that was learnt has been applied to the network."""
         return not (self._stale or self._editing)
 
     def is_link_port(self, plug: Plug) -> bool:
@@ -178,7 +178,10 @@ class Learning(Concern):
 
     @handles(Echoed)
     def _echoed(self, message: Echoed) -> None:
-        """No probe crosses a link whose two ends are both taken for hosts' ports, but our questions do."""
+        """Our own ARP or solicitation came back, so the port leads to a switch.
+
+        Probes miss this if both ends look like host ports.
+        """
         self._leads_to_switch(message.plug)
 
     def _leads_to_switch(self, plug: Plug) -> None:

@@ -71,7 +71,9 @@ class Leases(Concern):
             self._stations.send(place.plug, ip_frame(BROADCAST if everyone else mac, place.vlan, reply))
 
     def _host_for(self, place: Place, mac: str, version: int) -> Attachment | None:
-        """The host with this MAC address, or else one on this port that nobody answers for or was just offered."""
+        """The host with this MAC address, or else a host on this port whose address is neither in use nor on
+        offer.
+        """
         vacant = []
         for host in self._declared(place, version):
             client, until = self._offers.get(host.address.ip, ("", 0.0))

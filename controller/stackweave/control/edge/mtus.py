@@ -34,7 +34,10 @@ _SMALLEST, _IPV6_MINIMUM = 68, 1280
 _GUESSES = 7
 _INTERVAL, _CHECKS_A_SECOND, _FIRST_GAP, _TIMEOUT = 2.0, 10, 0.02, 2.0
 _GROWTH_EVERY = 15
-"""Checks between two tries of a larger size on a link that is wide enough, since each counts as a drop."""
+"""How many checks pass between attempts at a larger size on a link that is wide enough.
+
+Each attempt counts as a drop.
+"""
 _REVIEW_GAP = 0.001
 """Seconds before a review, for each link, so that many measurements share one."""
 _MOST_WANTED = 2048
@@ -98,9 +101,9 @@ class Mtus(Concern):
         self._choices = choices
         self._measured: dict[str, int] = dict(memory.recall(_KIND))
         self.measured: Mapping[str, int] = dict(self._measured)
-        """By the name of the link. Replaced, never changed."""
+        """The measured MTU of each link, by name. The mapping is replaced, never mutated."""
         self.sizes = Sizes()
-        """What to compute on. It stays the same object until it changes."""
+        """The input for computations. It remains the same object until its content changes."""
         self._cabling: Cabling = ()
         self._searches: dict[Cable, _Search] = {}
         self._rounds: dict[bytes, _Search] = {}

@@ -1,4 +1,4 @@
-"""Adding to what is learnt, and taking from it: the switches, links and hosts that the file does not have."""
+"""Adds and removes the learnt switches, links and hosts, which the file does not have."""
 
 import re
 from collections.abc import Collection, Iterable, Mapping
@@ -42,7 +42,7 @@ class Amendment:
         return Learnt(self._switches, tuple(sorted(self._links)), self._addresses)
 
     def add_switch(self, switch: Switch) -> None:
-        """It takes the name in its ports' names, which Mininet makes as in `s1-eth2`."""
+        """Add a learnt switch, named after its ports' prefix, such as `s1` for Mininet's `s1-eth2`."""
         dpid = switch.channel.dpid
         stems = {
             found and found[1]
@@ -53,12 +53,12 @@ class Amendment:
         self._switches[dpid] = self._name(stem or (f"s{dpid}" if dpid < 1 << 16 else f"s{dpid:016x}"))
 
     def forget_switches(self, names: Collection[str]) -> None:
-        """Their links and hosts go with them."""
+        """Remove these learnt switches, with their links and hosts."""
         for name in names:
             self._switches.pop(self._wiring.dpids[name], None)
 
     def add_links(self, links: Iterable[LiveLink]) -> None:
-        """A cable between two of the operator's switches is left to the file."""
+        """Add learnt links. A cable between two declared switches is not learnt, since the file governs it."""
         new = {ends for ends in map(self._ends, links) if any(end.dpid in self._switches for end in ends)}
         used = {end for ends in new for end in ends}
         self._links = {ends for ends in self._links if used.isdisjoint(ends)} | new
@@ -67,7 +67,7 @@ class Amendment:
         self._links.discard(self._ends(live))
 
     def add_host(self, station: Station) -> None:
-        """Addresses that answer from one MAC address and port are one host's."""
+        """Add a learnt host. Addresses that answer from one MAC address and port belong to one host."""
         if len(self._addresses) >= MOST_ADDRESSES:
             return
         if not (entry := self._machines.get((station.place, station.mac))):
@@ -77,7 +77,7 @@ class Amendment:
         self._addresses[station.address] = entry
 
     def move_host(self, host: Attachment, station: Station) -> None:
-        """The host's other addresses go along, unless another machine has taken this one."""
+        """Move a host with all its addresses, or only this address if another machine has taken it."""
         entry = self._addresses.pop(station.address)
         if station.mac != self._hosts.mac(host) and entry in self._addresses.values():
             self.add_host(station)
@@ -108,7 +108,10 @@ class Amendment:
 
 
 def _host_name(address: Ip) -> str:
-    """The same after every start, and the same as Mininet's for its own addresses."""
+    """A host's name, made from its address so that it survives a restart.
+
+    Mininet's addresses get Mininet's names.
+    """
     return f"h{address.packed[-1]}" if address in _MININET else f"h-{address}".replace(":", "-")
 
 

@@ -14,7 +14,10 @@ class Rate:
         self._full_at: dict[Hashable, float] = {}
 
     def allows(self, key: Hashable, now: float, count: int = 1) -> bool:
-        """A `count` above the burst is allowed when the bucket is full, and is then paid off."""
+        """Take `count` tokens if there are enough.
+
+        A full bucket allows more than the burst, and then goes into debt.
+        """
         full_at = max(self._full_at.get(key, now), now)
         if full_at > now and full_at + count / self.per_second > now + self._window:
             return False

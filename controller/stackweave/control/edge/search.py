@@ -1,4 +1,4 @@
-"""Finding a host that has not spoken. The question goes out of the edge ports, and crosses no link."""
+"""Finds a host that has sent nothing yet. The query goes out of the edge ports, and crosses no link."""
 
 from collections.abc import Iterable
 
@@ -71,7 +71,9 @@ class Search(Concern):
         asker: Ip | None = None,
         home: Plug | None = None,
     ) -> None:
-        """In the name of `asker`, whom the host has a route to, except on the asker's own port."""
+        """Send the query with `asker` as its source, since the host has a route to it, except on the asker's
+        own port.
+        """
         questions = []
         for switch in filter(None, map(self._switches.named.get, names)):
             name, frames = switch.name or "", []

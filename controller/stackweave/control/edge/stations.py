@@ -1,4 +1,4 @@
-"""Who answers at which port. This is what was heard, whether or not the network has such a host.
+"""Tracks stations: the addresses that answer on each port, whether or not the network has such a host.
 
 A station arrives with its first ARP or neighbour discovery message, and departs when it stops answering. Stations
 with one address are kept in order of arrival, so a newcomer gets its turn only when those before it are gone.
@@ -29,7 +29,7 @@ from stackweave.network.schema import MAX_PORT
 from stackweave.network.validation import routable
 
 MISSES = 3
-"""Questions in a row that must go unanswered."""
+"""How many queries in a row must go unanswered before a station counts as gone."""
 QUICK = 0.2
 """Seconds between questions when someone waits for the outcome."""
 
@@ -143,8 +143,10 @@ class Stations(Concern):
         return self.out.now < self._flooded.get(plug.switch, 0) or ("port-flood", plug) in self._over
 
     def ask(self, address: Ip, place: Place, attempt: int, mac: str | None = None) -> None:
-        """A host that filters by reverse path ignores the link-local gateway, so every other attempt is
-        in the name of a host that it can reach.
+        """Send an ARP request or a neighbour solicitation.
+
+        A host with a reverse-path filter ignores the link-local gateway, so every other attempt uses the
+        address of a host that it can reach.
         """
         source = self._host_near(address, place) if attempt % 2 and address.version == 4 else None
         self.send(place.plug, neighbours.question(address, place.vlan, source, mac))

@@ -1,4 +1,4 @@
-"""Rules that drop packets, watched for those of known hosts.
+"""Watches the counters of drop rules for packets of known hosts.
 
 A counter does not say whose packets it counted. So each kind of drop rule is tied to a host by what else is
 known, and packets that hosts send to addresses outside the network are never a problem.
@@ -23,7 +23,7 @@ from stackweave.flows.tables import Tables
 from stackweave.network.lint import some
 
 WINDOW = 4.0
-"""Seconds, at least, over which a counter's rise is taken."""
+"""The shortest interval, in seconds, over which a counter's increase is measured."""
 
 _STEADY = 3
 """Packets in each of two windows. Chatter, such as router solicitations, and the losses of one failure are less."""
@@ -42,7 +42,7 @@ class _Sample:
     """Dropped by a rule for the host's port, such as those with labels."""
     unadmitted: int
     strayed: int
-    """Dropped on their way, for a label or an address that the switch does not know."""
+    """Packets dropped in transit, because the switch has no rule for their label or address."""
 
 
 def _drops(rule: Rule) -> bool:

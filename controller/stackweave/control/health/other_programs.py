@@ -1,4 +1,4 @@
-"""What other programs do to the switches: rules above ours, and changes to ours that keep coming."""
+"""Detects other programs' interference: rules that override ours, and repeated changes to ours."""
 
 from collections import defaultdict, deque
 from collections.abc import Collection, Iterator
@@ -17,7 +17,7 @@ from stackweave.flows.rules import ARP, CONTROLLER, FIELD_BITS, IPV4, LLDP, Fore
 from stackweave.flows.tables import Tables
 
 CHANGES, WITHIN = 3, 60.0
-"""Rules keep being altered if so many audits within these seconds find them changed."""
+"""Report a problem if CHANGES audits within WITHIN seconds find our rules altered."""
 
 _QUIET_AUDITS = 3
 
@@ -46,7 +46,7 @@ def _only_listens(rule: Rule) -> bool:
 
 
 def overriding(others: Collection[Rule], tables: Tables) -> Iterator[Rule]:
-    """Those of other programs' rules that take packets from a rule of ours that passes them on."""
+    """The other programs' rules that take packets away from one of our forwarding rules."""
     by_table = defaultdict(list)
     for rule in tables.rules if any(other.table in tables.sizes for other in others) else ():
         by_table[rule.table].append(rule)
@@ -64,7 +64,9 @@ def overriding(others: Collection[Rule], tables: Tables) -> Iterator[Rule]:
 
 
 def _carries(rule: Rule) -> bool:
-    """Not a drop, and not a rule that only lets the controller answer an IPv4 packet or one that has no path."""
+    """Whether the rule carries traffic, rather than dropping it or only sending it to the controller for an
+    answer.
+    """
     answers = Output(CONTROLLER) in rule.actions and (
         not rule.match or ("eth_type", IPV4, None) in rule.match
     )

@@ -1,4 +1,4 @@
-"""What failures have cost: the host pairs that have no path left, and the traffic that has no backup left."""
+"""Reports the effects of failures: host pairs with no path left, and traffic with no backup left."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -66,11 +66,14 @@ def _losses(intact: _Intact, program: Program) -> list[Problem]:
 
 
 def _without_room(computed: Computed) -> Iterator[Problem]:
-    """A switch that has no fast-failover groups at all never had backups, and is only a note."""
+    """Report the switches with no room for backups.
+
+    One that has no fast-failover groups at all gets only a note.
+    """
     targets, limits = computed.targets, computed.basis.limits
     names = [name for name in targets.groupless if limits[name].features and limits[name].traits.groups]
     if names := [*targets.crowded, *names]:
-        text = f"backups are left out, for want of room for their rules or groups on {some(names)}"
+        text = f"backups are left out, for lack of room for their rules or groups on {some(names)}"
         remedy = "Make room on the switch, or accept slower repairs with --no-protect."
         yield Problem("backups-lost", "switches", text, remedy, tuple(names))
 

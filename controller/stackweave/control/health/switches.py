@@ -17,11 +17,11 @@ from stackweave.control.problems import Problem
 from stackweave.network.lint import some
 
 SLOW = 30.0
-"""Seconds for which rules may be on their way without a pause, before that is a problem."""
+"""Seconds of uninterrupted rule changes after which a problem is reported."""
 
 _TICK = 1.0
 _MANY = 10
-"""More disconnected switches than this are one problem."""
+"""If more switches than this are disconnected, they are reported as one problem."""
 _STARTING = Problem(
     "starting",
     "controller",
@@ -65,7 +65,7 @@ class SwitchHealth(Concern):
 
     @handles(Started, _Tick)
     def _tick(self, _: Message) -> None:
-        """For what no message announces, such as a duplicate switch."""
+        """Review periodically, to catch problems that no message announces, such as a duplicate switch."""
         self.out.about(_TICK, _Tick())
         self._review(_ReviewDue())
 
@@ -77,7 +77,8 @@ class SwitchHealth(Concern):
     @handles(Left)
     def _left(self, message: Left) -> None:
         present, before = (own.get(message.name) for own in (self._switches.named, self._switches.departed))
-        if not (present and before and present.channel is before.channel):  # Else only our role has changed.
+        # On the same connection, only this controller's role has changed.
+        if not (present and before and present.channel is before.channel):
             self._unready.add(message.name)
         self._changed(message)
 

@@ -1,6 +1,6 @@
 """Declaring a switch's tables, where its profile says `set_pipeline: true`.
 
-The request erases all the switch's rules. So it goes only to a switch that holds none of ours, once a connection.
+The request erases all the switch's rules. So it goes only to a switch that holds none of ours, once per connection.
 """
 
 from dataclasses import dataclass

@@ -100,10 +100,11 @@ def plan_rollout(
 
 
 def _retired_in_order(rollout: Rollout, retirement: Callable[[str, Rows[Rule]], Indices]) -> Rollout:
-    """Remove old routes from the ingress on, so that none of them leads to a switch that has lost its own.
+    """Remove old routes starting at the ingress, so that none leads to a switch that has already lost its
+    route.
 
-    After stages that add rules, packets must drain first. The cleanup then takes only the first of the old
-    routes, and the next rollout has the others as its stages.
+    After stages that add rules, packets must drain first. The cleanup then removes only the first old routes,
+    and the next rollout removes the others in stages.
     """
     removals: dict[int, dict[str, Change]] = {}
     last = {}
@@ -140,7 +141,7 @@ class _Gap:
 
     @cached_property
     def reroutes(self) -> Mask:
-        """Which new rules are not known to send packets as the rule with their key does now."""
+        """Which new rules may forward differently from the installed rule with the same key."""
         moves = self.rules.data[:, MOVE]
         differs: Mask = (moves == 0) | (moves != self._was(MOVE))
         return differs
@@ -154,7 +155,8 @@ class _Gap:
         if not (self.replaces.any() or self.groups):
             return []
         meanings, was = self.rules.data[:, MEANING], self._was(MEANING)
-        # A label's rule may change while its meaning stays. The rest of a function is its own meaning.
+        # A label's rule may change while its meaning stays. A rule that finishes a function changes meaning
+        # when it changes.
         other = np.where(was != 0, was != meanings, self.roles >= Role.RESUME)
         groups = self.groups.data[self._replaced_groups >= 0, MEANING]
         return [
@@ -207,7 +209,9 @@ class _Gap:
         return steps[np.flatnonzero(steps)]
 
     def hold_admissions(self, order: Indices) -> None:
-        """While an ingress rule waits, hosts' packets must stay marked as the old ingress rules expect."""
+        """Hold back the admission rules while an ingress rule waits, since the old ingress rules expect the old
+        marks.
+        """
         adding = order[: len(self.rules)]
         self.ingress_waits = WAITS in adding[self.roles == Role.INGRESS]
         if self.ingress_waits:
@@ -221,7 +225,7 @@ class _Gap:
         )
 
     def filling(self) -> Change:
-        """For a switch that holds no rules."""
+        """The change that fills a switch which holds no rules."""
         return Change(self.groups, in_safe_order(self.rules))
 
     def in_stages(self, order: Indices, limits: Limits) -> Iterator[tuple[int, Change]]:
@@ -337,7 +341,8 @@ def _with_interim_rules(
             turning, spare, np.concatenate([*turning.values()]), lingering
         ).items():
             gap, own = _Gap(targets.adapt(name, tables), held[name]), limits.get(name) or Limits()
-            # Without room for them, a few packets are lost rather than every path.
+            # If the interim rules do not fit, skip them. That loses a few packets instead of blocking every
+            # path.
             if not own.refuses(gap.desired) and _has_room(own, gap.held, gap.rules.take(~gap.replaces)):
                 gaps[name] = gap
     return final

@@ -26,7 +26,7 @@ from stackweave.flows.tables import Change, Tables, difference
 DRAIN = 0.2
 """Seconds for which old rules stay, for the packets that are still on the old paths."""
 SETTLE = 0.015
-"""Seconds between stages. Open vSwitch answers a barrier before it has brought its cache of flows up to date."""
+"""Seconds between stages. Open vSwitch answers a barrier before it has updated its flow cache."""
 
 _CATCH_UP = 1.0
 """Seconds to wait for a computation that is under way, before planning with the targets that it will replace."""
@@ -63,7 +63,7 @@ class Installer(Concern):
         self._switches, self._startup, self._computation = switches, startup, computation
         self._role = role
         self._outdated: float | None = None
-        """Since when a new plan is needed."""
+        """The time since which a new plan has been needed."""
         self._planning = self._anyone_absent = self._moving = self._cleaning = False
         self._disturbed: set[str] = set()
         """The switches whose tables may differ from those that the plan was made for."""
@@ -71,7 +71,7 @@ class Installer(Concern):
         self._cleanup: Mapping[str, Change] = {}
         self._awaited: set[str] = set()
         self._filling: set[str] = set()
-        """Those of the awaited switches that held nothing. They carry no traffic, so no new plan waits for them."""
+        """The awaited switches that held no rules. They carry no traffic, so a new plan does not wait for them."""
         self._patience = self._settled = self._drained = -math.inf
 
     @property
@@ -120,7 +120,8 @@ class Installer(Concern):
         else:
             self._stages, self._cleanup = deque(rollout.stages), rollout.cleanup
             if not self._role.active:
-                self._stages, self._cleanup = deque(), {}  # A standby plans only to know whether it agrees.
+                # A standby sends nothing. It plans only to learn whether the switches match its targets.
+                self._stages, self._cleanup = deque(), {}
             elif self._startup.waiting:
                 fills = {
                     n: change
@@ -131,7 +132,8 @@ class Installer(Concern):
                 self._stages, self._cleanup = deque([fills] if fills else []), {}
             self._moving = bool(self._stages or self._cleanup)
             self.complete = not (rollout or self._anyone_absent)
-            # Even an outdated plan gets one step, or a stream of changes would keep every rule from being sent.
+            # Run one step even of an outdated plan. Otherwise constant changes would stop any rule from being
+            # sent.
             if self._stages and self._disturbed.isdisjoint(self._stages[0]):
                 self._send(self._stages.popleft())
             elif (
@@ -214,7 +216,9 @@ class Installer(Concern):
 
     @handles(RolloutEnded)
     def _share_tables(self, _: RolloutEnded) -> None:
-        """A switch that has reached its target needs no copy of it."""
+        """Save memory: a switch that has reached its target shares the target's tables instead of keeping a
+        copy.
+        """
         tables = computed.targets.tables if (computed := self._computation.computed) else {}
         for name, switch in list(self._switches.named.items()):
             if (target := tables.get(name)) is not switch.held and target == switch.held:

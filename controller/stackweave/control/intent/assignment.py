@@ -12,7 +12,7 @@ from stackweave.network.model import Host, Link, Network, Node
 from stackweave.network.sids import assign_sids
 
 Slot = tuple[Any, ...]
-"""Something that a network leaves open: its kind, and then whose it is."""
+"""A value that the network file leaves unset: its kind, followed by its owner."""
 Pin = tuple[Slot, tuple[Any, ...]]
 """A slot, and what was assigned to it. In JSON both are lists."""
 
@@ -24,10 +24,12 @@ _HEARD = "heard"
 
 @dataclass(frozen=True)
 class Assignment:
-    """`network` is as the operator gave it. `wiring.cables` has the ports where each link is expected.
+    """A network and the values assigned to it.
 
-    `earlier` is what the networks before it were assigned, latest first, so that going back undoes a change.
-    `displaced` is what the operator has since given to something else. It returns once it is free again.
+    `network` is as the operator gave it. `wiring.cables` has the ports where each link is expected. `earlier`
+    has the values assigned to previous networks, latest first, so that reverting a change restores them.
+    `displaced` has the values that the operator has since given to something else; each is restored once it is
+    free.
     """
 
     network: Network
@@ -47,13 +49,16 @@ class Assignment:
         return tuple(replace(a.host, address=a.address, port=a.port, mac=a.mac) for a in hosts)
 
     def spelt_out(self) -> Network:
-        """The network, with nothing left open."""
+        """The network with every assigned value filled in."""
         pairs = zip(self.network.links, self.wiring.cables, strict=True)
         links = tuple(replace(link, ports=(a.port, b.port)) for link, (a, b) in pairs)
         return replace(self.network, nodes=self.nodes, hosts=self.hosts, links=links)
 
     def pins(self) -> list[Pin]:
-        """In order of preference. What the operator gave is no pin."""
+        """The assigned values to remember, in order of preference.
+
+        Values that the operator gave are not included.
+        """
         return list(dict.fromkeys([*self.displaced, *self.assigned(), *self.earlier]))
 
     def assigned(self) -> Iterator[Pin]:
@@ -83,7 +88,7 @@ def mac_pin(name: str, mac: str) -> Pin:
 
 
 def assign(network: Network, pins: Iterable[Pin] | None = None) -> Assignment:
-    """What the network leaves open is taken from the first of `pins` that is still free, and else assigned."""
+    """Fill in each unset value from the first of `pins` that is still free, or else assign a new one."""
     fresh = Assignment(network, assign_wiring(network), sids=assign_sids(network))
     earlier = tuple((tuple(slot), tuple(value)) for slot, value in pins or ())
     if not earlier:
@@ -140,12 +145,12 @@ def _open_slots(host: Host) -> list[Slot]:
 
 
 def _cable(link: Link) -> Slot:
-    """Parallel links share one, and take its pins in order."""
+    """A link's slot. Parallel links share one slot, and take its pins in order."""
     return "cable", *sorted((link.source, link.target))
 
 
 def _claims(slot: Slot, value: tuple[Any, ...]) -> list[Hashable]:
-    """What nothing else can have, once the slot has this value."""
+    """The resources, such as ports, that the slot holds exclusively once it has this value."""
     if slot[0] == "port":
         return [Plug(slot[-1], value[0])]
     if slot[0] == "cable":

@@ -16,12 +16,15 @@ from stackweave.network.model import Network
 
 @dataclass(frozen=True, eq=False)
 class Intent:
-    """What the operator wants. With `learnt`, the assignment's network is the `given` one and that together."""
+    """What the operator wants.
+
+    With `learnt`, the assignment's network is the `given` network plus what was learnt.
+    """
 
     assignment: Assignment
     policies: Mapping[str, Policy]
     learnt: Learnt | None = None
-    """None unless the controller admits what the operator's network lacks."""
+    """The learnt switches, links and hosts, or None if learning is off."""
     given: Network | None = None
 
     @property
@@ -75,7 +78,7 @@ class CurrentIntent(Concern):
             self.out.tell(NetworkChanged())
 
     def repin(self, assignment: Assignment) -> None:
-        """Take on and store other port numbers for the links of the same network."""
+        """Adopt and store new port numbers for the links of the current network."""
         self.intent, store = replace(self.intent, assignment=assignment), self._store
         if self._role.active:
             self.out.work(lambda: store.put_facts(pins=assignment.pins()), _PinsSaved, Lane.STORE)

@@ -1,7 +1,7 @@
 """The operator's edits, one at a time. Each is proposed, computed, judged, stored, and only then put in force.
 
-The rules that it was judged by become the targets, so an edit is computed once, and one that is stored cannot
-fail afterwards. Failures of links are dealt with between its steps.
+The rules computed to judge an edit become the targets. So an edit is computed only once, and cannot fail after
+it is stored. Link failures are handled between an edit's steps.
 """
 
 from collections import deque
@@ -95,9 +95,9 @@ class Editor(Concern):
         self._store, self._current, self._links = store, current, links
         self._computation, self._installer = computation, installer
         self._queue: deque[EditRequested] = deque()
-        """The first is under way."""
+        """The waiting edits. The first one is in progress."""
         self._in_force: _Trial | None = None
-        """The first edit, once only the switches are awaited."""
+        """The first edit, once it is in force and only waits for the switches."""
         self._answered = 0
 
     @handles(EditRequested)

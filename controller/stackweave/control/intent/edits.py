@@ -22,7 +22,7 @@ from stackweave.network.model import Network
 
 
 class Conflict(StackweaveError):
-    """The change is well formed, but does not fit what is there."""
+    """The edit is valid in itself, but conflicts with the current state."""
 
 
 class NotFound(StackweaveError):
@@ -39,7 +39,10 @@ class Version:
 
 
 class Edit(ABC, Generic[Result]):
-    """Only `announce` runs in the loop. The other methods refuse the edit by raising a StackweaveError."""
+    """A change to the intent.
+
+    Only `announce` runs in the loop. The other methods refuse it by raising a StackweaveError.
+    """
 
     dry_run = False
     awaits_switches = True
@@ -51,7 +54,7 @@ class Edit(ABC, Generic[Result]):
 
     @abstractmethod
     def judge(self, old: Version, new: Version) -> Result:
-        """Check the new rules, and give what the caller will be told."""
+        """Check the new rules, and return the result for the caller."""
 
     @abstractmethod
     def save(self, store: Store, intent: Intent, result: Result) -> None: ...
@@ -154,7 +157,7 @@ class DeletePolicy(Edit[None]):
         return replace(old.intent, policies={name: p for name, p in present.items() if name != self.name})
 
     def judge(self, old: Version, new: Version) -> None:
-        """A policy can be deleted even if its traffic's ordinary path does not fit."""
+        """Accept always. A policy can be deleted even if its traffic's ordinary path does not fit."""
 
     def save(self, store: Store, intent: Intent, result: None) -> None:
         store.delete_policy(self.name)
@@ -165,7 +168,7 @@ class DeletePolicy(Edit[None]):
 
 @dataclass(frozen=True)
 class Follow(Edit[None]):
-    """Take on what another controller has stored. `stored` reads the whole intent, if the network has changed."""
+    """Adopt what another controller has stored. `stored` reads the whole intent, if the network has changed."""
 
     store: Store
     stored: Callable[[], Intent] | None
@@ -175,7 +178,7 @@ class Follow(Edit[None]):
         return self.stored() if self.stored else replace(old.intent, policies=self.store.policies())
 
     def judge(self, old: Version, new: Version) -> None:
-        """The other controller has judged it."""
+        """Accept always, since the other controller has already checked the edit."""
 
     def save(self, store: Store, intent: Intent, result: None) -> None:
         pass

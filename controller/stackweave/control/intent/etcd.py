@@ -34,7 +34,7 @@ from stackweave.control.intent.store import Changes, Store, StoreError, Unavaila
 _INLINE_BYTES, _REQUEST_BYTES, _REQUEST_KEYS = 32_000, 256_000, 50
 _CHUNKS = b"chunks "
 _SECONDS = 3.0
-"""The wait for each member, when state is read or written."""
+"""Seconds to wait for each etcd member when reading or writing state."""
 
 
 @dataclass(frozen=True)
@@ -54,7 +54,7 @@ class Look:
 
 
 class EtcdStore(Store):
-    """While the group is empty, `texts` is what this controller would fill it with."""
+    """A group's state in etcd. While the group is empty, `texts` holds what this controller would fill it with."""
 
     shared = True
 
@@ -72,7 +72,7 @@ class EtcdStore(Store):
         return self._look(self.client.call("kv/txn", {"success": self._look_requests()}, seconds))
 
     def campaign(self, lease: int, card: Json, seconds: float) -> Look:
-        """Become the holder, if there is none."""
+        """Try to become the active controller, which succeeds only if there is none."""
         key, look = self.prefix + "active", self._look_requests()
         won = [put(key, json.dumps(card), lease), *look]
         reply = self.client.call(
@@ -141,7 +141,7 @@ class EtcdStore(Store):
                 reply = self.client.call("kv/txn", transaction, _SECONDS)
             except Unavailable as error:
                 raise Unavailable(f"the change may or may not be stored: {error}") from None
-            # A member that did not answer in time may have made the change before the next was asked.
+            # A member that timed out may have applied the write before the next member was asked.
             if not reply.get("succeeded") and [decoded(pair).decode() for pair in pairs(reply)[0]] != [
                 version
             ]:
@@ -170,7 +170,7 @@ class EtcdStore(Store):
             for start in range(0, len(packed), _REQUEST_BYTES):
                 piece = packed[start : start + _REQUEST_BYTES]
                 self._as_holder(term, [put(f"{folder}{name}/{start:010}", piece)])
-            # All the other chunks go: those of the last document, and those of writes that failed halfway.
+            # Delete all other chunks: those of the previous document, and those of writes that failed halfway.
             every, own = under(folder), under(f"{folder}{name}/")
             requests += [
                 put(place, _CHUNKS + name.encode()),

@@ -32,7 +32,7 @@ _OUR_FAULT = re.compile(
 
 
 class Refused(Unavailable):
-    """etcd is there, but waiting will not help: it does not accept us, or we do not accept it."""
+    """etcd is reachable, but authentication failed in one direction, so retrying will not help."""
 
 
 @dataclass(frozen=True)
@@ -85,7 +85,7 @@ class EtcdClient:
                 if not any(words in _cause(error) for words in _EXPIRED_TOKEN):
                     raise
         login = {"name": self.access.user, "password": self.access.password}
-        # etcd takes its time over a password, on purpose.
+        # etcd checks passwords slowly on purpose, so allow more time.
         self._token = self._post(url, "auth/authenticate", login, max(seconds, 3))["token"]
         return self._post(url, method, request, seconds, self._token)
 

@@ -58,7 +58,10 @@ class Learnt:
         )
 
     def beside(self, declared: Network, dpids: Mapping[str, int]) -> "Learnt":
-        """Without what the operator's network has too, or contradicts. `dpids` are those of its switches."""
+        """What was learnt, minus anything that the declared network duplicates or contradicts.
+
+        `dpids` are the declared switches'.
+        """
         names, own = {*declared.node_index, *declared.hosts_by_name}, set(dpids.values())
         switches = {
             dpid: name for dpid, name in self.switches.items() if dpid not in own and name not in names
@@ -85,7 +88,9 @@ class Learnt:
         return Learnt(switches, links, hosts)
 
     def joined_to(self, declared: Network, dpids: Mapping[str, int]) -> Network:
-        """The order of the learnt parts does not depend on the order in which they were learnt."""
+        """The declared network plus what was learnt, in an order that does not depend on when each part was
+        learnt.
+        """
         if not (self.switches or self.hosts):
             return declared
         names = {dpid: name for name, dpid in dpids.items()} | dict(self.switches)
@@ -111,7 +116,7 @@ def _host(host: LearntHost, switch: str, addresses: Iterable[Ip]) -> Host:
 
 class _NoNetwork(Network):
     def __post_init__(self) -> None:
-        """Not validated, since every other network needs a node."""
+        """Skip validation, which would require at least one node."""
 
 
 NO_NETWORK: Network = _NoNetwork((), (), protocols=PROTOCOLS)

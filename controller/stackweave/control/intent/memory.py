@@ -17,7 +17,7 @@ _GRACE = 3.0
 
 @dataclass(frozen=True, slots=True)
 class Recalled(Message):
-    """The active controller has changed what is kept of a kind. Only a standby gets this."""
+    """The active controller has changed the stored entries of one kind. Only a standby gets this message."""
 
     kind: str
 

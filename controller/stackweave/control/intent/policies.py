@@ -55,7 +55,7 @@ class PathEntry(Entry):
         description="In order: nodes to reach, and adjacencies to cross, each a pair of nodes.",
     )
     avoid: list[str] = Field([], description="Nodes to keep off.")
-    avoid_links: list[Pair] = Field([], description="Links to keep off, each a pair of nodes.")
+    avoid_links: list[Pair] = Field([], description="Links to avoid, each a pair of nodes.")
 
     def as_candidate(self, metric: str | None) -> Candidate:
         waypoints = tuple(each if isinstance(each, str) else (each[0], each[1]) for each in self.segment_list)
@@ -87,7 +87,7 @@ class PolicyEntry(PathEntry):
     bandwidth: Annotated[float, Field(ge=0, allow_inf_nan=False)] | None = Field(
         None, description="Mbit/s, which are reserved on its path."
     )
-    duplex: bool = Field(False, description="Count each direction of a link apart.")
+    duplex: bool = Field(False, description="Give each direction its own bandwidth.")
     mtu: Whole | None = None
     max_stack: Whole | None = None
 
@@ -147,11 +147,11 @@ def from_stored(name: str, document: Any) -> Policy:
 
 
 def usable(policies: Iterable[Policy], network: Network) -> tuple[tuple[Policy, ...], dict[str, str]]:
-    """The policies that make sense on the live network, and why each of the others does not."""
+    """The policies that are valid on the live network, and the reason why each of the others is not."""
     linked = {frozenset((link.source, link.target)) for link in network.links}
     fit, unfit = [], {}
     for policy in sorted(policies, key=lambda policy: policy.name):
-        # What has failed or gone is avoided already.
+        # Drop constraints that avoid failed or removed parts, since no path can use those anyway.
         limits = replace(
             policy.constraints,
             avoid_links=tuple(pair for pair in policy.constraints.avoid_links if frozenset(pair) in linked),

@@ -19,7 +19,10 @@ _EMPTY = Tables()
 
 
 class Preview:
-    """Only the counts are made at once, since spelling out the rules would delay sending them."""
+    """The effect of a new network.
+
+    Rules are counted at once but listed on demand, so that listing does not delay them.
+    """
 
     def __init__(
         self, before: Network, after: Network, old: Computed, new: Computed, cabling: Cabling

@@ -17,12 +17,12 @@ from stackweave.network.model import Network
 
 @dataclass(frozen=True)
 class Resumption:
-    """The stored intent for a network file. A network that came over REST stands until the file changes."""
+    """The stored intent for a network file. A network that came over REST stays in force until the file changes."""
 
     intent: Intent
     digest: str
     document: Any
-    """The network that came over REST, if that still stands."""
+    """The network that came over REST, if it is still in force."""
 
     def commit(self, store: Store) -> str | None:
         """Store this start, once its rules are known to compute. Returns a warning for the operator, if any."""
@@ -36,7 +36,7 @@ class Resumption:
 
 
 def resume(file: Network, store: Store, rewire: bool = False, learn: bool = False) -> Resumption:
-    """With `rewire`, the switches are new, and only the policies carry over."""
+    """Restore the stored intent. With `rewire`, the switches are new, and only the policies carry over."""
     if rewire:
         store.set_facts_aside()
     digest = digest_of(file)

@@ -158,7 +158,7 @@ def _begin_and_migrate(database: sqlite3.Connection, version: int) -> None:
 
 
 def _create(file: Path) -> None:
-    """The file appears whole or not at all, so an empty one always means that something was lost."""
+    """Create the database atomically, so that an empty file always means that data was lost."""
     file.parent.mkdir(parents=True, exist_ok=True)
     draft = file.with_name(f"{file.name}.{os.getpid()}.new")
     try:
@@ -172,7 +172,7 @@ def _create(file: Path) -> None:
 
 
 def _checksum(entries: Iterable[tuple[str, str]]) -> int:
-    """It does not depend on the order, so a write can bring it up to date from the changed entries alone."""
+    """A checksum that ignores order, so that a write can update it from the changed entries alone."""
     total = 0
     for key, text in entries:
         total ^= int.from_bytes(hashlib.sha256(f"{key}\0{text}".encode()).digest())

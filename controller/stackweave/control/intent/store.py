@@ -30,22 +30,22 @@ class StoreError(StackweaveError):
 
 
 class Unavailable(StoreError):
-    """The group's state cannot be reached, or this controller may not write it. It may pass."""
+    """The group's state cannot be reached, or this controller may not write it. The condition may be temporary."""
 
 
 class Store:
-    """Keeps the documents as long as the process. A subclass makes each write durable before it returns.
+    """Keeps the documents in memory. A subclass makes each write durable before it returns.
 
-    Reads come from memory and never wait. A write that changes nothing is not made.
+    Reads never block. A write that changes nothing is skipped.
     """
 
     path: Path | None = None
     shared = False
-    """Whether controllers with other files read it too."""
+    """Whether other controllers, which may have other network files, also read this store."""
 
     def __init__(self, texts: Texts | None = None) -> None:
         self.texts: Texts = texts or {}
-        """Replaced, never changed."""
+        """The documents. The mapping is replaced, never mutated."""
         self._writing = threading.RLock()
         self._facts_aside = False
 
@@ -63,7 +63,7 @@ class Store:
         return json.loads(self.texts.get(FACTS + name, "null"))
 
     def put_facts(self, **facts: Any) -> None:
-        """All of them, or none."""
+        """Store these facts atomically."""
         self._write({FACTS + name: value for name, value in facts.items()})
 
     def learnt(self, kind: str) -> dict[str, Any]:
@@ -77,7 +77,7 @@ class Store:
             self._write(gone | {prefix + key: entry for key, entry in entries.items()})
 
     def set_facts_aside(self) -> None:
-        """Start with no facts, and keep new ones only as long as the process. The stored ones stay as they are."""
+        """Ignore the stored facts, and keep new ones only in memory. The stored facts are left unchanged."""
         self.texts = {key: text for key, text in self.texts.items() if not key.startswith(FACTS)}
         self._facts_aside = True
 
@@ -92,7 +92,7 @@ class Store:
         return StoreError(f"the state is damaged: {cause}")
 
     def _persist(self, changes: Changes) -> None:
-        """Raises StoreError."""
+        """Make the changes durable. Raises StoreError."""
 
     def _under(self, prefix: str) -> dict[str, Any]:
         texts = self.texts.items()

@@ -16,14 +16,17 @@ from stackweave.flows.rules import Key, Rule
 from stackweave.flows.tables import Tables, difference
 
 RULES_A_SECOND = 4000
-"""Groups count too. Above this rate the audits come less often, so the load stays the same."""
+"""The most rules and groups to audit per second.
+
+Larger networks are audited less often, so the load stays the same.
+"""
 
 _SOON = 0.1
 
 
 @dataclass(frozen=True, slots=True)
 class Audited(Message):
-    """A switch has been read, and someone else had made so many `changes` to our rules and groups."""
+    """A switch has been audited. `changes` counts our rules and groups that someone else had altered."""
 
     name: str
     listing: Listing
@@ -107,7 +110,7 @@ class Audits(Concern):
 
     @handles(Joined, FeaturesKnown)
     def _joined(self, message: Joined | FeaturesKnown) -> None:
-        """The features come first, since they say how the switch can be asked for its rules."""
+        """Start reading a switch once its features are known, since they say how to ask for its rules."""
         switch = self._switches.named.get(message.name)
         if switch and switch.limits.features and switch.held is None:
             self._due(_Due(switch.channel))
@@ -125,7 +128,7 @@ class Audits(Concern):
         if switch.busy:
             self.out.about(_SOON, message)
         else:
-            # A change that is sent after this is also answered after it, so the listing is of `held`.
+            # The switch answers in order, so the listing shows `held` even if a change is sent afterwards.
             self._under_way.add(switch.channel)
             self.out.send(switch.channel, switch.reading(), partial(_Listed, switch.channel))
 
@@ -149,7 +152,7 @@ class Audits(Concern):
             self.out.bug(finding)
             self.out.close(channel, f"its list of rules cannot be read: {finding!r}")
         elif switch.held is not message.expected or (switch.busy and finding.tables is not None):
-            # It was changed or renamed meanwhile. What was amiss, if anything, is looked for again.
+            # The switch was changed or renamed during the audit. If anything looked wrong, audit it again.
             amiss = finding.tables is not None or switch.held is None
             self.out.about(_SOON if amiss else self._pause(), _Due(channel))
         elif "cookies" not in switch.limits.shown and _lost_cookies(message.expected, finding):

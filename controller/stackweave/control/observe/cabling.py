@@ -15,7 +15,7 @@ _WORKING = (State.UP, State.UNVERIFIED)
 
 @dataclass(frozen=True, slots=True)
 class LiveLink:
-    """A link, the cable that it is on, and how that cable is."""
+    """A link, the cable that it is on, and that cable's state."""
 
     link: Link
     cable: Cable
@@ -36,7 +36,9 @@ Cabling = tuple[LiveLink, ...]
 
 
 def survey(assignment: Assignment, discovery: Discovery, now: float) -> Cabling:
-    """A link is on the cable where it is expected. If that does not work, another between its switches will do."""
+    """Match each link to its expected cable or, if that does not work, to another cable between the same
+    switches.
+    """
     expected = {direction for cable in assignment.wiring.cables for direction in (cable, turned(cable))}
     host_ports = {host.plug for host in assignment.wiring.hosts.values()}
     spare: dict[frozenset[str], list[Cable]] = defaultdict(list)
@@ -70,7 +72,7 @@ def _place(cable: Cable) -> tuple[str, str, int]:
 
 
 def remember(assignment: Assignment, cabling: Cabling) -> Assignment:
-    """Expect each link whose ports the file leaves open where it was last found."""
+    """Update the expected ports of each link that has none in the file to where it was last found."""
     pairs = zip(assignment.wiring.cables, cabling, strict=False)
     cables = tuple(cable if live.link.ports else live.cable for cable, live in pairs)
     if cables == assignment.wiring.cables:

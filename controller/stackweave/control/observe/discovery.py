@@ -1,4 +1,5 @@
-"""What port reports and probes say about the cables. It has no clock and no thread: each call is told the time.
+"""Decides each cable's state from port reports and probes. It has no clock and no thread: each call is told the
+time.
 
 A cable is judged by counting probes, never by a timer. A probe counts as lost only once the switch that should
 have returned it has answered a later barrier, so neither a slow switch nor a busy controller takes a link down.
@@ -18,14 +19,16 @@ Cable = tuple[Plug, Plug]
 """Where the order matters, from the sender to the receiver."""
 
 MISSES = 3
-"""Probes in a row that must be lost."""
+"""How many probes in a row must be lost before a cable counts as down."""
 BURST, BURST_GAP = MISSES + 1, 0.12
 """A port that has just appeared gets this many probes, this many seconds apart, until one is heard."""
 
 _FLIGHT = 0.1
 _OLDEST = 30.0
 _CHATTER = 4
-"""Packets between two readings of a port's counter that prove nothing: probes, or a neighbour's own messages."""
+"""This many packets between two counter readings do not prove that a cable works: they may be probes or a
+neighbour's own.
+"""
 
 
 class State(StrEnum):
@@ -63,12 +66,17 @@ class Discovery:
         """The cables with enough unanswered probes to be judged, under each of their switches."""
         self._penalties: dict[Plug, Penalty] = {}
         self._doubted: dict[str, dict[Cable, tuple[float, float] | None]] = defaultdict(dict)
-        """Under the receiving switch: each direction that has missed a probe, with its last count and its time."""
+        """By receiving switch: each direction that has missed a probe, with its last counter reading and when
+        it was taken.
+        """
         self._to_count: set[str] = set()
         self._trusted: dict[Plug, Plug] = {}
 
     def expect(self, cables: Iterable[Cable], trusted: Iterable[Cable] = ()) -> None:
-        """The cables to judge even if no probe has ever crossed them. Only their ports judge the `trusted` ones."""
+        """Set the cables to watch even if no probe has crossed them.
+
+        `trusted` cables are judged by port state alone.
+        """
         self._trusted = {near: far for cable in trusted for near, far in _both(cable)}
         self._expected.clear()
         for near, far in (direction for cable in cables for direction in _both(cable)):
@@ -77,7 +85,7 @@ class Discovery:
             self._check_expected(switch)
 
     def set_ports(self, switch: str, ports: Mapping[int, bool], now: float) -> bool:
-        """Whether each port that could hold a link is up. Returns whether anything changed."""
+        """Record whether each port that could hold a link is up. Returns whether anything changed."""
         known, self._ports[switch] = self._ports.get(switch), ports
         if known == ports:
             return False
@@ -100,7 +108,7 @@ class Discovery:
                 self._burst(Plug(switch, port))
 
     def stop_probing(self, switch: str) -> None:
-        """What is known of the switch's cables stays, since it most likely still forwards."""
+        """Stop probing a switch. Its cables keep their state, since it most likely still forwards."""
         self.listening.pop(switch, None)
 
     def forget(self, switch: str, now: float) -> None:
@@ -149,7 +157,10 @@ class Discovery:
         return bool(self._suspects.get(switch))
 
     def counted(self, switch: str, received: Mapping[int, float], asked: float) -> bool:
-        """The packets that each port had received by the time `asked`. Returns whether a cable has become busy."""
+        """Record how many packets each port had received by the time `asked`.
+
+        Returns whether a cable has become busy.
+        """
         doubted, known = self._doubted.get(switch, {}), len(self.busy)
         for direction, last in list(doubted.items()):
             (near, far), sent = direction, self._unanswered.get(direction[0])
@@ -207,7 +218,7 @@ class Discovery:
         return True
 
     def cables(self) -> list[Cable]:
-        """Each that a probe has crossed, working or not, once."""
+        """Every cable that a probe has ever crossed, working or not, listed once."""
         return [(a, b) for a, b in self._peers.items() if (a.switch, a.port) < (b.switch, b.port)]
 
     def state(self, cable: Cable, directed: bool, now: float) -> State:
@@ -268,7 +279,10 @@ class Discovery:
         return listening and not any(direction in self.busy for direction in _both(cable))
 
     def _may_join(self, near: Plug, far: Plug) -> bool:
-        """On a shared segment only the expected cable is believed."""
+        """Whether a probe can prove a cable between these ports.
+
+        On a shared LAN only the expected cable is believed.
+        """
         if near in self.shared or far in self.shared:
             return self._expected[near.switch].get(near) == far
         # The first sign of a hub is a probe between other ports. It must not displace a cable that works.

@@ -10,9 +10,9 @@ from stackweave.control.messages import Message
 from stackweave.control.observe.switches import Switches
 
 LAG = 2.0
-"""Seconds without an answer, after which others no longer wait for a switch."""
+"""Seconds without an answer after which a switch counts as stalled, and rollouts stop waiting for it."""
 PATIENCE = 15.0
-"""Seconds without an answer, after which it is disconnected."""
+"""Seconds without an answer after which a switch is disconnected."""
 PROBES_A_SECOND = 400
 """Each round probes every link's two ends. Above this rate the rounds grow longer, so the load stays the same."""
 
@@ -59,7 +59,9 @@ class Heartbeats(Concern):
         super().__init__(out)
         self._current, self._switches = current, switches
         self._deadlines: dict[Channel, float] = {}
-        """For each connection that owes an answer: when it counts as stalled, or if it is stalled, as dead."""
+        """For each connection with an unanswered barrier: when it will count as stalled or, if already stalled,
+        as dead.
+        """
         self._last_asked: dict[Channel, float] = {}
         self._chance = random.Random(0)
 

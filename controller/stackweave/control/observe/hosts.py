@@ -63,13 +63,13 @@ class Hosts(Concern):
     ) -> None:
         super().__init__(out)
         self.macs: Macs = {}
-        """Replaced, never changed."""
+        """The hosts' learnt MAC addresses. The mapping is replaced, never mutated."""
         self._memory, self._current, self._switches, self._stations = memory, current, switches, stations
         self._hosts: Mapping[Ip, Attachment] = {}
         self._on: dict[str, list[Attachment]] = {}
         self._at: dict[str, dict[int, Attachment]] = {}
         self._last_macs = dict(memory.recall(_KIND))
-        """Of every host that has ever been heard, by its name and address."""
+        """The last MAC address of every host that has ever answered, by its name and address."""
         self._misses: dict[Ip, int] = {}
         """For each host that has no station: the questions that it has not answered."""
         self._asking: set[str] = set()
@@ -103,7 +103,10 @@ class Hosts(Concern):
         return next(fitting, None)
 
     def absent(self, host: Attachment) -> bool:
-        """A host that is neither absent nor has a station is still being asked for."""
+        """Whether the host has failed to answer.
+
+        One that is not absent and has no station is still being looked for.
+        """
         return self._misses.get(host.address.ip, 0) > MISSES
 
     def delivering(self, switch: str) -> bool:
@@ -111,7 +114,7 @@ class Hosts(Concern):
         return switch in self._delivering
 
     def macs_for(self, wiring: Wiring) -> Macs:
-        """What is known of the hosts of any network."""
+        """The known MAC addresses of the hosts in `wiring`, which need not be the current one."""
         macs: dict[str, dict[Attachment, str]] = {}
         for host in wiring.attachments:
             if (mac := station.mac if (station := self.station(host)) else self.mac(host)) != host.mac:

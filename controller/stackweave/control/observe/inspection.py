@@ -47,7 +47,10 @@ class Trial(NamedTuple):
 
 
 class Finding(NamedTuple):
-    """`error` is the switch's own, or None if it accepted. Without a `trait`, no profile does without the thing."""
+    """One trial's result. `error` is the switch's error, or None if it accepted.
+
+    If `trait` is None, every profile needs the feature, so there is no workaround.
+    """
 
     kind: str
     name: str
@@ -155,7 +158,7 @@ def _uses(port: int) -> Iterator[tuple[str, str, str | None, dict[str, Any], tup
 
 
 def findings_of(trials: Sequence[Trial], verdicts: Verdicts) -> list[Finding]:
-    """One for each thing that was tried, which is accepted only if every table took it."""
+    """One finding per feature tried. A feature counts as accepted only if every table accepted it."""
     found: dict[tuple[str, str], Finding] = {}
     for trial, error in zip(trials, verdicts.errors, strict=True):
         if found.get(key := trial[:2]) is None or (error and found[key].accepted):

@@ -31,7 +31,7 @@ _VERDICTS = "cables"
 _VERDICT_AFTER = 0.4
 """Seconds from a cable's last probe to the barriers that let it be judged, without waiting for the next round."""
 _SURVEY_GAP = 60e-6
-"""Seconds between two surveys, for each link. It keeps a storm of news from taking all the loop's time."""
+"""Seconds between surveys, per link. This stops a burst of changes from monopolising the loop."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -41,7 +41,7 @@ class Surveyed(Message):
 
 @dataclass(frozen=True, slots=True)
 class TopologyChanged(Message):
-    """Other links are in use, or other switches are away."""
+    """The set of links in use, or of switches that are away, has changed."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -110,19 +110,19 @@ class Links(Concern):
         """The switches that return no probes, each with the time from which it counts as away."""
         self._last_burst: dict[str, float] = {}
         self._heard_plainly: dict[Plug, float] = {}
-        """When the last probe was sent that left by this port to the usual address, and arrived."""
+        """For each port, when it last sent a probe to the standard LLDP address that arrived."""
         self._filtered: set[Plug] = set()
         """The ports whose probes arrive only if they go to the second address."""
         self._surveyed = self._verdicts_in = False
         self._next_survey = 0.0
         self.cabling: Cabling = survey(current.assignment, self._discovery, 0)
         self.topology = Topology.of(current.assignment, self.cabling)
-        """What to compute on. It stays the same object until it changes."""
+        """The input for computations. It remains the same object until its content changes."""
         self.totals: Counter[str] = Counter()
 
     @property
     def up_to_date(self) -> bool:
-        """Whether `cabling` has all the news."""
+        """Whether `cabling` reflects every report so far."""
         return self._surveyed
 
     @property
@@ -140,7 +140,7 @@ class Links(Concern):
         return self._discovery.shared.segments()
 
     def foresee(self, assignment: Assignment) -> tuple[Cabling, Topology]:
-        """The links of a network, which need not be the present one, by what is known now."""
+        """The cabling and topology that a network would have, given what discovery knows now."""
         if assignment.network is self._current.assignment.network:
             return self.cabling, self.topology
         cabling = survey(assignment, self._discovery, self.out.now)
@@ -290,7 +290,10 @@ class Links(Concern):
         )
 
     def _counts(self, frame: bytes, near: Plug, far: Plug, sent: float) -> bool:
-        """A probe to the second address can cross a whole LAN, so it proves only a link that the network has."""
+        """Whether a probe proves a link.
+
+        One sent to the second address can cross a whole LAN, so it proves only a known link.
+        """
         if not probes.has_second_address(frame):
             self._heard_plainly[near] = sent
             self._filtered.discard(near)
@@ -355,7 +358,7 @@ class Links(Concern):
             return frozenset()
         named = self._switches.named
         gone = (name for name, since in self._absent.items() if self.out.now >= since)
-        # One that is being filled is about to return probes.
+        # A switch whose rules are being installed will soon return probes, so it does not count as away.
         return frozenset(name for name in gone if not (name in named and named[name].busy))
 
     def _survey_soon(self) -> None:

@@ -39,7 +39,10 @@ class _RetryDue(Message):
 
 
 class Mastership(Concern):
-    """A connection has one role request out at a time. Each takes several steps, which must not interleave."""
+    """Keeps this controller's role on each switch.
+
+    Role requests take several steps, so each connection runs one at a time.
+    """
 
     def __init__(self, out: Outbox, role: Role, switches: Switches) -> None:
         super().__init__(out)
@@ -79,7 +82,7 @@ class Mastership(Concern):
             self.report([], message.channel)
             for channel in self._switches.connected:
                 if channel.dpid == message.channel.dpid:
-                    self.out.tell(_RetryDue(channel))  # It may be served in the other's place.
+                    self.out.tell(_RetryDue(channel))  # This connection may replace the one that closed.
 
     @handles(_Replied)
     def _replied(self, message: _Replied) -> None:

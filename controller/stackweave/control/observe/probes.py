@@ -25,7 +25,7 @@ _PROBES, _ANY_TYPE = match(eth_type=LLDP), match(eth_type=0)
 
 
 class Probe(NamedTuple):
-    """`sent` is on the controller's own clock, which lets it refuse a probe that is played again."""
+    """A probe's content. `sent` is on the controller's own clock, so that a replayed probe can be rejected."""
 
     dpid: int
     port: int
@@ -40,7 +40,7 @@ def seal(probe: Probe, key: bytes) -> bytes:
 
 @lru_cache(1 << 15)
 def _head(dpid: int, port: int) -> bytes:
-    """The frame as far as the claim, which is the same in every probe from this port."""
+    """The start of the frame, which is the same in every probe from this port."""
     fields = (
         (_CHASSIS, _LOCALLY_ASSIGNED + b"stackweave:%016x" % dpid),
         (_PORT, _LOCALLY_ASSIGNED + b"%08x" % port),
@@ -67,14 +67,14 @@ def has_second_address(frame: bytes) -> bool:
 
 
 def claimed(frame: bytes) -> Probe | None:
-    """What a frame says of itself. Anyone can have made it."""
+    """The probe that a frame claims to be, without checking its signature."""
     if len(frame) < _LENGTH:
         return None
     return Probe(*_CLAIM.unpack_from(frame, _LENGTH - 2 - _SIGNATURE - _CLAIM.size))
 
 
 def unseal(frame: bytes, key: bytes) -> Probe | None:
-    """The probe, if the frame is exactly the one that `seal` makes of it with this key, to either address."""
+    """The probe, if the frame's signature is valid for this key. It may have either destination address."""
     probe = claimed(frame)
     sealed = _START + frame[len(_START) : _LENGTH] if has_second_address(frame) else frame[:_LENGTH]
     return probe if probe and hmac.compare_digest(sealed, seal(probe, key)) else None

@@ -10,9 +10,9 @@ _ROUNDS = 6
 
 
 class SharedPorts:
-    """A port is shared if one probe of its own reaches two ports, and it hears two senders.
+    """Detects shared ports. A port is shared if one of its probes reaches two ports, and it hears two senders.
 
-    A cable that is moved never meets the first condition, and a probe that is played again never the second.
+    A moved cable never meets the first condition, and a replayed probe never meets the second.
     """
 
     def __init__(self) -> None:

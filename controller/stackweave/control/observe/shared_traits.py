@@ -1,4 +1,7 @@
-"""In a group, the traits that switches' refusals have shown. A standby sends nothing, so it cannot learn them."""
+"""Shares with the standbys the traits that switches' refusals have shown.
+
+A standby sends no rules, so cannot learn them.
+"""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
@@ -53,7 +56,10 @@ class SharedTraits(Concern):
 
     @handles(FeaturesKnown)
     def _features_known(self, message: FeaturesKnown) -> None:
-        """A switch shows a slave other features than its master, and new features erase what was learnt."""
+        """Restore the inherited traits.
+
+        A switch reports different features to a slave, and new features erase learnt traits.
+        """
         if message.name in self._inherited and (switch := self._switches.named.get(message.name)):
             self._adopt(message.name)
             if switch.writable:

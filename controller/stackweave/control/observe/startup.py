@@ -15,9 +15,9 @@ from stackweave.control.observe.switches import Joined, Switches, TablesRead
 from stackweave.control.role import Role, RoleChanged
 
 WARM_WAIT, COLD_WAIT = 10.0, 3.0
-"""Seconds to wait for the next switch: if any came with rules or is being filled, and otherwise.
+"""Seconds to wait for the next switch. WARM_WAIT applies if any switch came with rules or is being programmed.
 
-Open vSwitch tries to connect every 8 seconds at worst.
+Open vSwitch tries to connect at least every 8 seconds.
 """
 
 
@@ -36,7 +36,7 @@ class Startup(Concern):
         super().__init__(out)
         self.waiting = True
         self.switches_unknown = False
-        """Nothing says which switches to wait for, as when all are learnt and no state was kept."""
+        """Whether it is unknown which switches to wait for, as when all are learnt and no state was kept."""
         self._role, self._switches = role, switches
         self._warm = self._computed = self._taking_over = False
         self._arrived: set[str] = set()
@@ -54,7 +54,10 @@ class Startup(Concern):
             self._restart_wait()
 
     def surveyed(self, cabling: Cabling) -> None:
-        """No probe is out that could change these links. End the wait, if no switch that they need is missing."""
+        """End the wait if no switch that these links need is missing.
+
+        Called when no probe in flight could change them.
+        """
         named = self._switches.named
         if not (self.waiting and self._computed and self._last_arrival is not None):
             return

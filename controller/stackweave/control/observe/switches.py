@@ -38,14 +38,17 @@ _UNKNOWN = Limits()
 
 @dataclass(frozen=True, eq=False, slots=True)
 class Switch:
-    """One connection. Without a `name` it is a stranger or a duplicate, and gets no rules."""
+    """One switch connection.
+
+    If it has no `name`, it is unknown to the network or a duplicate, and gets no rules.
+    """
 
     channel: Channel
     ports: Mapping[int, Port]
     since: float
     name: str | None = None
     held: Tables | None = None
-    """None until the switch has been read."""
+    """The rules and groups that the switch holds, or None until it has been read."""
     limits: Limits = _UNKNOWN
     busy: bool = False
     """A change is on its way, so `held` may be out of date."""
@@ -58,11 +61,11 @@ class Switch:
     sent: int = 0
     """The rules and groups that were added or removed over this connection."""
     counts: Mapping[Key, Count] = field(default_factory=dict)
-    """Of the policies' rules, as of the last audit."""
+    """The counters of the policies' rules, as of the last audit."""
     others: Mapping[Key, Rule] = field(default_factory=dict)
     """The rules of other programs, as of the last audit."""
     shown_live: frozenset[int] = frozenset()
-    """The ports that the switch has called live, so that they are down when it no longer does."""
+    """The ports that the switch has ever reported as live. Such a port counts as down when it is no longer live."""
 
     def reading(self) -> ReadTables:
         """The request for its rules, in a form that it can answer."""
@@ -118,7 +121,7 @@ class TablesRead(Message):
 
 @dataclass(frozen=True, slots=True)
 class Confirmed(Message):
-    """A switch has answered a change that `sender` asked for. It is not `taken` if any of it was refused."""
+    """A switch has answered a change that `sender` asked for. `taken` is false if any of it was refused."""
 
     name: str
     sender: Concern
@@ -164,7 +167,7 @@ class Switches(Concern):
         self.totals: Counter[str] = Counter()
         self._current = current
         self._claimants: dict[int, list[Channel]] = {}
-        """By datapath id. The first is served, and the others wait for it to end."""
+        """The connections that claim each datapath id. The first is served, and the others wait for it to close."""
         self._unnamed: dict[Channel, Switch] = {}
         self._changes: dict[Channel, deque[tuple[Change, Concern]]] = {}
         self._roster: Roster | None = None
@@ -225,7 +228,10 @@ class Switches(Concern):
         self.out.send(channel, ReadFeatures(), partial(_FeaturesRead, channel))
 
     def change(self, channel: Channel, change: Change, sender: Concern) -> None:
-        """The one way to alter a switch's tables. Changes go one at a time, and each ends in `Confirmed`."""
+        """Queue a change to a switch's tables.
+
+        All changes go through here, one at a time, and each ends in `Confirmed`.
+        """
         queue = self._changes.setdefault(channel, deque())
         queue.append((change, sender))
         if len(queue) == 1:
@@ -250,7 +256,10 @@ class Switches(Concern):
                 self.read_features(channel)  # A slave is refused a bundle even by a switch that has them.
 
     def alive(self, channel: Channel, since: float) -> None:
-        """A served connection has answered, so those that claimed its id before `since` are other switches."""
+        """A served connection has answered.
+
+        So connections that claimed its dpid before `since` are duplicates, not reconnects.
+        """
         for other in self._claimants[channel.dpid][1:] if self.name_of(channel) else ():
             if self.connected[other].since <= since and not self.connected[other].duplicate:
                 self.out.error(self._duplicate_error(self.update(other, duplicate=True)))
@@ -399,7 +408,7 @@ class Switches(Concern):
         """Give a connection its name, if the network has one for it."""
         name = self.names.get(channel.dpid)
         if name and not self.connected[channel].name:
-            # Until its features are read, it is taken to be the switch that it was.
+            # Until its features are read, assume that it is the same switch as before.
             known, profile = self.limits_of(name), self._current.assignment.network.node(name).profile
             self._file(replace(self.connected[channel], name=name, duplicate=False, limits=known, held=None))
             self.update(channel, limits=replace(known, full={}, refused={}, profile=profile))

@@ -16,11 +16,11 @@ POLLS_A_SECOND = 100
 """Each poll reads all ports of one switch. More switches are polled less often, so the load is the same."""
 
 _SHORTEST_PAUSE = 1.4
-"""Seconds. It makes every second round a poll."""
+"""The fewest seconds between two polls of a switch. This makes every second round a poll."""
 
 
 class Counters(NamedTuple):
-    """One port's totals, or their rates a second. Drops include errors."""
+    """One port's totals, or their rates per second. Drops include errors."""
 
     packets_in: float = 0
     packets_out: float = 0
@@ -32,7 +32,7 @@ class Counters(NamedTuple):
 
 @dataclass(frozen=True, slots=True)
 class ReadCounters(Request[Mapping[int, Counters]]):
-    """By port. Empty if the switch will not say."""
+    """Read every port's counters. The reply is empty if the switch refuses."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -44,7 +44,7 @@ class Reading:
     earlier: "Reading | None" = None
 
     def rates(self, port: int) -> Counters:
-        """Zero until there are two readings, and for a counter that has been reset."""
+        """A port's rates. They are zero until there are two readings, and for a counter that has been reset."""
         if not (self.earlier and port in self.earlier.totals):
             return Counters()
         pairs = zip(self.totals[port], self.earlier.totals[port], strict=True)
@@ -52,7 +52,7 @@ class Reading:
 
 
 class Traffic(NamedTuple):
-    """In one direction of a link."""
+    """The traffic in one direction of a link."""
 
     bits_per_second: float
     packets_per_second: float
@@ -95,7 +95,7 @@ class PortCounters(Concern):
 
     @property
     def readings(self) -> Mapping[str, Reading]:
-        """Of the connected switches. Replaced, never changed."""
+        """The latest reading of each connected switch. The mapping is replaced, never mutated."""
         if self._published is None:
             self._published = dict(self._readings)
         return self._published

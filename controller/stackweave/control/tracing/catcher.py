@@ -16,7 +16,7 @@ from stackweave.flows.rules import Rule
 from stackweave.network.addressing import Plug
 
 LIFETIME = 60
-"""Seconds after which a switch removes a temporary rule by itself, should the controller fail to."""
+"""Seconds after which a switch removes a temporary rule by itself, if the controller has not removed it."""
 
 _SETTLE = 0.25
 """Seconds. Open vSwitch confirms a rule before it has brought its cache of flows up to date."""
@@ -49,7 +49,7 @@ class Catch(NamedTuple):
 
 @dataclass(frozen=True, slots=True)
 class Prepare(Message):
-    """Answered once the rules are in force, or are gone, with the cause for each that is not."""
+    """Add or remove temporary rules. The answer comes when that is done, with the cause of each failure."""
 
     rules: Collection[Placed]
     remove: bool
@@ -58,7 +58,7 @@ class Prepare(Message):
 
 @dataclass(frozen=True, slots=True)
 class Shoot(Message):
-    """Answered with the packets that have returned, by token, once all have or after `seconds`."""
+    """Send packets. The answer has those that returned, by token, and comes once all have or after `seconds`."""
 
     shots: Sequence[Shot]
     seconds: float

@@ -1,6 +1,6 @@
-"""One trace, as a generator that asks for rules and packets and is resumed with what came of them.
+"""One trace, written as a generator that yields requests for rules and packets and receives their results.
 
-The packet is first followed one link at a time. Then one packet makes the whole journey with no help.
+The packet is first followed one link at a time. Then one packet makes the whole journey unaided.
 """
 
 import secrets
@@ -21,13 +21,13 @@ PATIENCE = (0.2, 0.4, 0.9)
 
 
 class Need(NamedTuple):
-    """Resumed with the cause for each of these rules that is not in force."""
+    """A request to install rules. The generator receives the cause for each rule that could not be installed."""
 
     rules: list[Placed]
 
 
 class Try(NamedTuple):
-    """Resumed with the catch, or None."""
+    """A request to send a packet. The generator receives the caught packet, or None."""
 
     shot: Shot
     seconds: float
@@ -103,7 +103,10 @@ class Follower:
         journey.matches = journey.reason is None
 
     def _guard(self) -> Steps[None]:
-        """Nothing is sent until the rule that keeps the packet from its host is in force."""
+        """Install the rules that stop the packet from reaching its host.
+
+        Nothing is sent before they are in force.
+        """
         causes = []
         for plug, packet, _ in self._model.onward(self._journey.sender.plug, self._journey.packet):
             for run in self._model.runs(plug, packet, self._journey.flows):
@@ -193,7 +196,10 @@ class Follower:
         return None
 
     def _end_to_end(self) -> Steps[None]:
-        """If the packet is lost, it is sent again from each switch whose own work the first pass did not see."""
+        """Send one packet along the whole path.
+
+        If it is lost, resend it from each switch that the first pass could not observe.
+        """
         hops = self._journey.hops
         for hop in hops:
             if (arrives := (yield from self._arrives(hop, self._payload))) is not None:

@@ -17,7 +17,7 @@ from stackweave.network.addressing import Attachment, Plug
 from stackweave.paths.path import Path
 
 USUAL_PORT = 33434
-"""The first that traceroute uses, where nothing listens."""
+"""The first port that traceroute uses. Nothing listens there."""
 
 _IPV6_GROWTH = 20
 
@@ -25,8 +25,8 @@ _IPV6_GROWTH = 20
 class Sighting(NamedTuple):
     """A packet as it arrives at a switch, in a frame of `size` bytes.
 
-    It is `rebuilt` if the switch before would have erased its mark. The controller then worked out what that
-    switch sends, and sent it from the same port.
+    It is `rebuilt` if the previous switch would have erased its mark. The controller then computed that
+    switch's output, and sent it from the same port.
     """
 
     plug: Plug
@@ -85,7 +85,7 @@ def begin(
     port: int | None = None,
     size: int | None = None,
 ) -> Journey:
-    """A journey that is yet to be made. `policies` are those for these two hosts."""
+    """A new journey with no hops yet. `policies` are those for these two hosts."""
     (sender, receiver), program = ends, targets.program
     if sender.host.name == receiver.host.name:
         raise InputError("a trace joins two different hosts", ("destination",))

@@ -79,7 +79,10 @@ class Model:
         return visits
 
     def leg(self, plug: Plug, packet: Packet, visit: Visit) -> Leg:
-        """The mark names the switch, so only its neighbours catch it, and a caught packet can be sent on."""
+        """How to follow the packet across one link.
+
+        The mark names the sending switch, so only its neighbours catch it.
+        """
         mark = self._marks[plug.switch]
         for field in _FIELDS:
             marked = with_field(packet, field, mark)
@@ -95,9 +98,10 @@ class Model:
         )
 
     def runs(self, plug: Plug, packet: Packet, flows: int) -> Iterator[Run]:
-        """The ways to send a packet from here to its host's port, best first. None if it would not get there.
+        """The options for sending a packet from here to its host's port, best first, or none if it would not
+        arrive.
 
-        A select group may put it on any of so many paths, so each of them gets its guard.
+        A select group may choose any of `flows` paths, so each of them gets a guard.
         """
         usual = [self.onward(plug, packet, flow) for flow in range(flows)]
         lasts = [own[-1][2] for own in usual if own and own[-1][2].out not in self.peers]
@@ -130,7 +134,7 @@ def _run(packet: Packet, lasts: list[Visit], mark: Mapping[str, int]) -> Run:
 
 
 def _guard(visit: Visit, mark: Mapping[str, int]) -> Placed:
-    """The rule that delivers, for marked packets and to the controller. It lies just above the original."""
+    """A copy of the delivery rule, one priority higher, that sends marked packets to the controller instead."""
     rule = visit.rules[-1]
     conditions = in_field_order(*match(**mark), *(each for each in rule.match if each.field not in mark))
     actions = (*rule.actions[:-1], Output(CONTROLLER))

@@ -8,13 +8,13 @@ from stackweave.flows.rules import IPV4, IPV6
 
 ICMP = 1
 SMALLEST = 96
-"""Bytes of an IP packet. It has room for IPv6, TCP and the token."""
+"""The smallest IP packet of a trace, in bytes. It has room for IPv6, TCP and the token."""
 TOKEN_BYTES = 8
 MAC_MARKS = range(0x02_53_54_00_00_00, 0x02_53_55_00_00_00)
 """Locally administered addresses. The last means "to the end", and each other one names a switch."""
 
 _SOURCE_PORT = 4
-"""IANA has assigned it to nothing, and no host picks it by itself."""
+"""A port that IANA has not assigned, and that no host picks by itself."""
 _ECHO_REPLY, _ECHO_CODE = {ICMP: 0, ICMPV6: 129}, 87
 _WRONG = 0xBAD
 _MARKS = {
@@ -73,7 +73,7 @@ def frame_of(packet: Packet, payload_bytes: int, token: bytes) -> bytes:
     core = packet.core
     frame = bytearray(packet.encode(_payload(core, payload_bytes, token)))
     if core.ip_type == IPV4:
-        # Or a translator would cut it into fragments, which have no ports and so no mark.
+        # Set Don't Fragment, or a translator could split it into fragments, which have no ports and so no mark.
         at = len(frame) - payload_bytes - 20
         struct.pack_into("!H", frame, at + 6, _DONT_FRAGMENT)
         frame[at + 10 : at + 12] = checksum(bytes(frame[at : at + 10] + frame[at + 12 : at + 20]))

@@ -1,4 +1,4 @@
-"""Running traces for a caller outside the loop. Many go in step, so they share their rules and their waits."""
+"""Runs traces for a caller outside the loop. Many traces advance together, sharing their rules and their waits."""
 
 import math
 import time
@@ -33,7 +33,7 @@ class Loop(Protocol):
 
 
 def model_of(seen: Snapshot) -> Model:
-    """A switch that is not connected is taken to hold what it should."""
+    """A model of the switches' installed rules. A disconnected switch is assumed to hold its target."""
     named = seen.switches.named
     held = {name: switch.held for name, switch in named.items() if switch.held is not None}
     down = (
@@ -70,7 +70,7 @@ class _Rules:
         self._sent: dict[Placed, float] = {}
 
     def ensure(self, rules: Iterable[Placed]) -> None:
-        """A rule is sent again long before its switch would remove it."""
+        """Install the rules, and refresh each one well before its switch would time it out."""
         now = time.monotonic()
         if due := {rule for rule in rules if now > self._sent.get(rule, -math.inf) + LIFETIME / 3}:
             self._sent |= dict.fromkeys(due, now)
