@@ -102,6 +102,10 @@ def test_arp_is_answered_for_any_other_address_on_the_askers_vlan(site, source, 
     assert getattr(reply.get_protocol(vlan.vlan), "vid", None) == tag
 
 
+def test_arp_is_not_answered_on_a_vlan_that_has_no_host(site):
+    assert site.exchange(who_has("10.0.1.1", tag=200), ethernet.ethernet, 5) == []
+
+
 def test_an_advertisement_is_a_routers_and_does_not_override(site):
     (reply,) = site.exchange(solicitation("fe80::1"), icmpv6.icmpv6)
     body = icmpv6.nd_neighbor(res=6, dst="fe80::1", option=icmpv6.nd_option_tla(hw_src=GATEWAY))

@@ -170,6 +170,10 @@ class Gateway(Concern):
         places = [place_of(target)] if target else [other.place for other in self._stations.of(wanted)]
         if asker.place in places:  # The real neighbour answers.
             return True
+        if all(place_of(host) != asker.place for host in self._hosts.on(asker.place.plug.switch)):
+            return (
+                waited >= _LONGEST_ANSWER
+            )  # Its packets would not be admitted, unless it is learnt meanwhile.
         if waited < _NEIGHBOUR_FIRST and not (target or wanted == GATEWAYS[wanted.version]):
             return False
         if waited < _LONGEST_ANSWER and self._may_have_moved(asker, target):
