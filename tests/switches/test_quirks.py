@@ -14,6 +14,7 @@ from control.rig import RING, network, write
 from control.simulated import Cord, Simulation
 from stackweave import load
 from stackweave.control.channel import ReadTables
+from stackweave.control.intent.edits import ReplaceNetwork
 from stackweave.flows import ofctl
 from stackweave.flows.choices import Choices
 from stackweave.flows.deliveries import delivered_hosts, delivered_mac, deliveries
@@ -333,3 +334,28 @@ def test_packets_with_a_vendors_field_count_when_they_come_over_an_auxiliary_con
         controller.wait_until_converged(60)
         wait_for(lambda: controller.get("links")[0]["state"] == "up", "the link to be proved", 20)
         assert controller.status()["errors"] == []
+
+
+@pytest.mark.parametrize("family", ["single-table", "bofuss", "dell-os10"])
+def test_a_restarted_controller_finds_the_traits_again_and_removes_no_rule(family):
+    def started(switches=None):
+        sim = Simulation(network(), Choices(wire="labels" if family == "bofuss" else "mac"), switches=switches)
+        LesserCord(sim.connect(*"bcde"), "a", Quirks(**FAMILIES[family]))
+        sim.converge().run(8)
+        return sim.converge()
+
+    first = started()
+    held, removed = set(first.network.switches["a"].rules), []
+    first.network.changed = lambda additions, removals: removed.append(removals)
+    for name in list(first.cords):
+        first.disconnect(name)
+    assert set(started(first.network).network.switches["a"].rules) == held
+    assert not any(removed)
+
+
+def test_an_edit_can_give_a_switch_another_pipeline():
+    sim = Simulation(network(), Choices(wire="mac")).connect().converge()
+    for profile, tables in (("single-table", {0}), ({"tables": [0, 5]}, {0, 5}), ("standard", {0, 1, 2, 3})):
+        sim.edit(ReplaceNetwork(profiled(network(), profile)))
+        sim.converge()
+        assert {key[0] for key in sim.network.switches["a"].rules} == tables
