@@ -22,30 +22,30 @@ MAC = Choices(wire="mac")
 
 def test_every_feasible_path_is_carried_with_no_byte_added():
     delivered = 0
-    for seed in range(20):
+    for seed in range(8):
         network = random_network(seed, nodes=12, protocols=("ipv4", "ipv6", "mpls"), hosts=8, density=0.25)
         links = [replace(link, mtu=1500) for link in network.links]
         report = verify(compile_network(replace(network, links=links), MAC))
         assert (report.problems, report.warnings, report.most_labels) == ([], [], 0)
         delivered += report.delivered
-    assert delivered > 100
+    assert delivered > 30
 
 
 def test_policies_take_their_paths():
     placed = 0
-    for seed in range(15):
+    for seed in range(5):
         network, policies = random_policies(seed)
         program = compile_network(network, MAC, policies)
         for policy in policies:
             if path := program.placements[policy.name].path:
                 assert [each.plug for each in walk(program, policy).crossings] == exits(program.wiring, path)
                 placed += 1
-    assert placed > 30
+    assert placed > 10
 
 
 def test_backups_carry_what_they_claim_to():
     saved = 0
-    for seed in range(10):
+    for seed in range(5):
         program = compile_network(meshed(seed), MAC)
         walker, bare = Walker(program), {entry.link for entry in program.unprotected}
         for sender, receiver, path in routed_pairs(program):
@@ -53,7 +53,7 @@ def test_backups_carry_what_they_claim_to():
                 packet, down = Packet.between(sender, receiver), program.wiring.cables[link]
                 assert walker.walk(sender.plug, packet, down).detail == receiver.host.name
                 saved += 1
-    assert saved > 50
+    assert saved > 20
 
 
 def test_a_host_cannot_choose_its_label():

@@ -339,7 +339,9 @@ def test_packets_with_a_vendors_field_count_when_they_come_over_an_auxiliary_con
 @pytest.mark.parametrize("family", ["single-table", "bofuss", "dell-os10"])
 def test_a_restarted_controller_finds_the_traits_again_and_removes_no_rule(family):
     def started(switches=None):
-        sim = Simulation(network(), Choices(wire="labels" if family == "bofuss" else "mac"), switches=switches)
+        sim = Simulation(
+            network(), Choices(wire="labels" if family == "bofuss" else "mac"), switches=switches
+        )
         LesserCord(sim.connect(*"bcde"), "a", Quirks(**FAMILIES[family]))
         sim.converge().run(8)
         return sim.converge()
