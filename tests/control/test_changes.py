@@ -124,7 +124,8 @@ def test_a_full_table_is_traced_and_leaves_nothing_half_installed(tmp_path, know
                 controller.send("PUT", "network", ring(ab=9))
         (fault,) = wait_for(lambda: controller.get("status")["refused"], "the refusal")
         assert (fault["switch"], fault["paths"]) == ("d", [["h1", "h2"], ["h2", "h1"]])
-        assert "OFPFMFC_TABLE_FULL" in fault["cause"]
+        from_features = "table 2 is full, since its features give it a size of 1"
+        assert fault["cause"] == (from_features if known else "OFPFMFC_TABLE_FULL")
         wait_for(
             lambda: all(controller.get(f"switches/{s}/flows")["in_sync"] for s in "abcde"), "the rollback"
         )

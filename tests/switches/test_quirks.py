@@ -180,7 +180,7 @@ def test_no_error_is_quoted_that_the_switch_did_not_send():
     sim = with_b(quirks := Quirks(listed={0: 100, 1: 100, 2: 2, 3: 100}))
     sim.until(lambda: sim.snapshot and sim.snapshot.targets.faults)
     assert quirks.refusals == [(1, 3)] * len(quirks.refusals)
-    assert "table 2 is full at 2 rules" in said(sim) and "OFP" not in said(sim)
+    assert "table 2 is full, since its features give it a size of 2" in said(sim) and "OFP" not in said(sim)
 
 
 @pytest.mark.parametrize("usable", [(0, 3, 4, 5, 6), (3, 4, 5, 6)])

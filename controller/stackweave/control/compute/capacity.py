@@ -85,7 +85,7 @@ class Limits:
         if table in self.full:
             return self.full[table]
         if self.features and (size := self.features.entries.get(table)):
-            return size, f"its features say that table {table} is full at {size:,} rules"
+            return size, f"table {table} is full, since its features give it a size of {size:,}"
         return float("inf"), ""
 
     def fits(self, tables: Tables) -> bool:
