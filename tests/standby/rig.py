@@ -174,7 +174,7 @@ class Group:
         """Wait until every controller agrees with the switches and has no problem, and give the active one."""
         for controller in self.live.values():
             controller.wait_until_listening()
-            deadline = time.monotonic() + 40
+            deadline = time.monotonic() + 120  # The first may have kernels to compile.
             # The dummy hosts answer no ARP request.
             while not controller.get("status")["converged"] or problems(controller).keys() - {"host-silent"}:
                 assert time.monotonic() < deadline, controller.get("status")
