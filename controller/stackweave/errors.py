@@ -8,7 +8,7 @@ Location = tuple[str | int, ...]
 
 
 class StackweaveError(Exception):
-    """Something that the user can mend. The command line prints it without a traceback."""
+    """A failure that the user can correct. The command line prints it without a traceback."""
 
 
 class InputError(StackweaveError, ValueError):

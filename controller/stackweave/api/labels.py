@@ -17,16 +17,16 @@ class LabelFilter(BaseModel):
 
 
 class Label(BaseModel):
-    label: int | str = Field(description="An address, on the wires that carry labels in addresses.")
+    label: int | str = Field(description="A number, or an address on wires that carry labels in addresses.")
     kind: SidKind
     meaning: str
     use: Literal["ordinary", "backup", "policy"]
     protocol: str | None = Field(
-        description="The packet's outermost. Null for a node SID that is not in use."
+        description="The packet's outermost protocol. Null for a node SID that is not in use."
     )
-    depth: int = Field(description="The packet's labels while this one is on top.")
-    switches: list[str] = Field(description="Those that have a rule for it.")
-    policies: list[str] = Field(description="Those whose packets bear it.")
+    depth: int = Field(description="The packet's number of labels while this one is on top.")
+    switches: list[str] = Field(description="The switches that have a rule for it.")
+    policies: list[str] = Field(description="The policies whose packets carry it.")
 
 
 class LabelList(RootModel[list[Label]]):

@@ -89,7 +89,7 @@ class Hop(Piece):
     function: str
     stack: list[str] = Field(description="On this link, outermost last.")
     labels: list[int | str] | None = Field(
-        None, description="On this link, outermost last. Null if they are not known."
+        None, description="The labels on this link, outermost last. Null if unknown."
     )
     headers: list[str] | None = Field(
         None, description="On the native wire: the headers after the link's Ethernet header, outermost last."

@@ -98,7 +98,7 @@ def command(
         "api-cert": api_cert,
         "api-key": api_key,
     }
-    # The switches show the controller's own certificate.
+    # The switches present the controller's own certificate.
     switch_tls = [str(file.resolve()) for file in (tls_key, tls_cert, tls_ca) if file]
     # The lab has no address but loopback, so only the ports carry over.
     switches = Endpoint.parse(listen, "--listen")._replace(host=LOOPBACK)

@@ -36,7 +36,8 @@ def command(
     net: Annotated[
         str | None,
         typer.Argument(
-            metavar="[NET]", help="A network file or an example. With none, the network is learnt."
+            metavar="[NET]",
+            help="A network file or an example. If omitted, the network is learnt from the switches.",
         ),
     ] = None,
     framework: Framework = FrameworkName.OS_KEN,

@@ -124,7 +124,8 @@ def prices(market: Market, room: Floats, random: np.random.Generator) -> Floats:
 def buy(market: Market, price: Floats, cutoff: Floats, room: Floats) -> tuple[Rows, Floats]:
     """The entries, by address, and the cutoffs that make them fit.
 
-    Each address has a lot, and a node refuses those below its `cutoff`. One that is overfull raises it.
+    Each address has a fixed random number, and a node refuses the addresses whose number is below its `cutoff`.
+    An overfull node raises its cutoff.
     """
     count, cutoff, lots = len(market.home), cutoff.copy(), _lots(market.address_key)
     keys, nodes, arcs = _entries(market, price, cutoff, ints(np.arange(count)))

@@ -1,8 +1,8 @@
 """Bypasses: feasible paths from one end of a link to the other that avoid the link.
 
 A switch puts packets on a link's bypass as soon as the link goes down. They reach the far end as if they had
-crossed the link, so no table needs to know. A *way* is a link in one direction: twice its position in the
-network's links, plus 1 from its target to its source.
+crossed the link, so no table needs to know. Each *direction* of a link has a number: twice the link's index,
+plus 1 from its target to its source.
 """
 
 from collections import deque
@@ -27,12 +27,12 @@ Bypass = tuple[int, ...]
 
 
 class Crossing(NamedTuple):
-    """A packet that its sender got with the stack `before` crosses `way` with the stack `after`.
+    """A packet that its sender got with the stack `before` crosses `direction` with the stack `after`.
 
     If it `ends` a tunnel at a gateway, it may as well arrive there out of the tunnel.
     """
 
-    way: int
+    direction: int
     before: Stack
     after: Stack
     ends: bool = False
@@ -48,7 +48,7 @@ class Bypasses:
 
     @cached_property
     def sender(self) -> Ints:
-        """The switch that each way leaves. The one that it reaches is the sender of `way ^ 1`."""
+        """The switch that each direction leaves. The one that it reaches is the sender of `direction ^ 1`."""
         index = self.network.node_index
         return ints([index[end] for link in self.network.links for end in (link.source, link.target)])
 
@@ -57,17 +57,19 @@ class Bypasses:
         return group(self.sender, len(self.network.nodes))
 
     def find(self, crossing: Crossing, tunnels: bool) -> Bypass:
-        """The ways of a bypass, or none. It only forwards, unless that fails and it may use `tunnels`."""
+        """The directions of a bypass, or none. It only forwards, unless that fails and it may use `tunnels`."""
         found: Bypass = ()
         for avoiding in (True, False) if self._in_service is not None else (False,):
-            start, ways = self._by_forwarding(crossing.after[-1], avoiding)
-            if found := tuple(ways[start[crossing.way] : start[crossing.way + 1]]):
+            start, directions = self._by_forwarding(crossing.after[-1], avoiding)
+            if found := tuple(directions[start[crossing.direction] : start[crossing.direction + 1]]):
                 break
         if found and crossing.before != crossing.after:
             # The sender needs the same function for the bypass as for the link.
-            own = (self.network.links[way >> 1].functions for way in (crossing.way, found[0]))
+            own = (
+                self.network.links[direction >> 1].functions for direction in (crossing.direction, found[0])
+            )
             found = found if len(set(own)) == 1 else ()
-        if found or not tunnels or not self._has_any[crossing.way]:
+        if found or not tunnels or not self._has_any[crossing.direction]:
             return found
         if crossing not in self._searched:
             self._searched[crossing] = self._search(crossing)
@@ -81,8 +83,8 @@ class Bypasses:
         if (room > FAR // 2).all():
             return need
         for protocol in protocols:
-            ways = self._by_forwarding(protocol)[1]
-            need = np.maximum(need, np.bincount(self.sender[ways], minlength=len(room)))
+            directions = self._by_forwarding(protocol)[1]
+            need = np.maximum(need, np.bincount(self.sender[directions], minlength=len(room)))
         need += 3 * np.bincount(self.sender[self._has_any], minlength=len(room))
         return np.where(need <= room // 3, need, 0)
 
@@ -97,13 +99,13 @@ class Bypasses:
                     usable[2 * index : 2 * index + 2] = forward_cost(link.functions, protocol) is not None
             if avoiding and self._in_service is not None:
                 usable &= self._in_service
-            start, ways = _detours(self.sender, *self._outward, usable & self._open, self._has_any)
-            self._forwarded[protocol, avoiding] = start.tolist(), ways.tolist()
+            start, directions = _detours(self.sender, *self._outward, usable & self._open, self._has_any)
+            self._forwarded[protocol, avoiding] = start.tolist(), directions.tolist()
         return self._forwarded[protocol, avoiding]
 
     @cached_property
     def _in_service(self) -> Flags | None:
-        """The ways that touch nothing drained. None if nothing is."""
+        """The directions that touch nothing drained. None if nothing is."""
         counts = tolls(self.network)
         return None if counts is None else np.array(counts).repeat(2) == 0
 
@@ -113,7 +115,7 @@ class Bypasses:
 
     @cached_property
     def _has_any(self) -> Flags:
-        """The ways that some chain of other links leads round, whatever their functions."""
+        """The directions whose link can be bypassed over other links, ignoring functions."""
         start, _ = _detours(self.sender, *self._outward, self._open, self._open)
         return np.diff(start) > 0
 
@@ -121,7 +123,7 @@ class Bypasses:
         """Breadth first over switches and stacks."""
         network, sender = self.network, self._senders
         height = LONGEST if network.max_stack == UNBOUNDED else int(network.max_stack)
-        far, first = sender[crossing.way ^ 1], (sender[crossing.way], crossing.before)
+        far, first = sender[crossing.direction ^ 1], (sender[crossing.direction], crossing.before)
         goals = {(far, crossing.after), (far, crossing.after[:-1] if crossing.ends else crossing.after)}
         paths: dict[tuple[int, Stack], Bypass] = {first: ()}
         waiting = deque([first])
@@ -130,13 +132,13 @@ class Bypasses:
             if len(path := paths[state]) == LONGEST:
                 break
             own = [after for f in network.nodes[switch].functions if (after := f.apply(stack))]
-            for way in self._ways_from[switch]:
-                if way >> 1 == crossing.way >> 1:
+            for direction in self._directions_from[switch]:
+                if direction >> 1 == crossing.direction >> 1:
                     continue
-                special = network.links[way >> 1].functions
+                special = network.links[direction >> 1].functions
                 for after in own if special is None else filter(None, (f.apply(stack) for f in special)):
-                    if len(after) <= height and (reached := (sender[way ^ 1], after)) not in paths:
-                        paths[reached] = *path, way
+                    if len(after) <= height and (reached := (sender[direction ^ 1], after)) not in paths:
+                        paths[reached] = *path, direction
                         if reached in goals:
                             return paths[reached]
                         waiting.append(reached)
@@ -148,29 +150,29 @@ class Bypasses:
         return found
 
     @cached_property
-    def _ways_from(self) -> list[list[int]]:
-        start, ways = self._outward
-        return [own[self._open[own]].tolist() for own in np.split(ways, start[1:-1])]
+    def _directions_from(self) -> list[list[int]]:
+        start, directions = self._outward
+        return [own[self._open[own]].tolist() for own in np.split(directions, start[1:-1])]
 
 
 @kernel
 def _detours(sender: Ints, first: Longs, outward: Longs, usable: Flags, wanted: Flags) -> tuple[Longs, Ints]:
-    """The bypass of each wanted way, over usable ones, as `ways[start[way]:start[way + 1]]`.
+    """The bypass of each wanted direction d, over usable ones, as `directions[start[d]:start[d + 1]]`.
 
     The search grows from both ends, each time from the one with fewer ports to try, and so avoids the hubs.
     """
     size = len(first) - 1
-    start, ways = np.zeros(len(sender) + 1, np.int64), [np.int32(0)][:0]
+    start, directions = np.zeros(len(sender) + 1, np.int64), [np.int32(0)][:0]
     seen, by = np.full((2, size), NONE, np.int32), np.empty((2, size), np.int32)
     queue = np.empty((2, size), np.int32)
     done, count, ports = np.empty(2, np.int64), np.empty(2, np.int64), np.empty(2, np.int64)
-    for way in range(len(sender)):
+    for direction in range(len(sender)):
         for side in range(2):
-            end = sender[way ^ side]
-            seen[side, end], by[side, end], queue[side, 0] = way, NONE, end
+            end = sender[direction ^ side]
+            seen[side, end], by[side, end], queue[side, 0] = direction, NONE, end
             done[side], count[side], ports[side] = 0, 1, first[end + 1] - first[end]
         meeting, length = NONE, 0
-        searching = wanted[way] and sender[way] != sender[way ^ 1]
+        searching = wanted[direction] and sender[direction] != sender[direction ^ 1]
         while (
             searching and meeting == NONE and length < LONGEST and done[0] < count[0] and done[1] < count[1]
         ):
@@ -180,11 +182,11 @@ def _detours(sender: Ints, first: Longs, outward: Longs, usable: Flags, wanted: 
             for u in level:
                 for out in outward[first[u] : first[u + 1]]:
                     v = sender[out ^ 1]
-                    if out >> 1 != way >> 1 and usable[out ^ side] and seen[side, v] != way:
-                        seen[side, v], by[side, v], queue[side, count[side]] = way, out ^ side, v
+                    if out >> 1 != direction >> 1 and usable[out ^ side] and seen[side, v] != direction:
+                        seen[side, v], by[side, v], queue[side, count[side]] = direction, out ^ side, v
                         count[side] += 1
                         ports[side] += first[v + 1] - first[v]
-                        if seen[1 - side, v] == way:
+                        if seen[1 - side, v] == direction:
                             meeting = v
                             break
                 if meeting != NONE:
@@ -192,11 +194,11 @@ def _detours(sender: Ints, first: Longs, outward: Longs, usable: Flags, wanted: 
         if meeting != NONE:
             u = meeting
             while by[0, u] != NONE:
-                ways.insert(start[way], by[0, u])
+                directions.insert(start[direction], by[0, u])
                 u = sender[by[0, u]]
             u = meeting
             while by[1, u] != NONE:
-                ways.append(by[1, u])
+                directions.append(by[1, u])
                 u = sender[by[1, u] ^ 1]
-        start[way + 1] = len(ways)
-    return start, np.array(ways)
+        start[direction + 1] = len(directions)
+    return start, np.array(directions)

@@ -63,7 +63,7 @@ def _useful_landmarks(to_landmark: Longs, roots: Ints, t: int, nearest_first: Lo
 
 @inlined
 def _cut_across(around: Vicinity, w: int, t: int, row: int) -> tuple[int, int]:
-    """Section 3.11.3: a node y on the way up may have in its ball a node x of the way down.
+    """Section 3.11.3: a node y on the path up the tree may have in its ball a node x of the path down.
 
     Gives the waypoint, which is the best x or else the landmark, and the length of the route from w.
     """

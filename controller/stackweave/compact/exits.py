@@ -36,10 +36,11 @@ class Step(NamedTuple):
 
 @dataclass(eq=False)
 class Exits:
-    """Each arc of each part, in `of_arc`, and each pinned path, in `of_pin`, begins with one of the `steps`.
+    """The exits of all switches.
 
-    Those that are `labelled` lie inside a leg. The ways in `turning` need an exit even with no bypass. Each item
-    of `tagged` is the rest of a bypass, from the way by which it enters a switch.
+    Each arc of each part, in `of_arc`, and each pinned path, in `of_pin`, begins with one of the `steps`. The
+    `labelled` steps lie inside a leg. The link directions in `turning` need an exit even with no bypass. Each
+    item of `tagged` is the rest of a bypass, starting with the direction by which it enters a switch.
     """
 
     steps: list[Step] = field(default_factory=list)
@@ -50,32 +51,32 @@ class Exits:
     bypass: dict[Crossing, Bypass] = field(default_factory=dict)
     tagged: set[Bypass] = field(default_factory=set)
     protected: set[tuple[str, str]] = field(default_factory=set)
-    """The ways that have a bypass, by the names of their ends."""
+    """The directions that have a bypass, by the names of their ends."""
     crowded_out: int = 0
-    """How many ways have a bypass that the switches had no room for."""
+    """How many directions have a bypass that the switches had no room for."""
 
-    def by_way(self) -> dict[int, list[Crossing]]:
+    def by_direction(self) -> dict[int, list[Crossing]]:
         found = defaultdict(list)
         for crossing in sorted({step.crossing for step in self.steps}):
-            found[crossing.way].append(crossing)
+            found[crossing.direction].append(crossing)
         return found
 
     def exits(self, crossings: Sequence[Crossing]) -> list[Bypass]:
-        """The bypass of each exit of one way. It is empty for an exit that only turns packets back."""
+        """The bypass of each exit of one direction. It is empty for an exit that only turns packets back."""
         found = dict.fromkeys(self.bypass.get(crossing, ()) for crossing in crossings)
-        return [bypass for bypass in found if bypass or crossings[0].way in self.turning]
+        return [bypass for bypass in found if bypass or crossings[0].direction in self.turning]
 
     def tunnel_rules(self, routing: CompactRouting) -> Longs:
-        ways = [self.steps[step].crossing.way for step in self.labelled]
-        return np.bincount(routing.bypasses.sender[ways], minlength=len(routing.room))
+        directions = [self.steps[step].crossing.direction for step in self.labelled]
+        return np.bincount(routing.bypasses.sender[directions], minlength=len(routing.room))
 
     def rules(self, routing: CompactRouting) -> Longs:
         """How many rules each switch holds for tunnels, exits and bypasses."""
-        ways = [rest[1] for rest in self.tagged]
-        for way, crossings in self.by_way().items():
-            ways += [way] * sum(3 if bypass else 2 for bypass in self.exits(crossings))
+        directions = [rest[1] for rest in self.tagged]
+        for direction, crossings in self.by_direction().items():
+            directions += [direction] * sum(3 if bypass else 2 for bypass in self.exits(crossings))
         return self.tunnel_rules(routing) + np.bincount(
-            routing.bypasses.sender[ways], minlength=len(routing.room)
+            routing.bypasses.sender[directions], minlength=len(routing.room)
         )
 
 
@@ -92,8 +93,8 @@ def plan_exits(routing: CompactRouting, foldings: Sequence[Folding], held: Longs
         for crossing in reversed(crossings):
             if step != NONE:
                 exits.labelled.add(step)
-                if exits.steps[step].crossing.way == crossing.way ^ 1:
-                    exits.turning.add(crossing.way ^ 1)
+                if exits.steps[step].crossing.direction == crossing.direction ^ 1:
+                    exits.turning.add(crossing.direction ^ 1)
             if (new := Step(crossing, step)) not in known:
                 known[new] = len(exits.steps)
                 exits.steps.append(new)
@@ -106,9 +107,9 @@ def plan_exits(routing: CompactRouting, foldings: Sequence[Folding], held: Longs
         for arc, crossings in zip(arcs, _crossings_of_arcs(routing, folding), strict=True):
             first[arc] = lay(crossings)
             if len(crossings) > 1:
-                exits.turning.update((crossings[0].way, crossings[-1].way ^ 1))
+                exits.turning.update((crossings[0].direction, crossings[-1].direction ^ 1))
             elif folding.turns[arc]:
-                exits.turning.add(crossings[0].way)
+                exits.turning.add(crossings[0].direction)
     for sites, leg in routing.pins.paths.items():
         if leg and leg.hops:
             exits.of_pin[sites] = lay(_crossings(leg, sites[0].protocol))
@@ -123,9 +124,9 @@ def _crossings_of_arcs(routing: CompactRouting, folding: Folding) -> Iterable[Se
     domain, arcs = folding.tables.domain, folding.tables.used_arcs
     if domain.overlay:
         return (_crossings(domain.leg(arc), domain.protocol) for arc in arcs.tolist())
-    ways, stack = 2 * domain.link[arcs], (domain.protocol,)
-    ways += routing.bypasses.sender[ways] != domain.switch[domain.tail[arcs]]
-    return ((Crossing(way, stack, stack),) for way in ways.tolist())
+    directions, stack = 2 * domain.link[arcs], (domain.protocol,)
+    directions += routing.bypasses.sender[directions] != domain.switch[domain.tail[arcs]]
+    return ((Crossing(direction, stack, stack),) for direction in directions.tolist())
 
 
 def _crossings(leg: Leg, protocol: str) -> list[Crossing]:
@@ -141,18 +142,19 @@ def _crossings(leg: Leg, protocol: str) -> list[Crossing]:
 
 
 def _protect(routing: CompactRouting, exits: Exits, room: list[int], earlier: set[tuple[str, str]]) -> None:
-    """Give each way its bypasses, in the order of the links, if its sender has groups and all have room.
+    """Give each direction its bypasses, in the order of the links, if its sender has groups and all have room.
 
-    Those that had one `earlier` come first and may take a little more, so that a small change moves none.
+    Directions that had one `earlier` come first and may use a little more room, so that a small change moves no
+    bypass.
     """
-    sender, by_way = routing.bypasses.sender.tolist(), exits.by_way()
+    sender, by_direction = routing.bypasses.sender.tolist(), exits.by_direction()
     tunnels, tags = routing.terrain.overlay is not None, Counter[int]()
     has_groups = [node.profile is None or node.profile.traits.groups for node in routing.network.nodes]
     names, leeway = list(routing.network.node_index), ((routing.room - routing.lasting_room) // 2).tolist()
-    ends = {way: (names[sender[way]], names[sender[way ^ 1]]) for way in by_way}
-    for way in sorted(by_way, key=lambda way: ends[way] not in earlier):
-        crossings, kept = by_way[way], ends[way] in earlier
-        if not has_groups[sender[way]]:
+    ends = {direction: (names[sender[direction]], names[sender[direction ^ 1]]) for direction in by_direction}
+    for direction in sorted(by_direction, key=lambda direction: ends[direction] not in earlier):
+        crossings, kept = by_direction[direction], ends[direction] in earlier
+        if not has_groups[sender[direction]]:
             continue
         found = {crossing: routing.bypasses.find(crossing, tunnels) for crossing in crossings}
         if not (bypasses := set(found.values()) - {()}):
@@ -160,23 +162,25 @@ def _protect(routing: CompactRouting, exits: Exits, room: list[int], earlier: se
         tagged = {each[at:] for each in bypasses for at in range(len(each) - 1)} - exits.tagged
         # The far end may have to send the packet back along the bypass's last link.
         turning = {each[-1] ^ 1 for each in bypasses} - exits.turning
-        need = [sender[rest[1]] for rest in tagged] + [sender[way]] * 3 * len(bypasses)
+        need = [sender[rest[1]] for rest in tagged] + [sender[direction]] * 3 * len(bypasses)
         for back in turning:
             need += (
-                [sender[back]] * 2 * any(crossing not in exits.bypass for crossing in by_way.get(back, ()))
+                [sender[back]]
+                * 2
+                * any(crossing not in exits.bypass for crossing in by_direction.get(back, ()))
             )
-        freed = 2 * (way in exits.turning and all(found.values()))
-        room[sender[way]] += freed
+        freed = 2 * (direction in exits.turning and all(found.values()))
+        room[sender[direction]] += freed
         if any(room[switch] + kept * leeway[switch] < need.count(switch) for switch in need) or any(
             tags[rest[0]] >= _MOST_TAGS for rest in tagged
         ):
-            room[sender[way]] -= freed
+            room[sender[direction]] -= freed
             exits.crowded_out += 1
             continue
         for switch in need:
             room[switch] -= 1
         tags.update(rest[0] for rest in tagged)
-        exits.protected.add(ends[way])
+        exits.protected.add(ends[direction])
         exits.tagged |= tagged
         exits.turning |= turning
         exits.bypass |= {crossing: each for crossing, each in found.items() if each}

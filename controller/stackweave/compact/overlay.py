@@ -139,7 +139,9 @@ class Overlay:
             return None
         arcs = solution.arcs(start, end, check_length(solution.scale.hops(weight)))
         last = (
-            graph.functions[graph.function[arcs[-1]]] if len(arcs) and graph.way[arcs[-1]] == NONE else None
+            graph.functions[graph.function[arcs[-1]]]
+            if len(arcs) and graph.direction[arcs[-1]] == NONE
+            else None
         )
         first, final = (self.network.nodes[site.switch].name for site in (source, target))
         hops = hops_along(graph, arcs[:-1] if last else arcs, first, final, (source.protocol,))

@@ -24,7 +24,7 @@ def report(encoding: Encoding, measured: Survey, fixed: Longs) -> dict[str, Any]
     in_use = np.flatnonzero(
         encoding.rules + routing.by_switch(np.ones(p.domain.size, np.int64) for p in parts)
     )
-    flows, by_way = encoding.rules + fixed, exits.by_way()
+    flows, by_direction = encoding.rules + fixed, exits.by_direction()
 
     def sizes(counts: Longs) -> dict[str, Any]:
         if not len(in_use):
@@ -59,8 +59,8 @@ def report(encoding: Encoding, measured: Survey, fixed: Longs) -> dict[str, Any]
         "tunnels": sum(_is_tunnel(leg) for _, leg in _legs(routing)),
         "tunnel_flows": sizes(exits.tunnel_rules(routing)),
         "bypasses": {
-            "links_in_use": len(by_way),
-            "protected": sum(all(each in exits.bypass for each in own) for own in by_way.values()),
+            "links_in_use": len(by_direction),
+            "protected": sum(all(each in exits.bypass for each in own) for own in by_direction.values()),
             "no_room": exits.crowded_out,
         },
         "entries": sizes(routing.entries),

@@ -31,7 +31,10 @@ class Describer:
     def __call__(
         self, path: Path, answer: dict[str, Any], query: Query | None = None, policy: str | None = None
     ) -> dict[str, Any]:
-        """`answer` is the path in JSON. The path is that of a `policy`, or else answers a `query`."""
+        """Add the details to `answer`, which is the path as JSON.
+
+        Pass the `policy` or the `query` that gave the path.
+        """
         labels, carried = self._labels.of(path, query, policy)
         hops = [hop | {"labels": labels and labels[at]} for at, hop in enumerate(answer["hops"])]
         answer = answer | {"hops": hops, "carried": carried}

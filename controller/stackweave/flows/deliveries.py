@@ -23,7 +23,10 @@ def deliveries(macs: Mapping[Attachment, str], tables: Tables) -> Change:
 
 
 def _delivers_alike(held: Rule | None, rule: Rule) -> bool:
-    """Not if the switch's pipeline has changed the rule. Its new address then waits for a computation."""
+    """Whether the held rule has the standard form.
+
+    If the pipeline changed it, a new address must wait for a computation.
+    """
     if held is None:
         return False
     return [*map(type, held.actions)] == [*map(type, rule.actions)] and held.actions[-1] == rule.actions[-1]

@@ -25,15 +25,15 @@ class SidKind(StrEnum):
     ADJACENCY = "adjacency"
     """The cheapest path to a switch, and one link from there."""
     BINDING = "binding"
-    """Several segments."""
+    """A label that stands for several segments."""
 
 
 @dataclass(frozen=True)
 class Meaning:
     """What `label` stands for on the `switches` that have a rule for it.
 
-    It is for "ordinary" traffic, for a "backup", or for the `policies`: its `use`. `protocol` is the packet's
-    outermost, and `depth` counts the packet's labels while this one is on top.
+    Its `use` is "ordinary" traffic, a "backup", or the traffic of the `policies`. While this label is on top,
+    `protocol` is the packet's outermost protocol and `depth` its number of labels.
     """
 
     label: Spelt
@@ -56,7 +56,10 @@ class Labels(Protocol):
     def __iter__(self) -> Iterator[Meaning]: ...
 
     def along(self, path: Path, policy: str | None = None) -> HopLabels | None:
-        """Those of ordinary traffic, or of this policy, on each hop; or None if that does not take this path."""
+        """The labels on each hop for ordinary traffic, or for this policy.
+
+        None if that traffic takes another path.
+        """
 
 
 def ends_of(path: Path) -> tuple[tuple[str, str], tuple[str, str]]:

@@ -12,7 +12,8 @@ from stackweave.flows.rows import Rows
 from stackweave.flows.rules import CONTROLLER, Meter, Output, Role
 from stackweave.flows.tables import Change, Tables
 
-NEIGHBOUR_RATE, OTHER_RATE = RATES = 1000, 300
+NEIGHBOUR_RATE = 1000
+RATES = NEIGHBOUR_RATE, 300
 """Packets per second from one switch: first for ARP, neighbour discovery and DHCP, then for unroutable packets."""
 
 

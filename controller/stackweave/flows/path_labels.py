@@ -1,4 +1,4 @@
-"""The labels on any path: those of the rules that carry it, or else those that rules for it would have."""
+"""The labels on a path: those of the rules that carry it or, if none do, those that such rules would use."""
 
 from contextlib import suppress
 from dataclasses import replace
@@ -15,13 +15,13 @@ from stackweave.paths.path import Path
 from stackweave.paths.queries.query import Constraints, Query
 
 MOST_SWITCHES, MOST_HOPS = 2000, 1000
-"""No rules are computed just to show their labels in a larger network, or for a longer path."""
+"""Above these sizes of network or path, rules are not computed merely to show their labels."""
 _MOST_CELLS = 100_000
 """Switches times hosts. Beyond it, only the rules for the hosts at a path's ends are computed."""
 
 
 class Labelled(NamedTuple):
-    """`carried` says whether the network's own rules take the path. What cannot be known is None."""
+    """A path's labels, and whether the network's own rules carry it. Either is None if unknown."""
 
     hops: HopLabels | None
     carried: bool | None
@@ -35,7 +35,7 @@ class PathLabels:
         self._with_hosts = {host.at for host in network.hosts}
 
     def of(self, path: Path, query: Query | None, policy: str | None) -> Labelled:
-        """The path is that of a `policy`, or else answers a `query`."""
+        """The labels of a path. Pass the `policy` or the `query` that gave the path."""
         if not path.hops:
             return Labelled([], None)
         affordable = len(self._network.nodes) <= MOST_SWITCHES and len(path.hops) <= MOST_HOPS
@@ -49,7 +49,9 @@ class PathLabels:
         return Labelled(self._foreseen(path, query) if query and affordable else None, False)
 
     def _foreseen(self, path: Path, query: Query) -> HopLabels | None:
-        """What hosts at the path's ends would get: as ordinary traffic, or else by a policy that pins this path."""
+        """The labels that hosts at the path's ends would get, as ordinary traffic or else with a policy that
+        pins the path.
+        """
         first, last = path.hops[0], path.hops[-1]
         if len(last.stack) > 1 or first.function.apply((first.function.takes,)) != first.stack:
             return None  # Hosts neither send nor receive a stack of protocols.
@@ -74,10 +76,11 @@ class PathLabels:
         )
 
     def _compiled(self, hosts: tuple[Host, ...], policy: Policy | None = None) -> Labels | None:
-        """Only a policy's labels depend on whether there are backups."""
-        from stackweave.flows.modes import (
-            compile_network,
-        )  # Its programs' answers come here for their labels.
+        """Compile the network with these hosts, and return its labels.
+
+        Backups are computed only with a policy, whose labels depend on them.
+        """
+        from stackweave.flows.modes import compile_network  # Not at the top, since modes imports this module.
 
         choices = Choices(wire=self._wire, protect=policy is not None)
         with suppress(StackweaveError):

@@ -30,7 +30,10 @@ def _waypoints(entries: Iterable[Waypoint]) -> tuple[Waypoint, ...]:
 
 @dataclass(frozen=True)
 class Candidate:
-    """One of a policy's possible paths. What it avoids adds to what the policy does. Its `metric` replaces that."""
+    """One of a policy's possible paths.
+
+    Its avoided nodes and links add to the policy's, and its `metric` replaces the policy's.
+    """
 
     via: tuple[str, ...] = ()
     segment_list: tuple[Waypoint, ...] = ()
@@ -66,7 +69,8 @@ class Candidate:
 
 @dataclass(frozen=True)
 class Policy:
-    """One direction only. `ip_protocol` and the destination `port` narrow it, and the narrowest policy wins.
+    """Pins one direction of traffic. `ip_protocol` and the destination `port` narrow it, and the narrowest
+    policy wins.
 
     It follows its `segment_list`, or the first of its `candidates` that has a path. Bandwidth is reserved for
     policies by rising `serial`, and then in the order in which they are given.
@@ -106,7 +110,10 @@ class Policy:
 
     @property
     def in_full(self) -> tuple[Candidate, ...]:
-        """Its candidates, each with the policy's own constraints and metric. Without any, the policy is one."""
+        """The candidates, each combined with the policy's constraints and metric.
+
+        With none, the policy itself is the candidate.
+        """
         own = self.constraints
         return tuple(
             replace(
@@ -135,7 +142,10 @@ class Policy:
                 raise InputError(error.cause, ("candidates", index, *error.location)) from None
 
     def check_installable(self, network: Network) -> None:
-        """As `check`, but for its segment list and candidates, which have no path while what they name is gone."""
+        """Like `check`, but ignores the segment list and candidates.
+
+        If they name a missing node, they merely have no path.
+        """
         for key, name in (("source", self.source), ("destination", self.destination)):
             if name not in network.hosts_by_name:
                 raise InputError(unknown("host", name, network.hosts_by_name), (key,))

@@ -64,7 +64,7 @@ class StateGraph(Graph):
     """The states in which a path may end."""
     functions: tuple[Function, ...]
     function: Indices
-    way: Indices
+    direction: Indices
     """Twice the link's index, plus 1 if the arc runs from the link's target to its source; or NONE."""
     tolls: Indices | None = None
     """How many drain penalties (tolls) each arc carries, or None if nothing is drained."""
@@ -194,21 +194,21 @@ def build(network: Network, *, dead_ends: bool = False, spare_sinks: bool = Fals
     table = _FunctionTable(network)
     index, links, own = network.node_index, network.links, table.of_node
 
-    # Both directions of every link: way 2i runs along link i, and way 2i + 1 against it.
+    # Both directions of every link: direction 2i runs along link i, and direction 2i + 1 against it.
     sender, receiver = np.empty((2, 2 * len(links)), np.int64)
     sender[0::2] = receiver[1::2] = _indices([index[link.source] for link in links])
     sender[1::2] = receiver[0::2] = _indices([index[link.target] for link in links])
     special = table.of_link.repeat(2)
     usable = np.ones(2 * len(links), bool)
     usable[1::2] = np.frombuffer(bytes([not link.directed for link in links]), bool)
-    ways = np.flatnonzero(usable)
-    owner, function = members(table.offsets, np.where(special == NONE, own[sender], special)[ways])
-    way = ways[owner]
+    directions = np.flatnonzero(usable)
+    owner, function = members(table.offsets, np.where(special == NONE, own[sender], special)[directions])
+    direction = directions[owner]
 
     sends = np.zeros((len(network.nodes), len(network.protocols)), bool)
     node, row = members(table.offsets, own)
     sends[node, table.takes[row]] = True
-    sends[sender[way], table.takes[function]] = True
+    sends[sender[direction], table.takes[function]] = True
     accepts = sends.copy()
     for number, each in enumerate(network.nodes):
         if each.accepts is not None:
@@ -228,13 +228,13 @@ def build(network: Network, *, dead_ends: bool = False, spare_sinks: bool = Fals
     delivers = (table.gives[row] == site_protocol[site]) & (table.kind[row] != Kind.ENCAP)
     site, row = site[delivers], row[delivers]
 
-    head = state[receiver[way], table.gives[function]]
+    head = state[receiver[direction], table.gives[function]]
     kept = np.flatnonzero(head != NONE)
-    way, function, head = way[kept], function[kept], head[kept]
+    direction, function, head = direction[kept], function[kept], head[kept]
     tail = np.concatenate(
-        [state[sender[way], table.takes[function]], state[site_node[site], table.takes[row]]]
+        [state[sender[direction], table.takes[function]], state[site_node[site], table.takes[row]]]
     )
-    way = np.concatenate([way, np.full(len(site), NONE)])
+    direction = np.concatenate([direction, np.full(len(site), NONE)])
     function = np.concatenate([function, row])
 
     link_costs, link_cost = _distinct([link.cost for link in links])
@@ -242,10 +242,12 @@ def build(network: Network, *, dead_ends: bool = False, spare_sinks: bool = Fals
     link_costs, link_cost = [*link_costs, 0], np.append(link_cost, len(link_costs))
     function_costs, function_cost = _distinct([each.cost for each in table.functions])
     width = max(1, len(function_costs))
-    pairs, price = distinct(link_cost[way >> 1] * width + function_cost[function], len(link_costs) * width)
+    pairs, price = distinct(
+        link_cost[direction >> 1] * width + function_cost[function], len(link_costs) * width
+    )
     costs = [(link_costs[pair // width], function_costs[pair % width]) for pair in pairs.tolist()]
     counts = drain.tolls(network)
-    tolls = None if counts is None else _indices([*counts, 0])[way >> 1]
+    tolls = None if counts is None else _indices([*counts, 0])[direction >> 1]
     scale, price = priced(costs, price, tolls, len(links))
     return StateGraph(
         network=network,
@@ -261,6 +263,6 @@ def build(network: Network, *, dead_ends: bool = False, spare_sinks: bool = Fals
         kind=table.kind[function],
         function=function,
         price=price,
-        way=way,
+        direction=direction,
         tolls=tolls,
     )

@@ -184,17 +184,17 @@ def hops_along(
         reserve(_BYTES_A_LAYER * layers, f"the stacks of a path of {len(arcs):,} hops", _SHORTER)
     if isinstance(sender := network.endpoint(source), Host):
         hops.append(Hop(source, sender.at, Function(Kind.FORWARD, stack[0], stack[0]), stack))
-    for row, way in zip(graph.function[arcs].tolist(), graph.way[arcs].tolist(), strict=True):
+    for row, direction in zip(graph.function[arcs].tolist(), graph.direction[arcs].tolist(), strict=True):
         function = graph.functions[row]
         after = function.apply(stack)
         assert after is not None, "the engine gave a path that is not valid"
         stack = stack if function.kind is Kind.FORWARD else after
-        if way == NONE:
+        if direction == NONE:
             hops.append(Hop(network.hosts_by_name[destination].at, destination, function, stack))
         else:
-            link, backwards = network.links[way >> 1], bool(way & 1)
+            link, backwards = network.links[direction >> 1], bool(direction & 1)
             ends = (link.target, link.source) if backwards else (link.source, link.target)
-            hops.append(Hop(*ends, function, stack, way >> 1, backwards))
+            hops.append(Hop(*ends, function, stack, direction >> 1, backwards))
     return tuple(hops)
 
 

@@ -37,7 +37,9 @@ _EXPIRED = 2
 """OpenFlow's reason for a packet whose TTL has run out."""
 _TICK = 0.02
 _NEIGHBOUR_FIRST = 0.1
-"""Seconds for which a real neighbour on the asker's own port can answer for an unknown address before we do."""
+"""Seconds to wait before answering for an unknown address, so that a real neighbour on the same port can answer
+first.
+"""
 _LONGEST_ANSWER, _SEARCH, _LONGEST_HOLD = 2.0, 1.5, 8.0
 """Seconds. Linux gives up on ARP after 3, and ping on its answer after 10."""
 _ARRIVALS = 2.0
@@ -129,7 +131,7 @@ class Gateway(Concern):
 
     @handles(_Tick)
     def _tick(self, message: _Tick) -> None:
-        # For two ticks, since Open vSwitch confirms a rule a moment before its cache has it.
+        # Wait for two quiet ticks, since Open vSwitch confirms a rule slightly before its cache is updated.
         self._was_quiet, was_quiet = self._quiet(), self._was_quiet
         now, quiet = self.out.now, was_quiet and self._was_quiet
         self._questions = {
@@ -152,7 +154,10 @@ class Gateway(Concern):
         return self.out.now >= self._arrivals_end
 
     def _trace_back(self, message: Received) -> _Held | None:
-        """The host's packet in a frame. If it came up on its way, its source tells where it entered."""
+        """Extract the host's packet from a frame.
+
+        If it was caught in transit, its source address tells where it entered.
+        """
         frame, expired = message.frame, message.packet.reason == _EXPIRED
         if not (expired or frame.kind in ETH_TYPES.values()) or is_trace(message.packet.frame):
             return None
@@ -226,7 +231,7 @@ class Gateway(Concern):
         return waited < (_LONGEST_HOLD if coming else _SEARCH) and self._search.expects_hosts
 
     def _room(self, held: _Held) -> int | None:
-        """The MTU of the path, if the packet is too large for it. None while that is being computed."""
+        """The path's MTU, for a packet that may be too large for it. None while that is being computed."""
         switch, address, computed = (
             held.place.plug.switch,
             held.packet.destination,
@@ -273,5 +278,5 @@ class Gateway(Concern):
 
 
 def _identity(packet: Datagram) -> int:
-    """The same after the packet's TTL has fallen."""
+    """A hash of the packet that ignores its TTL."""
     return hash((packet.source, packet.destination, packet.payload, packet.whole[4:6]))

@@ -39,7 +39,7 @@ _GROWTH_EVERY = 15
 Each attempt counts as a drop.
 """
 _REVIEW_GAP = 0.001
-"""Seconds before a review, for each link, so that many measurements share one."""
+"""Seconds per link to wait before a review, so that one review covers many measurements."""
 _MOST_WANTED = 2048
 _KIND = "mtus"
 _START = ethernet(0x01_80_C2_00_00_0E, GATEWAY_MAC + 1, LLDP) + b"\2\x0b\7stackweave\4\4\7mtu\6\2\0\0\0\0"

@@ -26,7 +26,7 @@ WINDOW = 4.0
 """The shortest interval, in seconds, over which a counter's increase is measured."""
 
 _STEADY = 3
-"""Packets in each of two windows. Chatter, such as router solicitations, and the losses of one failure are less."""
+"""Drops needed in each of two windows. Background traffic, or the losses of one failure, stay below this."""
 _ON_THE_WAY = (Role.TRANSIT, Role.DELIVER)
 _MOST_PAIRS = 1000
 
@@ -50,7 +50,7 @@ def _drops(rule: Rule) -> bool:
 
 
 def _checks_length(rule: Rule) -> bool:
-    """Such a rule counts all that a port receives, and admits nothing."""
+    """Whether the rule is a size check. Such a rule counts all that a port receives, and admits nothing."""
     return any(field == "reg0" for field, _, _ in rule.match)
 
 
@@ -155,7 +155,7 @@ class Drops(Concern):
         self._ports: dict[str, dict[str, int]] = {}
         """By switch, the port of each host."""
         self._pathless: dict[NoPath, float] = {}
-        """When each was last heard of."""
+        """When each pair with no path last had a packet dropped."""
 
     @handles(TargetsChanged)
     def _targets_changed(self, message: TargetsChanged) -> None:

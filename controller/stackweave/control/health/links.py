@@ -76,7 +76,7 @@ class LinkHealth(Concern):
     def _surveyed(self, _: Surveyed) -> None:
         if not self._startup.waiting:
             self.report(_out_of_use(self._links.cabling))
-        self.report(map(_shared, self._links.shared_segments()), "shared")
+        self.report(map(_shared, self._links.shared_lans()), "shared")
         self.report(map(_busy, self._links.busy), "busy", after=_BUSY_ROUNDS * self._round)
 
     @handles(ProbeAtHost)
@@ -114,11 +114,11 @@ class LinkHealth(Concern):
             self.out.about(0.5, message)
 
 
-def _shared(segment: tuple[Plug, ...]) -> Problem:
-    ports = [_port(plug) for plug in segment]
+def _shared(lan: tuple[Plug, ...]) -> Problem:
+    ports = [_port(plug) for plug in lan]
     text = f"the ports {some(ports, 10)} share a hub or an unmanaged switch; only a link in the file is used there"
     remedy = "Join the switches by cables of their own, or give each pair its own VLAN on that switch."
-    return Problem("shared-segment", ports[0], text, remedy, tuple({plug.switch: 0 for plug in segment}))
+    return Problem("shared-segment", ports[0], text, remedy, tuple({plug.switch: 0 for plug in lan}))
 
 
 def _busy(direction: Cable) -> Problem:

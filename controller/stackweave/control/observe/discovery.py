@@ -298,7 +298,7 @@ class Discovery:
 
     def _unplug_shared(self) -> None:
         """Forget the cables that were taken for real before their ports were known to be shared."""
-        for plug in (plug for segment in self.shared.segments() for plug in segment):
+        for plug in (plug for lan in self.shared.lans() for plug in lan):
             if (other := self._peers.get(plug)) and self._expected[plug.switch].get(plug) != other:
                 for direction in _both((plug, other)):
                     self._crosses.pop(direction, None)

@@ -29,7 +29,7 @@ class MacsChanged(Message):
 
 @dataclass(frozen=True, slots=True)
 class Absent(Message):
-    """A host has begun to count as absent."""
+    """A host now counts as absent."""
 
 
 @dataclass(frozen=True, slots=True)

@@ -135,9 +135,9 @@ class Links(Concern):
         """The directions that lose probes but carry other packets, each with the time since when."""
         return self._discovery.busy
 
-    def shared_segments(self) -> list[tuple[Plug, ...]]:
+    def shared_lans(self) -> list[tuple[Plug, ...]]:
         """The sets of ports that a hub or an unmanaged switch joins."""
-        return self._discovery.shared.segments()
+        return self._discovery.shared.lans()
 
     def foresee(self, assignment: Assignment) -> tuple[Cabling, Topology]:
         """The cabling and topology that a network would have, given what discovery knows now."""

@@ -55,11 +55,11 @@ class SharedPorts:
         for plug in self._flooded.pop(near, (0, ()))[1]:
             self._senders[plug].discard(near)
 
-    def segments(self) -> list[tuple[Plug, ...]]:
+    def lans(self) -> list[tuple[Plug, ...]]:
         """The sets of ports that hear each other."""
         found = (
             tuple(sorted((plug for plug in (near, *reached) if plug in self), key=astuple))
             for near, (_, reached) in self._flooded.items()
             if near in self
         )
-        return [segment for segment in dict.fromkeys(found) if len(segment) > 1]
+        return [lan for lan in dict.fromkeys(found) if len(lan) > 1]

@@ -52,7 +52,10 @@ def inner_mark(packet: Packet) -> dict[str, int]:
 
 
 def _payload(core: Packet, size: int, token: bytes) -> bytes:
-    """A host ignores it, should a stray rule hand it over: its checksum is wrong, or it answers no ping."""
+    """The transport header and payload.
+
+    A host that gets it by mistake ignores it: it has a wrong checksum, or is an unsolicited echo reply.
+    """
     if core.ip_proto == UDP:
         header = struct.pack("!4H", _SOURCE_PORT, core.port, size, _WRONG)
     elif core.ip_proto == TCP:

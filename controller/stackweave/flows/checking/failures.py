@@ -34,7 +34,9 @@ class Failure:
 
 
 class Share(NamedTuple):
-    """Of the times that a failure hits a pair which `could` go another way, the switches keep so many going."""
+    """Over all failures: `could` counts the affected pairs that have another path, and `protected` those that
+    fail over.
+    """
 
     protected: int
     could: int

@@ -56,11 +56,13 @@ class ExitRules:
 
     def __init__(self, wiring: Wiring, encoding: Encoding, earlier: Tags) -> None:
         self._exits, self._plugs = encoding.exits, [plug for cable in wiring.cables for plug in cable]
-        self._by_way = self._exits.by_way()
-        self._of_way = {way: self._exits.exits(crossings) for way, crossings in self._by_way.items()}
+        self._by_direction = self._exits.by_direction()
+        self._of_direction = {
+            direction: self._exits.exits(crossings) for direction, crossings in self._by_direction.items()
+        }
         self._labels: list[int] = []
-        for (way, *kind), then in self._exits.steps:
-            self._labels.append(tunnel_label(digest(repr((self._plugs[way], kind, self._label(then))))))
+        for (direction, *kind), then in self._exits.steps:
+            self._labels.append(tunnel_label(digest(repr((self._plugs[direction], kind, self._label(then))))))
         self.groups: dict[str, dict[int, Group]] = defaultdict(dict)
         self.tags: dict[Plug, dict[str, int]] = defaultdict(dict)
         for rest in sorted(self._exits.tagged):
@@ -74,44 +76,46 @@ class ExitRules:
         return self._by(crossing, *([] if then == NONE else [SetField("eth_src", self._label(then))]))
 
     def unprotected(self) -> Iterator[Unprotected]:
-        for way, crossings in self._by_way.items():
+        for direction, crossings in self._by_direction.items():
             for stack in dict.fromkeys(each.after for each in crossings if each not in self._exits.bypass):
-                yield Unprotected(self._plugs[way].switch, self._far(way), way >> 1, " in ".join(stack))
+                yield Unprotected(
+                    self._plugs[direction].switch, self._far(direction), direction >> 1, " in ".join(stack)
+                )
 
     def __iter__(self) -> Iterator[tuple[str, Rule]]:
         yield from self._tunnels()
-        for way, bypasses in self._of_way.items():
+        for direction, bypasses in self._of_direction.items():
             for bypass in bypasses:
-                yield from ((self._plugs[way].switch, rule) for rule in self._exit(way, bypass))
+                yield from ((self._plugs[direction].switch, rule) for rule in self._exit(direction, bypass))
         yield from map(self._bypass, sorted(self._exits.tagged))
 
-    def _far(self, way: int) -> str:
-        return self._plugs[way ^ 1].switch
+    def _far(self, direction: int) -> str:
+        return self._plugs[direction ^ 1].switch
 
     def _label(self, step: int) -> int:
         return NO_TUNNEL if step == NONE else self._labels[step]
 
     def _meaning(self, rest: Bypass) -> str:
-        return " ".join(str(self._plugs[way].port) for way in rest)
+        return " ".join(str(self._plugs[direction].port) for direction in rest)
 
     def _tag(self, rest: Bypass) -> int:
         return TAGGED | self.tags[self._plugs[rest[0]]][self._meaning(rest)]
 
-    def _number(self, way: int, bypass: Bypass) -> int:
+    def _number(self, direction: int, bypass: Bypass) -> int:
         """The metadata that names an exit."""
-        return self._of_way[way].index(bypass) << 32 | self._plugs[way].port
+        return self._of_direction[direction].index(bypass) << 32 | self._plugs[direction].port
 
     def _by(self, crossing: Crossing, *actions: Action) -> Leaving:
-        way, bypass = crossing.way, self._exits.bypass.get(crossing, ())
-        if bypass in self._of_way[way]:
-            return Leaving(actions, self._number(way, bypass), Role.TRANSIT)
-        return Leaving((*actions, Output(self._plugs[way].port)))
+        direction, bypass = crossing.direction, self._exits.bypass.get(crossing, ())
+        if bypass in self._of_direction[direction]:
+            return Leaving(actions, self._number(direction, bypass), Role.TRANSIT)
+        return Leaving((*actions, Output(self._plugs[direction].port)))
 
     def _tunnels(self) -> Iterator[tuple[str, Rule]]:
         steps = self._exits.steps
         ends: list[str] = []
         for crossing, then in steps:
-            ends.append(self._far(crossing.way) if then == NONE else ends[then])
+            ends.append(self._far(crossing.direction) if then == NONE else ends[then])
         for step in sorted(self._exits.labelled):
             crossing, then = steps[step]
             leaving = self._by(crossing, SetField("eth_src", self._label(then)))
@@ -119,10 +123,10 @@ class ExitRules:
             rule = Rule(
                 Role.INGRESS, IN_TUNNEL, match(eth_src=self._labels[step]), *leaving, note, _TUNNEL_STAGE
             )
-            yield self._plugs[crossing.way].switch, rule
+            yield self._plugs[crossing.direction].switch, rule
 
-    def _exit(self, way: int, bypass: Bypass) -> Iterator[Rule]:
-        port, switch, far = self._plugs[way].port, self._plugs[way].switch, self._far(way)
+    def _exit(self, direction: int, bypass: Bypass) -> Iterator[Rule]:
+        port, switch, far = self._plugs[direction].port, self._plugs[direction].switch, self._far(direction)
         arrivals: dict[int | None, str] = {None: f"on to {far}", port: f"back to {far}"}
         if bypass:
             spare = self._plugs[bypass[0]].port
@@ -133,7 +137,7 @@ class ExitRules:
             if bypass:
                 buckets = Bucket(port, (action,)), Bucket(spare, (*tagging, _output(spare, in_port)))
                 action = self._group(switch, buckets)
-            packets = match(in_port=in_port, metadata=self._number(way, bypass))
+            packets = match(in_port=in_port, metadata=self._number(direction, bypass))
             yield Rule(
                 Role.TRANSIT,
                 ORDINARY + (in_port is not None),

@@ -179,11 +179,13 @@ class Plan:
         bare = self.live[steps.backup_arc[self.live] == NONE] if steps.protect else self.live[:0]
         manner = steps.labels.next_segment(steps.label[bare])[0]
         bare = bare[(manner != STEERED) & (manner < OWNED) & (topology.link[steps.arc[bare]] != NONE)]
-        labels, ways = steps.labels, topology.graph.way[steps.arc[bare]]
+        labels, directions = steps.labels, topology.graph.direction[steps.arc[bare]]
         own = steps.label[bare]
-        traffic = mix(labels.lists.key[labels.segments[own]], labels.stacks.first[labels.stack[own]], ways)
+        traffic = mix(
+            labels.lists.key[labels.segments[own]], labels.stacks.first[labels.stack[own]], directions
+        )
         first = np.unique(traffic, return_index=True)[1]
-        bare = bare[first[np.argsort(ways[first], kind="stable")]]
+        bare = bare[first[np.argsort(directions[first], kind="stable")]]
 
         def entry(position: int) -> Unprotected:
             arc, label = steps.arc[bare[position]], steps.label.item(bare[position])

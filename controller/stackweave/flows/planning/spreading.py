@@ -59,7 +59,7 @@ class Spreads(Records):
         # Paths over the same links count as one, even if they apply a function at different nodes.
         position = np.arange(len(arcs)) - paths.offsets[paths.owners]
         links = np.zeros(len(owner), np.uint64)
-        np.add.at(links, paths.owners, mix(topology.graph.way[arcs], position))
+        np.add.at(links, paths.owners, mix(topology.graph.direction[arcs], position))
         kept = np.sort(np.unique(mix(links, owner), return_index=True)[1])
         kept = kept[np.bincount(owner[kept])[owner[kept]] > 1]
         if not len(kept):

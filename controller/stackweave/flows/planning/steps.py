@@ -131,7 +131,7 @@ class Steps(Records):
     ) -> None:
         """Give each step this path as its backup, which ends where the step's present segment does, or delivers.
 
-        One that delivers may leave so many more labels `beneath` its own, which only the last switch removes.
+        A backup that delivers may leave `beneath` extra labels under its own, which only the last switch removes.
         """
         labels, own = self.labels, self.label[steps]
         if beneath is not None:

@@ -32,9 +32,9 @@ class Topology:
         self.switch = graph.nodes()
         """The switch of each state."""
         self.switch[self.first_sink :] = [network.node_index[at] for at, _ in graph.sinks]
-        self.link = graph.way >> 1
+        self.link = graph.direction >> 1
         ports = np.array([*(plug.port for cable in wiring.cables for plug in cable), 0, 0], np.int64)
-        self.out_port, self.in_port = ports[graph.way], ports[graph.way ^ 1]
+        self.out_port, self.in_port = ports[graph.direction], ports[graph.direction ^ 1]
 
         pairs: Counter[frozenset[str]] = Counter()
         cables = []
@@ -48,7 +48,7 @@ class Topology:
         is_sink = np.arange(graph.size) >= self.first_sink
         self.state_key = mix(self.switch_key[self.switch], self.protocol_key[graph.protocol], is_sink)
         function_key = mix(self.state_key[graph.tail], self.state_key[graph.head], graph.kind)
-        loops_back = (self.switch[graph.tail] == self.switch[graph.head]) & (graph.way & 1)
+        loops_back = (self.switch[graph.tail] == self.switch[graph.head]) & (graph.direction & 1)
         self.hop_key = mix(function_key, self.cable, loops_back)
         """A key for each arc that does not depend on its ports."""
         self.arc_key = mix(function_key, self.out_port, self.in_port)

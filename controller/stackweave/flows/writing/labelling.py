@@ -62,7 +62,7 @@ class Labelling:
         steered = labels.next_segment(self.labels)[0] != ORDINARY
         nodes = _node_of(plan, self.labels)
         self.kind = np.zeros(labels.count, np.int64)
-        """Of each label, as a position in KINDS."""
+        """Each label's kind, as an index into KINDS."""
         self.kind[self.labels] = _kinds(plan, self.labels, nodes)
         kinds = 16 * outermost + 4 * self.kind[self.labels] + 2 * steered + (ages < len(steps.topology.names))
         ranges = np.zeros((16 * len(protocols), 3), np.uint64)
@@ -82,7 +82,7 @@ class Labelling:
         hashes = self._hashes.of(labels, self.labels)
         wishes = np.full(len(chosen), NONE)
         self.tag = np.zeros(labels.count, np.int64)
-        """Of each label: what tells those of a policy, or of spread flows, from others with their number, or 0."""
+        """Each label's tag, or 0. It tells a policy's or a spread flow's label from others with the same number."""
         if writer.node_sids:
             manners = labels.next_segment(self.labels)[0]
             tags = (labels.kinds.manner_key[manners] % np.uint64(TAGS - 1)).astype(np.int64) + 1

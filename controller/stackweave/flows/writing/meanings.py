@@ -70,7 +70,7 @@ class Meanings:
             *followed, _ = follow(steps, first)
             arcs = steps.arc[[step for step, _ in followed]]
             if wanted == [
-                (graph.way.item(arc), graph.functions[graph.function[arc]]) for arc in arcs.tolist()
+                (graph.direction.item(arc), graph.functions[graph.function[arc]]) for arc in arcs.tolist()
             ]:
                 spelt = (
                     [each for each in map(self._spelt, left) if each is not None] for _, left in followed

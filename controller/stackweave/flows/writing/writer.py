@@ -31,9 +31,9 @@ class LabelKind(NamedTuple):
 
 
 class Label(NamedTuple):
-    """`stack` is the packet's while this label is on top, and `depth` counts its labels then.
+    """A label. While it is on top, `stack` is the packet's stack and `depth` its number of labels.
 
-    A label that has a `tag`, a number below TAGS, means what it does only on packets that bear the tag too.
+    A label with a `tag` (a number below TAGS) has its meaning only on packets that also carry the tag.
     """
 
     number: int
@@ -98,7 +98,7 @@ class Writer(ABC):
     node_sids: Mapping[str, int] = MappingProxyType({})
     """The number of the label toward each switch, where that is not a hash. The wire must then carry tags."""
     ranges: Mapping[SidKind, range] = MappingProxyType({})
-    """The numbers of the other labels then."""
+    """The ranges of the other labels, when there are node SIDs."""
 
     def __init__(self, network: Network, wiring: Wiring) -> None:
         self.network, self.wiring = network, wiring

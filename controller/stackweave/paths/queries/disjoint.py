@@ -39,7 +39,7 @@ class PairSearch:
         self.ends = index[asked.switch(asked.query.source)], index[asked.switch(asked.query.destination)]
         self.common = {*self.ends, *(index[name] for name in asked.query.constraints.via)}
         """The nodes that both paths must visit."""
-        self.way_ends = np.array([index[end] for k in links for end in (k.source, k.target)], np.int64)
+        self.direction_ends = np.array([index[end] for k in links for end in (k.source, k.target)], np.int64)
         self.best: Pair | None = None
         self._solved: dict[Parts, Walk | None] = {}
 
@@ -93,10 +93,12 @@ class PairSearch:
             self.best = pair if pair[0].rank <= pair[1].rank else pair[::-1]
 
     def _parts(self, walk: Walk) -> Parts:
-        ways = self.asked.graph.way[walk.arcs]
-        ways = ways[ways != NONE]
-        nodes = set(self.way_ends[ways].tolist()) - self.common if self.nodes_too else ()
-        return frozenset([*(ways >> 1).tolist(), *(len(self.way_ends) // 2 + node for node in nodes)])
+        directions = self.asked.graph.direction[walk.arcs]
+        directions = directions[directions != NONE]
+        nodes = set(self.direction_ends[directions].tolist()) - self.common if self.nodes_too else ()
+        return frozenset(
+            [*(directions >> 1).tolist(), *(len(self.direction_ends) // 2 + node for node in nodes)]
+        )
 
     def _without(self, parts: Parts) -> Walk | None:
         """The best single path that avoids these links and nodes."""
@@ -105,28 +107,30 @@ class PairSearch:
             if self.search.budget < 1:
                 raise TooLarge("the budget is spent")
             self.search.budget -= 1
-            links = len(self.way_ends) // 2
+            links = len(self.direction_ends) // 2
             banned = np.zeros(links + len(self.asked.network.nodes), bool)
             banned[list(parts)] = True
-            closed = banned[:links] | banned[links + self.way_ends].reshape(-1, 2).any(axis=1)
+            closed = banned[:links] | banned[links + self.direction_ends].reshape(-1, 2).any(axis=1)
             self._solved[parts] = self.search.best(
-                self.problem.only(~np.append(closed, False)[self._way >> 1])
+                self.problem.only(~np.append(closed, False)[self._direction >> 1])
             )
         return self._solved[parts]
 
     @cached_property
-    def _way(self) -> Indices:
-        return self.problem.of_arcs(self.asked.graph.way, NONE)
+    def _direction(self) -> Indices:
+        return self.problem.of_arcs(self.asked.graph.direction, NONE)
 
     def _edges(self) -> Iterable[Edge]:
         """The links at the cost of their cheapest function. A node is an edge from its entry to its exit."""
         graph, cheapest = self.problem.graph, dict[int, int]()
-        for way, price in zip(self._way.tolist(), graph.price.tolist(), strict=True):
-            cheapest[way] = min(graph.scale.units[price], cheapest.get(way, graph.scale.units[price]))
-        ends = self.way_ends.tolist()
-        for way, cost in cheapest.items():
-            if way != NONE:
-                yield (ends[way], True), (ends[way ^ 1], False), cost, way >> 1
+        for direction, price in zip(self._direction.tolist(), graph.price.tolist(), strict=True):
+            cheapest[direction] = min(
+                graph.scale.units[price], cheapest.get(direction, graph.scale.units[price])
+            )
+        ends = self.direction_ends.tolist()
+        for direction, cost in cheapest.items():
+            if direction != NONE:
+                yield (ends[direction], True), (ends[direction ^ 1], False), cost, direction >> 1
         for node in range(len(self.asked.network.nodes)):
             for _ in range(1 if self.nodes_too and node not in self.common else 2):
                 yield (node, False), (node, True), 0, NONE

@@ -44,18 +44,18 @@ class QueryProblem:
 
     def by_arc(self, values: list[Any], host: Any) -> Any:
         """Each arc's value, given one value per link and one for all host links."""
-        return np.array([*values, host])[self.graph.way >> 1]
+        return np.array([*values, host])[self.graph.direction >> 1]
 
     @cached_property
     def channel(self) -> Indices:
         """Arcs with the same channel share a bandwidth."""
-        return self.graph.way if self.query.constraints.duplex else self.graph.way >> 1
+        return self.graph.direction if self.query.constraints.duplex else self.graph.direction >> 1
 
     @cached_property
     def crossings(self) -> Indices:
         """How many times each arc's channel can carry the bandwidth."""
         if not (wanted := self.query.constraints.bandwidth):
-            return np.full(len(self.graph.way), UNLIMITED)
+            return np.full(len(self.graph.direction), UNLIMITED)
         widths = [link.bandwidth for link in self.network.links]
         times = {
             w: UNLIMITED if w is None else min(UNLIMITED, exact(w) // exact(wanted)) for w in set(widths)
@@ -84,7 +84,7 @@ class QueryProblem:
     def room(self) -> Indices:
         """The bytes that each arc's link has left for outer headers."""
         if (wanted := self.query.constraints.mtu) is None:
-            return np.full(len(self.graph.way), UNLIMITED)
+            return np.full(len(self.graph.direction), UNLIMITED)
         links = self.network.links
         room: Indices = self.by_arc([min(UNLIMITED, (k.mtu or UNLIMITED) - wanted) for k in links], UNLIMITED)
         return room
@@ -116,8 +116,8 @@ class QueryProblem:
         first, last = query.first_stacks(network), query.last_stacks(network)
         starts = np.array(graph.starts(query.source, [stack[-1] for stack in first]), np.int64)
         ends = np.array(graph.ends(query.destination, [stack[-1] for stack in last]), np.int64)
-        problem = Problem(self._weighed(), np.arange(len(graph.way)), starts, ends)
-        problem = problem.only(np.append(self.open_links, True)[graph.way >> 1])
+        problem = Problem(self._weighed(), np.arange(len(graph.direction)), starts, ends)
+        problem = problem.only(np.append(self.open_links, True)[graph.direction >> 1])
         stops = [network.node_index[name] for name in (self.switch(query.source), *query.constraints.via)]
         problem = products.through(problem, graph.nodes()[problem.graph.head], stops[0], stops[1:])
         for stacks, extend in ((first, products.starting_above), (last, products.ending_above)):
@@ -189,7 +189,10 @@ class QueryProblem:
             case "delay" | "reliable" as metric:
                 each = [(k.delay or 0) if metric == "delay" else _risk(k.reliability) for k in links]
                 number = {value: index for index, value in enumerate(dict.fromkeys(each))}
-                values, price = list(number), np.array([number[value] for value in each])[graph.way >> 1]
+                values, price = (
+                    list(number),
+                    np.array([number[value] for value in each])[graph.direction >> 1],
+                )
             case _:
                 return graph
         scale, price = priced([(value, 0) for value in values], price, graph.tolls, len(self.network.links))

@@ -74,7 +74,7 @@ class Reach:
         the wanted cells on its last.
         """
         graph, names = self.asked.graph, self.asked.network.protocols
-        sender, receiver = self._ways(inheriting=True)
+        sender, receiver = self._directions(inheriting=True)
         heads = graph.state[receiver]
         destination = graph.network.endpoint(self.asked.query.destination)
         if isinstance(destination, Host):
@@ -118,7 +118,7 @@ class Reach:
     @cached_property
     def _open(self) -> Graph:
         graph = self.asked.graph
-        return graph.only(np.flatnonzero(np.append(self.asked.open_links, True)[graph.way >> 1]))
+        return graph.only(np.flatnonzero(np.append(self.asked.open_links, True)[graph.direction >> 1]))
 
     @cached_property
     def _reached(self) -> Mask:
@@ -144,7 +144,7 @@ class Reach:
             cells.append(frame * graph.size + graph.ends(name, stack[-1:])[0])
         return np.array(cells, np.int64)
 
-    def _ways(self, *, inheriting: bool = False) -> Indices:
+    def _directions(self, *, inheriting: bool = False) -> Indices:
         """The senders and receivers of the open links; or only of those that use the sender's functions."""
         index, links = self.asked.network.node_index, self.asked.network.links
         usable = [k for k, is_open in zip(links, self.asked.open_links.tolist(), strict=True) if is_open]
@@ -155,7 +155,7 @@ class Reach:
 
     def _links_from(self, name: str, *, backwards: bool) -> Indices:
         """The fewest allowed links between `name` and each node. An unreachable node gets the number of nodes."""
-        graph, (sender, receiver) = self.asked.graph, self._ways()
+        graph, (sender, receiver) = self.asked.graph, self._directions()
         nodes, flat = len(graph.state), np.zeros_like(sender)
         bare = Graph(1, np.zeros(nodes, np.int64), graph.scale, sender, receiver, flat, flat)
         steps = Steps.of(bare, Nesting.of(bare).frames(1), np.ones(len(flat), np.uint32), backwards=backwards)

@@ -21,42 +21,54 @@ class _Share(NamedTuple):
 
 
 class Reservations:
-    """A policy's bandwidth counts against both directions of a link, unless it and the next are both `duplex`."""
+    """Reserved bandwidth.
+
+    A reservation counts against both directions of a link, unless both it and the policy that asks are
+    `duplex`.
+    """
 
     def __init__(self, graph: StateGraph) -> None:
         self._graph = graph
         self._shares: dict[tuple[int, bool], list[_Share]] = defaultdict(list)
-        """By the way, and by whether the policy that asks is duplex."""
+        """By the direction, and by whether the policy that asks is duplex."""
         self._taken: dict[tuple[int, bool], int | Fraction] = defaultdict(int)
         self.history = 0
-        """Equal for reservations on one topology that were made alike."""
+        """A hash of the reservations so far. On one topology, equal hashes mean equal reservations."""
 
     def reserve(self, policy: Policy, paths: Sequence[Indices]) -> None:
-        """The paths of a policy's two IP versions share one reservation where they meet."""
+        """Reserve a policy's bandwidth.
+
+        Its IPv4 and IPv6 paths share one reservation on the links that both use.
+        """
         limits = policy.constraints
         if not limits.bandwidth:
             return
         share = _Share(policy.name, exact(limits.bandwidth))
-        ways: Counter[int] = Counter()
+        directions: Counter[int] = Counter()
         for arcs in paths:
-            ways |= Counter(self._limited_ways(arcs))
-        for way in ways.elements():
-            places = [(way, True), (way, False), (way ^ 1, False), *[(way ^ 1, True)] * (not limits.duplex)]
+            directions |= Counter(self._limited_directions(arcs))
+        for direction in directions.elements():
+            places = [
+                (direction, True),
+                (direction, False),
+                (direction ^ 1, False),
+                *[(direction ^ 1, True)] * (not limits.duplex),
+            ]
             for place in places:
                 self._shares[place].append(share)
                 self._taken[place] += share.bandwidth
-        self.history = hash((self.history, share, limits.duplex, *ways.items()))
+        self.history = hash((self.history, share, limits.duplex, *directions.items()))
 
     def crossings(self, policy: Policy) -> Indices:
         """How many times each arc's link can still carry the policy's bandwidth."""
         wanted, links = exact(policy.constraints.bandwidth or 1), self._graph.network.links
         times = [
             UNLIMITED
-            if links[way >> 1].bandwidth is None
-            else min(UNLIMITED, self._free(policy, way) // wanted)
-            for way in range(2 * len(links))
+            if links[direction >> 1].bandwidth is None
+            else min(UNLIMITED, self._free(policy, direction) // wanted)
+            for direction in range(2 * len(links))
         ]
-        crossings: Indices = np.array([*times, UNLIMITED], np.int64)[self._graph.way]
+        crossings: Indices = np.array([*times, UNLIMITED], np.int64)[self._graph.direction]
         return crossings
 
     def shortage(self, policy: Policy, arcs: Indices) -> str | None:
@@ -64,10 +76,14 @@ class Reservations:
         limits = policy.constraints
         if not limits.bandwidth:
             return None
-        for way, count in Counter(w if limits.duplex else w & ~1 for w in self._limited_ways(arcs)).items():
-            if (free := self._free(policy, way)) < (needed := count * exact(limits.bandwidth)):
-                link = self._graph.network.links[way >> 1]
-                holders = list(dict.fromkeys(share.policy for share in self._shares[way, limits.duplex]))
+        for direction, count in Counter(
+            w if limits.duplex else w & ~1 for w in self._limited_directions(arcs)
+        ).items():
+            if (free := self._free(policy, direction)) < (needed := count * exact(limits.bandwidth)):
+                link = self._graph.network.links[direction >> 1]
+                holders = list(
+                    dict.fromkeys(share.policy for share in self._shares[direction, limits.duplex])
+                )
                 return (
                     f"no path has enough bandwidth left: the best needs {plain(needed)} Mbit/s between "
                     f"{link.source} and {link.target}, where {plain(max(free, 0))} of {link.bandwidth} are free "
@@ -75,12 +91,14 @@ class Reservations:
                 )
         return None
 
-    def _free(self, policy: Policy, way: int) -> int | Fraction:
-        stated = self._graph.network.links[way >> 1].bandwidth or 0
-        return exact(stated) - self._taken.get((way, policy.constraints.duplex), 0)
+    def _free(self, policy: Policy, direction: int) -> int | Fraction:
+        stated = self._graph.network.links[direction >> 1].bandwidth or 0
+        return exact(stated) - self._taken.get((direction, policy.constraints.duplex), 0)
 
-    def _limited_ways(self, arcs: Indices) -> Iterator[int]:
+    def _limited_directions(self, arcs: Indices) -> Iterator[int]:
         links = self._graph.network.links
         return (
-            w for w in self._graph.way[arcs].tolist() if w != NONE and links[w >> 1].bandwidth is not None
+            w
+            for w in self._graph.direction[arcs].tolist()
+            if w != NONE and links[w >> 1].bandwidth is not None
         )

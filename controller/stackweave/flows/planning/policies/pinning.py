@@ -64,7 +64,9 @@ class Pins:
         return [self._pinned[key] for key in keys]
 
     def _segments(self, routes: Sequence[Route]) -> list[list[_Segment]]:
-        """The fewest for each route, except that one ends at each waypoint that the operator expects to see."""
+        """The fewest segments for each route, given that a segment must end at each waypoint that the operator
+        named.
+        """
         topology, graph = self._steps.topology, self._steps.topology.graph
         pieces, heights, owners = [], [], []
         for number, route in enumerate(routes):
@@ -151,7 +153,10 @@ class Pins:
         ]
 
     def _protected(self, routes: list[Route], pinned: list[Pinned]) -> list[Pinned]:
-        """A step that a route takes twice has the backup of the first time, since a failure stops it there."""
+        """Add the routes' backups.
+
+        A step that a route takes twice gets the first visit's backup, since a failure stops it there.
+        """
         steps = self._steps
         backups: dict[int, tuple[Indices | None, int]] = {}
         exposed = []

@@ -23,7 +23,7 @@ Value = TypeVar("Value")
 
 
 class _Recent(dict[Hashable, Value]):
-    """What this plan has used. What the plan before used can still be recalled, and the rest is forgotten."""
+    """A cache that keeps what this plan and the previous plan have used, and forgets the rest."""
 
     _before: Mapping[Hashable, Value] = MappingProxyType({})
 
@@ -39,7 +39,10 @@ class _Recent(dict[Hashable, Value]):
 
 
 class Policies:
-    """Remembers the last plan's routes while the topology stays, and after that the searches that still hold."""
+    """Places policies.
+
+    It caches routes while the topology stays the same, and after a change keeps the searches that remain valid.
+    """
 
     def __init__(self, steps: Steps, carriage: Carriage, earlier: "Policies | None") -> None:
         most = np.array(carriage.most_labels)[steps.topology.switch[steps.topology.graph.tail]]

@@ -48,7 +48,7 @@ class Route:
 
 @dataclass(frozen=True)
 class NoRoute:
-    """`refused` says that only others' reservations are in the way."""
+    """Why a policy has no route. `refused` means that only other policies' reservations prevent one."""
 
     reason: str
     optimal: bool = True
@@ -70,7 +70,9 @@ class Router:
         """Each candidate's last route around the reservations, with their history."""
 
     def route(self, reservations: Reservations) -> Route | NoRoute:
-        """That of the first candidate that has one, unless a later one uses less of what is drained."""
+        """The route of the first candidate that has one, unless a later candidate uses fewer drained links and
+        switches.
+        """
         network, chosen, failures = self._graph.network, None, []
         unavoidable = sum(network.node(name).drained for name in self._ends) * (len(self._ends) - 1)
         for candidate in range(len(self._questions)):
@@ -153,9 +155,9 @@ class Detours:
         ]
 
     def around(self, position: int, labels: int) -> Indices | None:
-        """The best path that does without the next switch, or else without the link of the arc at `position`.
+        """The best path that avoids the next switch, or failing that the link of the arc at `position`.
 
-        Its switches must take so many `labels`.
+        Its switches must allow `labels` labels.
         """
         searches, route = self._searches, self._route
         arc = route.arcs.item(position)
@@ -178,12 +180,12 @@ class Detours:
                 try:
                     if (arcs := searches.find(route.graph, rest).arcs) is not None:
                         return arcs
-                except StackweaveError:  # The search is too large, so the hop goes without.
+                except StackweaveError:  # The search is too large, so this hop gets no backup.
                     return None
         return None
 
     def _allowed(self, question: Question) -> int:
-        """How many of the route's first arcs keep off what this question avoids."""
+        """How many of the route's first arcs respect this question's avoided nodes and links."""
         limits, hops = question.query.constraints, self._route.path.hops
         pairs = {*limits.avoid_links, *(pair[::-1] for pair in limits.avoid_links)}
         barred = (hop.target in limits.avoid_nodes or (hop.source, hop.target) in pairs for hop in hops)

@@ -24,7 +24,7 @@ from stackweave.paths.wide_ints import Indices
 class Question(NamedTuple):
     """A path from `state` to `sink` that meets the constraints of `query`, whose `via` is replaced by `waypoints`.
 
-    It starts with `stack`. It keeps off the link of the arc `failed`, and with `whole_switch` off that arc's far
+    It starts with `stack`. It avoids the link of the arc `failed`, and with `whole_switch` that arc's far
     switch too. Its switches must take `labels` labels. It has already crossed the arcs `behind`.
     """
 
@@ -90,9 +90,10 @@ class _Remainder(QueryProblem):
 
 
 class Searches:
-    """The searches on one topology. It takes over an `earlier` answer if nothing new could have bettered it.
+    """The cached searches on one topology.
 
-    That is so while every arc was there when the answer was found, so both a cut and its repair keep most.
+    An `earlier` answer is reused if every current arc already existed when it was found, since then no better
+    path can exist. So most answers survive both a link failure and its repair.
     """
 
     def __init__(self, topology: Topology, most_labels: Indices, earlier: "Searches | None") -> None:
@@ -123,7 +124,7 @@ class Searches:
         return found
 
     def search(self, graph: StateGraph, question: Question, crossings: Indices | None = None) -> Found:
-        """Not remembered. `crossings` says how often each arc's link can carry the bandwidth, if not as stated."""
+        """Search without the cache. `crossings` overrides how often each arc's link can carry the bandwidth."""
         topology, network = self.topology, graph.network
         if not self._last or self._last.query != question.query or self._last.graph is not graph:
             self._last = QueryProblem(graph, question.query)
@@ -187,7 +188,7 @@ class Searches:
             old = np.append(order, NONE)[positions(among.keys[order], self._arcs.keys)]
             numbers = np.full(len(order) + 1, NONE)
             numbers[old] = np.arange(len(old))
-            # Ties fall by the order of arcs and states.
+            # Ties are broken by the order of arcs and states, so that order must be unchanged.
             alike = (
                 NONE not in old
                 and (np.diff(old) > 0).all()
