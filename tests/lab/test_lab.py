@@ -12,6 +12,7 @@ from pathlib import Path
 
 import pytest
 
+from control.rig import identity
 from stackweave.lab.controller import ANY_PORT, fetch
 from stackweave.lab.processes import wait_for
 from testbed import FRAMEWORKS, STACKWEAVE, in_lab
@@ -138,3 +139,16 @@ def test_bad_arguments(arguments, message):
     assert done.returncode == 2
     assert message in done.stderr
     assert "Traceback" not in done.stderr
+
+
+def test_the_prompt_takes_ipv6_names_and_a_restarted_switch_with_tls_and_real_headers(tmp_path):
+    certificate, key = identity(tmp_path, "lab")
+    options = [
+        f"--{side}-{part}" for side in ("tls", "api") for part in (f"cert={certificate}", f"key={key}")
+    ]
+    typed = "switch rim1 stop\nswitch rim1 start\n"
+    typed += "h1 ping -c1 -w60 h2\nh3 ping -c1 -w60 h4\nsh echo $STACKWEAVE_API\n"
+    command = [*STACKWEAVE, "lab", "nested", "--wire=native", "--learn", f"--tls-ca={certificate}", *options]
+    done = subprocess.run(command, input=typed, capture_output=True, text=True, timeout=240)
+    said = done.stdout + done.stderr
+    assert all(text in said for text in ("bytes from 10.0.2.2", "bytes from fd00:0:0:4::2", "https://")), said
