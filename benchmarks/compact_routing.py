@@ -74,7 +74,7 @@ def load_and_build(name: str, options: Options) -> None:
 def targets(network: Network, goals: Targets) -> None:
     baseline = scipy_seconds(network)
     print(f"  SciPy's all-pairs distances: {baseline:.1f} s")
-    dcr, size = measured(network, Options(), None), len(network.nodes)
+    dcr, size = measured(network, Options(protect=False), None), len(network.nodes)
     goals.at_least("dcr, share of all pairs delivered", dcr["delivered"] / (size * (size - 1)), 1)
     goals.at_most("dcr, mean stretch", dcr["stretch"]["mean"], 1.42)
     goals.at_most("dcr, mean flows", dcr["flows"]["mean"], 800)

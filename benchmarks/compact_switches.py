@@ -2,8 +2,9 @@
 
     python benchmarks/compact_switches.py [MODE...]
 
-Each mode's rules, by default dcr's and shortest's, go to the dummy datapath, which needs no root. Their number
-is read back from each switch, and packets between random hosts must cross exactly the computed links.
+Each mode's rules, without bypasses and by default dcr's and shortest's, go to the dummy datapath, which needs
+no root. Their number is read back from each switch, and packets between random hosts must cross exactly the
+computed links.
 """
 
 import random
@@ -36,7 +37,7 @@ def with_few_hosts(network: Network) -> Network:
 
 
 def installed(dummy: DummyNetwork, network: Network, mode: str, goals: Targets) -> list[int]:
-    program = compile_network(network, Choices(mode))
+    program = compile_network(network, Choices(mode, protect=False))
     sizes: list[int] = []
     for name, bridge in dummy.names.bridge.items():
         rules = "\n".join(map(ofctl.text, program.rules[name]))
