@@ -16,7 +16,8 @@ def labels(dummy, port):
     """By the switch that sends them, outermost last."""
     dummy.captured()
     dummy.send("h1", datagram(dummy, b"labels", port))
-    assert dummy.receive("h2")
+    while not dummy.receive("h2").endswith(b"labels"):  # The controller sends the host frames too.
+        pass
     frames = [(plug, frame) for plug, frame in dummy.captured() if frame.endswith(b"labels")]
     return {plug.switch: [shim.label for shim in decode(frame)[0].labels] for plug, frame in frames}
 

@@ -63,7 +63,7 @@ def test_packets_follow_the_constrained_path():
     placed = 0
     for seed in range(40):
         network, policies = random_policies(seed)
-        program = compile_network(network, Choices(), policies)
+        program = compile_network(network, Choices(protect=seed % 4 == 0), policies)
         for policy in policies:
             path, trace = find_path(network, policy.query(network)).path, walk(program, policy)
             assert program.placements[policy.name].path == path
