@@ -35,6 +35,7 @@ def work():
     with ovs.running(Path("/run/openvswitch")):
         controller = processes.start(shlex.split(sys.argv[1]))
         processes.wait_for(lambda: controller.poll() is not None or answers(), "the controller", 200)
+        assert controller.poll() is None, "the controller has stopped"
         for topology in sys.argv[2:]:
             mn = [Path(sys.executable).with_name("mn"), "--topo", topology, "--controller", "remote"]
             mn += ["--switch", "ovs,datapath=user", "--verbosity", "output"]

@@ -48,7 +48,7 @@ class Pins:
     """
 
     def __init__(self, steps: Steps, searches: Searches, most_labels: Sequence[int]) -> None:
-        self._steps, self._searches, self._fewest = steps, searches, min(most_labels)
+        self._steps, self._searches, self._fewest = steps, searches, min(most_labels, default=1)
         self._pinned: dict[int, Pinned] = {}
 
     def pin(self, routes: Sequence[Route]) -> list[Pinned]:
