@@ -4,8 +4,9 @@ from dataclasses import replace
 
 import pytest
 
-from stackweave import load
+from stackweave import Constraints, load
 from stackweave.flows.modes import compile_network
+from stackweave.flows.policy import Policy
 from stackweave.flows.rules import IN_PORT, Output, PushMpls, Rule
 from stackweave.flows.verify import verify
 from testbed import DELIVER, TRANSIT
@@ -67,3 +68,8 @@ def test_every_example_passes_with_no_warning(cli, net):
     assert (result.status, result.json["problems"]) == (0, [])
     assert result.json["delivered"] >= 2
     assert cli("check", net, "--json").json["warnings"] == []
+
+
+def test_a_policy_for_one_port_is_no_departure_of_other_traffic():
+    dns = Policy("dns", "dublin", "ankara", "udp", 53, constraints=Constraints(via=("PL",)))
+    assert verify(compile_network(load("geant"), policies=[dns])).problems == []

@@ -55,6 +55,10 @@ class Packet(NamedTuple):
             GATEWAY_MAC, mac_number(sender.mac), (), eth_type(sender), *addresses, vlan=sender.host.vlan
         )
 
+    def ordinary(self) -> "Packet":
+        """The packet with a port that no service has. Policies would take port 0 for a later fragment."""
+        return self._replace(port=49151)
+
     def behind_nsh(self) -> "Packet":
         return Packet(0, 0, (), NSH, 0, 0, 0, 0, inner=self, bare=True)
 

@@ -88,7 +88,7 @@ def verify(program: Program) -> Report:
             report.not_carried += bool(paths)
             report.no_path += not paths
             continue
-        sent, fault = Packet.between(sender, program.seen_by(sender, receiver)), None
+        sent, fault = Packet.between(sender, program.seen_by(sender, receiver)).ordinary(), None
         for flow, path in enumerate(paths or [None]):
             trace = walker.walk(sender.plug, sent, flow=flow)
             rows = (len(packet.labels) for crossing in trace.crossings for packet in crossing.packet.nested())

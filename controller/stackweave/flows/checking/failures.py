@@ -68,7 +68,7 @@ def single_failures(program: Program, route: Callable[[Network], Router]) -> Ite
     def walks(pair: Pair, down: Container[Plug] = ()) -> list[Trace]:
         """Walk a packet along each of the pair's paths."""
         sender, receiver = (hosts[name] for name in pair)
-        packet = Packet.between(sender, program.seen_by(sender, receiver))
+        packet = Packet.between(sender, program.seen_by(sender, receiver)).ordinary()
         count = len(program.equal_paths(*pair)) if program.equal_paths else 0
         return [walker.walk(sender.plug, packet, down, flow) for flow in range(count or 1)]
 
