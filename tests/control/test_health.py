@@ -115,6 +115,13 @@ def test_failures_lose_backups_and_then_separate_hosts(sim):
     assert snapshot.in_sync("a") and snapshot.program.router.path("h1", "h2")
 
 
+def test_a_drained_link_may_be_unplugged(sim):
+    spare = {"from": "b", "to": "d", "ports": [8, 8], "drained": True}
+    sim.edit(ReplaceNetwork(network(RING | {"links": [*RING["links"], spare]})))
+    sim.converge().run(5)
+    assert not sim.snapshot.cabling[5].in_use and not problems(sim)
+
+
 def test_what_a_network_never_had_is_not_lost():
     hosts = RING["hosts"] | {"h3": {"at": "f"}, "h4": {"at": "g"}}
     links = [*RING["links"], {"from": "a", "to": "f"}]
@@ -281,9 +288,9 @@ def test_a_restart_keeps_a_full_link_and_converges(sim):
 
 
 @pytest.mark.parametrize("full_for", [0, 2.3, 2.6, 2.9, 5.5])
-def test_a_cut_is_noticed_within_four_rounds_even_after_a_full_queue(sim, full_for):
+def test_a_cut_is_noticed_soon_after_the_third_probe_even_after_a_full_queue(sim, full_for):
     fill_link(sim, full_for)
-    sim.until(lambda: states(sim)[0] is State.SILENT, 4)
+    sim.until(lambda: states(sim)[0] is State.SILENT, 3.6)
 
 
 @pytest.mark.parametrize("declared", [False, True])

@@ -165,6 +165,7 @@ def test_a_large_dpid_survives_a_tool_that_reads_numbers_as_doubles(ring):
     assert controller.send("PUT", "network?dry_run=true", rounded)["nodes"]["changed"] == []
     for dpid in ("1000000000000001", "0x1000000000000001", str(2**60 + 1)):
         assert controller.get(f"switches/{dpid}/flows")["name"] == "b"
+    assert controller.send("PUT", f"switches/{dpid}/drain?dry_run=true", {})["nodes"]["changed"] == ["b"]
     address = controller.get("hosts")[0]["address"]
     assert controller.get("paths", source=address, destination=dpid)["hops"][-1]["to"] == "b"
 

@@ -5,8 +5,9 @@ from typing import Any
 
 from pydantic import BaseModel, Field
 
-from stackweave.api.context import blueprint, context
+from stackweave.api.context import blueprint, context, snapshot
 from stackweave.api.guard import only_known
+from stackweave.api.names import link_by_names, name_of
 from stackweave.api.topology import Difference, Reload
 from stackweave.control.intent.edits import NotFound, ReplaceNetwork
 from stackweave.errors import InputError
@@ -28,25 +29,29 @@ class Ends(BaseModel):
 @routes.put("/switches/<path:name>/drain", responses={200: Difference})
 def drain_switch(path: Switch, query: Reload) -> dict[str, Any]:
     """Move transit traffic off a switch without losing any, wherever another path exists"""
-    return _amend(lambda network: drain_switches(network, [path.name]), query)
+    name = name_of(snapshot().program.wiring, path.name)
+    return _amend(lambda network: drain_switches(network, [name]), query)
 
 
 @routes.delete("/switches/<path:name>/drain", responses={200: Difference})
 def undrain_switch(path: Switch, query: Reload) -> dict[str, Any]:
     """Bring a drained switch back into service"""
-    return _amend(lambda network: drain_switches(network, [path.name], False), query)
+    name = name_of(snapshot().program.wiring, path.name)
+    return _amend(lambda network: drain_switches(network, [name], False), query)
 
 
 @routes.put("/links/<path:ends>/drain", responses={200: Difference})
 def drain_link(path: Ends, query: Reload) -> dict[str, Any]:
     """Move traffic off a link without losing any, wherever another path exists"""
-    return _amend(lambda network: drain_links(network, *read_links(network, [path.ends])[0]), query)
+    ends = link_by_names(snapshot().program.wiring, path.ends)
+    return _amend(lambda network: drain_links(network, *read_links(network, [ends])[0]), query)
 
 
 @routes.delete("/links/<path:ends>/drain", responses={200: Difference})
 def undrain_link(path: Ends, query: Reload) -> dict[str, Any]:
     """Bring a drained link back into service"""
-    return _amend(lambda network: drain_links(network, *read_links(network, [path.ends])[0], False), query)
+    ends = link_by_names(snapshot().program.wiring, path.ends)
+    return _amend(lambda network: drain_links(network, *read_links(network, [ends])[0], False), query)
 
 
 def _amend(change: Callable[[Network], Network], query: Reload) -> dict[str, Any]:

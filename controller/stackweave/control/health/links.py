@@ -50,7 +50,7 @@ def _out_of_use(cabling: Cabling) -> Iterator[Problem]:
         yield Problem("link-silent", "network", text, remedy)
         return
     for live in declared:
-        if not live.in_use:
+        if not (live.in_use or live.link.drained):
             (fault, remedy), ends = _FAULTS[live.state], (live.link.source, live.link.target)
             yield Problem(f"link-{live.state}", live.name, f"the link {live.name} {fault}", remedy, ends)
 

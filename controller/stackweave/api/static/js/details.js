@@ -55,6 +55,7 @@ function overview() {
     facts([
       ["Switches", `${number(status.switches)}, of which ${number(status.connected)} connected`],
       ["Links", number(network.links.length)],
+      ["Role", status.role === "active" ? null : status.role],
       ["Mode", status.mode],
       ["Wire", status.wire],
     ]),

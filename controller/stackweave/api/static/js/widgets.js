@@ -82,7 +82,11 @@ export const names = (list, most = MOST_LISTED) =>
 
 /** A message of the controller's, which may start with a name and so keeps its first letter. */
 export const sentence = (message) =>
-  `${message.replace(/^(the|a|all|every|another) /, (word) => word[0].toUpperCase() + word.slice(1))}.`;
+  `${message}.`
+    .replace(/^(the|a failure|a second|all|every|another|packets are|backups are) /, capital)
+    .replaceAll(" -> ", "\u00a0→\u00a0");
+
+const capital = (word) => word[0].toUpperCase() + word.slice(1);
 
 export const title = (...parts) =>
   h(
