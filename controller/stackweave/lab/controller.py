@@ -47,7 +47,8 @@ class RunningController:
 
     @property
     def url(self) -> str:
-        arguments = self.process.args if isinstance(self.process.args, list) else []
+        given = getattr(self.process, "args", None)  # There is no process if this one serves the API.
+        arguments = given if isinstance(given, list) else []
         secure = any(str(each).startswith("--api-cert") for each in arguments)
         return f"http{'s' * secure}://{self.api}/api/v1"
 
