@@ -5,7 +5,7 @@ import { linksBetween, network } from "./network.js";
 import { selectLink } from "./view.js";
 import { nodeButton } from "./widgets.js";
 
-const STANDARD = new Set(["from", "to", "function", "stack", "reason", "why"]);
+const STANDARD = new Set(["from", "to", "function", "stack", "labels", "reason", "why"]);
 
 /** `labels` has each hop's labels on the wire, outermost last, where they are known. */
 export function profile({ hops, tunnels }, labels = []) {
