@@ -16,6 +16,14 @@ from stackweave.openflow.encoding import HEADER
 from stackweave.openflow.framework import App, events, handler, hub, ofproto, parser
 from stackweave.openflow.server import HANDSHAKE_SECONDS, tls_failure, wrong_version
 
+_serve = framework.connections.Datapath.serve
+
+
+def _serve_from_first_xid(datapath: Any) -> None:
+    """Ryu's hello has a random xid. Mininet reads that hello as UTF-8 when it checks the port, and would fail."""
+    datapath.xid = 0
+    _serve(datapath)
+
 
 class DatapathApp(App):
     OFP_VERSIONS = (ofproto.OFP_VERSION,)
@@ -27,6 +35,7 @@ class DatapathApp(App):
         self._auxiliary: WeakKeyDictionary[Any, int] = WeakKeyDictionary()
         """The datapath id of each auxiliary connection. The framework would take it for a second switch."""
         framework.framing.register_msg_parser(ofproto.OFP_VERSION)(self._parse)
+        framework.connections.Datapath.serve = _serve_from_first_xid
 
     def _parse(self, datapath: Any, version: int, kind: int, length: int, xid: int, data: bytearray) -> Any:
         """Take messages as they arrive. All but our own replies and probes become events too, for other apps.
