@@ -45,6 +45,10 @@ Offload = Callable[[Callable[[], Any]], Any]
 """Runs a computation without blocking the loop. It is needed only with green threads."""
 
 _LONGEST_WAIT = 60.0
+_CHECKS_AT_ONCE = 200
+"""Under Ryu, checks and computations take turns in one thread. With one check a turn the checks would pile up,
+and each holds the program of its time.
+"""
 
 
 class Poller(Protocol):
@@ -190,13 +194,23 @@ class Controller:
         self._answers.clear()
 
     def _work(self, lane: Lane) -> None:
-        while work := self._jobs[lane].get():
-            self.post(
-                work.then(
-                    self.offload(partial(attempt, work.job)) if lane is not Lane.STORE else attempt(work.job)
-                )
-            )
-            del work  # A job holds its inputs, which can be large.
+        while self._do_jobs(lane):
+            pass
+
+    def _do_jobs(self, lane: Lane) -> bool:
+        """Wait for a job and do it, with any checks that wait behind it. False once the controller has stopped."""
+        jobs = self._jobs[lane]
+        batch = [jobs.get()]
+        while lane is Lane.CHECK and len(batch) < _CHECKS_AT_ONCE and not jobs.empty():
+            batch.append(jobs.get())
+        job = partial(_attempt_all, list(filter(None, batch)))
+        for message in job() if lane is Lane.STORE else self.offload(job):
+            self.post(message)
+        return all(batch)
+
+
+def _attempt_all(batch: list[Work]) -> list[Message]:
+    return [work.then(attempt(work.job)) for work in batch]
 
 
 def attempt(job: Callable[[], Result]) -> Result | Exception:

@@ -177,7 +177,9 @@ class Installer(Concern):
         self._stages, self._cleanup, self._moving = deque(), {}, False
         if not (computed := computation.computed):
             return
-        if not computation.up_to_date and now < since + _CATCH_UP:
+        # After a start the switches are read one by one, and a plan for each would hold up the reading.
+        reading = self._startup.waiting and any(each.held is None for each in self._switches.named.values())
+        if (reading or not computation.up_to_date) and now < since + _CATCH_UP:
             self._wake_at(since + _CATCH_UP)
             return
         if now < self._settled:
