@@ -4,24 +4,12 @@ from typing import Annotated
 
 import typer
 
-from stackweave.compact.options import AUTO, GUARANTEES
+from stackweave.compact.options import AUTO, CATALOGUE, GUARANTEES
 
 _PANEL = "Compact routing"
 
-_TABLES = {
-    "dcr": "small tables on every switch",
-    "dcr7": "dcr without its shortcuts",
-    "agmant": "slightly larger tables than dcr",
-    "lo": "tiny tables, but full ones on landmarks",
-    "hdlbr": "small tables, for networks with a dense core",
-    "cluster": "tiny tables, for networks with a dense core",
-    "shortest": "a rule for every destination",
-    "budget": "fills each switch up to its max_flows",
-}
 SCHEMES_HELP = (
-    "".join(
-        f"{name}: {_TABLES.get(name, 'a compact scheme')} ({bound}). " for name, bound in GUARANTEES.items()
-    )
+    "".join(f"{name}: {CATALOGUE[name].summary} ({bound}). " for name, bound in GUARANTEES.items())
     + f"{AUTO}: the scheme with the shortest paths whose rules fit every switch. "
     "In brackets is a path's highest cost, where d is the cheapest path's cost and D the largest distance "
     "between two landmarks."
@@ -55,7 +43,7 @@ Landmarks = Annotated[
     typer.Option(
         metavar="N",
         min=1,
-        help="How many switches in each connected part are landmarks, which every switch has a route to.",
+        help="How many switches in each connected part are landmarks, which relay remote traffic.",
         show_default="about sqrt(n)",
         rich_help_panel=_PANEL,
     ),

@@ -1,21 +1,32 @@
 """The schemes' names and parameters. Nothing here loads Numba."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from stackweave.errors import InputError, unknown
 
-BOUNDS = {
-    "dcr": (5, 0),
-    "dcr7": (7, 0),
-    "agmant": (3, 0),
-    "lo": (3, 0),
-    "hdlbr": (2, 2),
-    "cluster": (3, 4),
-    "shortest": (1, 0),
-    "budget": (3, 2),
-}
-"""Each scheme's longest route, as multiples of d (its ends' distance) and D (the largest between landmarks)."""
 
+class Scheme(NamedTuple):
+    builder: str
+    """The function that builds its tables, as `module:function` within this package. It is imported when used."""
+    bound: tuple[int, int]
+    """Its longest route, as multiples of d (the ends' distance) and D (the largest between landmarks)."""
+    summary: str
+    """A short description, shown in `--help`."""
+
+
+CATALOGUE = {
+    "dcr": Scheme("schemes:coloured", (5, 0), "small tables on every switch"),
+    "dcr7": Scheme("schemes:coloured", (7, 0), "dcr without its shortcuts"),
+    "agmant": Scheme("schemes:coloured", (3, 0), "slightly larger tables than dcr"),
+    "lo": Scheme("schemes:lo", (3, 0), "tiny tables, but full ones on landmarks"),
+    "hdlbr": Scheme("schemes:hdlbr", (2, 2), "small tables, for networks with a dense core"),
+    "cluster": Scheme("schemes:cluster", (3, 4), "tiny tables, for networks with a dense core"),
+    "shortest": Scheme("schemes:shortest", (1, 0), "a rule for every destination"),
+    "budget": Scheme("schemes:budget", (3, 2), "tables sized to each switch's max_flows"),
+}
+
+BOUNDS = {name: scheme.bound for name, scheme in CATALOGUE.items()}
 GUARANTEES = {
     name: (f"{times}d" if times > 1 else "d") + (f"+{plus}D" if plus else "")
     for name, (times, plus) in BOUNDS.items()

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from pkgutil import resolve_name
 
 import numpy as np
 
@@ -15,7 +16,7 @@ from stackweave.compact.dcr import plan_dcr
 from stackweave.compact.directory import Waypoints, blank_directory, lay_routes
 from stackweave.compact.domains import Domain
 from stackweave.compact.hashing import Hash, split_addresses, with_patterns
-from stackweave.compact.options import Options
+from stackweave.compact.options import CATALOGUE, Options
 from stackweave.compact.tables import Tables, known
 from stackweave.compact.trees import Trees, grow_trees, nearest_roots, parents, preorder
 from stackweave.compact.vicinity import Vicinity
@@ -27,7 +28,7 @@ _SHARE = 4
 
 
 @dataclass(frozen=True)
-class _Setting:
+class Setting:
     """`preference` has the nodes in the order in which they become landmarks, and `room` their free rules.
 
     Where the domain has anchors, these decide the landmarks and the colours. `earlier` are its previous anchors.
@@ -65,7 +66,7 @@ class _Setting:
         colour[dealt] = np.arange(len(nodes)) % colours
         return colour
 
-    def anchors(self, outline: "_Outline", price: Floats | None = None) -> Anchors:
+    def anchors(self, outline: "Outline", price: Floats | None = None) -> Anchors:
         domain = self.domain
         if domain.anchors:
             return domain.anchors
@@ -102,7 +103,8 @@ def build_tables(
         # Shorter names first, so that numbers are in their own order.
         preference.sort(key=lambda u: (len(nodes[u].name), nodes[u].name))
     preference.sort(key=lambda u: nodes[u].name in domain.drained)
-    return _BUILDERS[options.scheme](_Setting(domain, options, ints(preference), random, room, earlier))
+    build: Callable[[Setting], Tables] = resolve_name(f"{__package__}.{CATALOGUE[options.scheme].builder}")
+    return build(Setting(domain, options, ints(preference), random, room, earlier))
 
 
 def default_colours(size: int) -> int:
@@ -110,7 +112,7 @@ def default_colours(size: int) -> int:
     return 1 << max(0, round(math.log2(math.sqrt(size) / 2)))
 
 
-def _coloured(setting: _Setting) -> Tables:
+def coloured(setting: Setting) -> Tables:
     """DCR, DCR7 and AGMaNT: every node manages a colour, and every ball holds all colours and a landmark."""
     domain, scheme = setting.domain, setting.options.scheme
     graph, size = domain.graph, domain.size
@@ -149,11 +151,11 @@ def _coloured(setting: _Setting) -> Tables:
     _, forest, nearest = nearest_roots(graph, landmarks)
     plans: dict[str, Callable[[Rows], Waypoints]] = {
         "dcr": lambda directory: plan_dcr(around, directory),
-        "dcr7": lambda directory: _through(nearest[domain.home[directory.keys()]]),
+        "dcr7": lambda directory: through(nearest[domain.home[directory.keys()]]),
         "agmant": lambda directory: plan_agmant(around, directory),
     }
-    outline = _Outline(landmarks, colour, hash_, near, near, trees, managers.arc, forest)
-    tables = _finish(setting, outline, trees, plans[scheme])
+    outline = Outline(landmarks, colour, hash_, near, near, trees, managers.arc, forest)
+    tables = finish(setting, outline, trees, plans[scheme])
     if scheme != "agmant":
         return tables
     # AGMaNT keeps balls and landmarks in separate tables, so a landmark in the ball counts twice.
@@ -161,39 +163,39 @@ def _coloured(setting: _Setting) -> Tables:
     return replace(tables, entries=tables.entries + twice)
 
 
-def _lo(setting: _Setting) -> Tables:
+def lo(setting: Setting) -> Tables:
     """Landmarks know every destination, and every other node sends what it does not know to its landmark."""
     domain, landmarks = setting.domain, setting.landmarks()
-    balls, forest, _ = _landmark_balls(domain, landmarks)
-    outline = _Outline(
+    balls, forest, _ = landmark_balls(domain, landmarks)
+    outline = Outline(
         landmarks,
         setting.deal(landmarks, 1),
         setting.hash(1, 1),
         balls,
         balls,
-        _no_trees(domain),
+        no_trees(domain),
         forest[None],
         forest,
     )
-    tables = _finish(setting, outline, grow_trees(domain.graph, landmarks), lambda rows: _through(rows.node))
+    tables = finish(setting, outline, grow_trees(domain.graph, landmarks), lambda rows: through(rows.node))
     # A landmark on the path looks the address up again, and needs no signpost.
     return replace(tables, signposts=tables.signposts.only(tables.colour[tables.signposts.node] == NONE))
 
 
-def _hdlbr(setting: _Setting) -> Tables:
+def hdlbr(setting: Setting) -> Tables:
     """The landmarks share the directory, and a node also knows those that have it in their ball."""
     domain, landmarks = setting.domain, setting.landmarks()
-    balls, forest, nearest = _landmark_balls(domain, landmarks)
+    balls, forest, nearest = landmark_balls(domain, landmarks)
     trees = grow_trees(domain.graph, landmarks)
-    hash_, colour, managers = _landmark_managers(setting, landmarks)
+    hash_, colour, managers = landmark_managers(setting, landmarks)
     direct = _with_inverse(domain, balls)
-    outline = _Outline(
+    outline = Outline(
         landmarks, colour, hash_, balls, direct, trees, trees.toward[trees.row[managers]], forest
     )
-    return _finish(setting, outline, trees, lambda rows: _through(nearest[domain.home[rows.keys()]]))
+    return finish(setting, outline, trees, lambda rows: through(nearest[domain.home[rows.keys()]]))
 
 
-def _cluster(setting: _Setting) -> Tables:
+def cluster(setting: Setting) -> Tables:
     """The landmarks are the nodes nearest to one centre. They share the directory, and use its tree alone."""
     domain, graph = setting.domain, setting.domain.graph
     # The thesis's centre is the node of highest degree, however it breaks ties around it.
@@ -202,8 +204,8 @@ def _cluster(setting: _Setting) -> Tables:
     tree = grow_trees(graph, centre, depth)
     by_depth = setting.preference[np.argsort(depth[setting.preference, 0], kind="stable")]
     landmarks = setting.landmarks(by_depth)
-    balls, forest, _ = _landmark_balls(domain, landmarks)
-    hash_, colour, managers = _landmark_managers(setting, landmarks)
+    balls, forest, _ = landmark_balls(domain, landmarks)
+    hash_, colour, managers = landmark_managers(setting, landmarks)
     up = tree.toward[0]
     to_manager = np.tile(np.where(forest == NONE, up, forest), (len(managers), 1))
     parent = parents(graph, up)
@@ -212,32 +214,32 @@ def _cluster(setting: _Setting) -> Tables:
         while parent[node] != NONE:
             to_manager[c, parent[node]] = graph.back[up[node]]
             node = parent[node]
-    outline = _Outline(landmarks, colour, hash_, balls, balls, _no_trees(domain), to_manager, up)
-    tables = _finish(setting, outline, tree, lambda rows: _through(np.full_like(rows.node, centre[0])))
+    outline = Outline(landmarks, colour, hash_, balls, balls, no_trees(domain), to_manager, up)
+    tables = finish(setting, outline, tree, lambda rows: through(np.full_like(rows.node, centre[0])))
     # The thesis counts an entry for the parent in the tree and, at a landmark, one for every landmark.
     return replace(tables, entries=tables.entries + 1 + len(landmarks) * (forest == NONE))
 
 
-def _shortest(setting: _Setting) -> Tables:
+def shortest(setting: Setting) -> Tables:
     domain, size = setting.domain, setting.domain.size
     trees = grow_trees(domain.graph, ints(np.unique(domain.home)))
     itself, nowhere = ints(np.arange(size)), np.full(size, NONE, np.int32)
     balls = rows_of(itself, itself, nowhere, size)
-    outline = _Outline(ints([]), nowhere, setting.hash(1, 1), balls, balls, trees, nowhere[None], nowhere)
-    return replace(_without_directory(setting, outline), entries=known(trees, balls, domain.addresses))
+    outline = Outline(ints([]), nowhere, setting.hash(1, 1), balls, balls, trees, nowhere[None], nowhere)
+    return replace(without_directory(setting, outline), entries=known(trees, balls, domain.addresses))
 
 
-def _budget(setting: _Setting) -> Tables:
+def budget(setting: Setting) -> Tables:
     """A few landmarks share the addresses, and every node spends its room on the addresses that gain most."""
     domain, room = setting.domain, setting.room
     count = setting.options.colours or _managers_needed(len(domain.home), room[setting.preference])
     landmarks = setting.landmarks(default=max(count, math.sqrt(domain.size) / 2))
-    balls, forest, _ = _landmark_balls(domain, landmarks)
-    hash_, colour, managers = _landmark_managers(
+    balls, forest, _ = landmark_balls(domain, landmarks)
+    hash_, colour, managers = landmark_managers(
         replace(setting, options=replace(setting.options, colours=count)), landmarks
     )
     to_manager = grow_trees(domain.graph, managers).toward
-    outline = _Outline(landmarks, colour, hash_, balls, balls, _no_trees(domain), to_manager, forest)
+    outline = Outline(landmarks, colour, hash_, balls, balls, no_trees(domain), to_manager, forest)
     spare = (
         room
         - known(outline.trees, balls, domain.addresses)
@@ -245,7 +247,7 @@ def _budget(setting: _Setting) -> Tables:
     )
     market = market_of(domain, hash_.colour, balls, to_manager)
     price = domain.anchors.price[domain.number] if domain.anchors else prices(market, spare, setting.random)
-    tables = _without_directory(setting, outline, price)
+    tables = without_directory(setting, outline, price)
     cutoff = tables.anchors.cutoff.copy()
     extras, cutoff[domain.number] = buy(market, price, cutoff[domain.number], spare)
     entries = tables.entries + np.bincount(extras.node, minlength=domain.size)
@@ -271,20 +273,8 @@ def _detours(to_manager: Ints) -> Ints:
     return ints((to_manager != np.sort(to_manager, axis=0)[len(to_manager) // 2]).sum(axis=0))
 
 
-_BUILDERS = {
-    "dcr": _coloured,
-    "dcr7": _coloured,
-    "agmant": _coloured,
-    "lo": _lo,
-    "hdlbr": _hdlbr,
-    "cluster": _cluster,
-    "shortest": _shortest,
-    "budget": _budget,
-}
-
-
 @dataclass(frozen=True, eq=False)
-class _Outline:
+class Outline:
     """Tables without their directory. Labels follow the subtrees of `forest`, an arc for each node."""
 
     landmarks: Ints
@@ -297,15 +287,15 @@ class _Outline:
     forest: Ints
 
 
-def _finish(
-    setting: _Setting, outline: _Outline, branches: Trees, planner: Callable[[Rows], Waypoints]
+def finish(
+    setting: Setting, outline: Outline, branches: Trees, planner: Callable[[Rows], Waypoints]
 ) -> Tables:
     """Fill the directory with `planner`'s routes, which come down the trees in `branches`."""
     domain = setting.domain
     blank = blank_directory(domain, outline.colour, outline.hash.colour, outline.trees, outline.direct)
     plan = planner(blank)
     directory, signposts, approaches = lay_routes(domain, blank, plan, branches, outline.direct)
-    tables = _without_directory(setting, outline)
+    tables = without_directory(setting, outline)
     return replace(
         tables,
         signposts=signposts,
@@ -316,7 +306,7 @@ def _finish(
     )
 
 
-def _without_directory(setting: _Setting, outline: _Outline, price: Floats | None = None) -> Tables:
+def without_directory(setting: Setting, outline: Outline, price: Floats | None = None) -> Tables:
     domain = setting.domain
     return Tables(
         domain=domain,
@@ -341,15 +331,15 @@ def _without_directory(setting: _Setting, outline: _Outline, price: Floats | Non
     )
 
 
-def _through(landmarks: Ints) -> Waypoints:
+def through(landmarks: Ints) -> Waypoints:
     return Waypoints(landmarks, landmarks)
 
 
-def _no_trees(domain: Domain) -> Trees:
+def no_trees(domain: Domain) -> Trees:
     return grow_trees(domain.graph, ints([]))
 
 
-def _landmark_balls(domain: Domain, landmarks: Ints) -> tuple[Rows, Ints, Ints]:
+def landmark_balls(domain: Domain, landmarks: Ints) -> tuple[Rows, Ints, Ints]:
     """Each node's ball (its landmark and all strictly nearer nodes), its arc toward that landmark, and the
     landmark.
     """
@@ -361,7 +351,7 @@ def _landmark_balls(domain: Domain, landmarks: Ints) -> tuple[Rows, Ints, Ints]:
     return rows_of(keys, nodes, arcs, domain.size), forest, nearest
 
 
-def _landmark_managers(setting: _Setting, landmarks: Ints) -> tuple[Hash, Ints, Ints]:
+def landmark_managers(setting: Setting, landmarks: Ints) -> tuple[Hash, Ints, Ints]:
     """Give each landmark its own colour, while colours last.
 
     Returns the hash, the colours and each colour's manager.

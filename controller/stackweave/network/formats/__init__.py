@@ -1,28 +1,16 @@
 """Networks from files, shipped examples, topohub and Mininet."""
 
 import os
-from collections.abc import Callable
 from dataclasses import replace
+from importlib import import_module
 from pathlib import Path
 
 from stackweave.errors import InputError, nearest
 from stackweave.network.bulk import collector_paused
-from stackweave.network.formats import (
-    benchmark,
-    examples,
-    foreign,
-    gml,
-    graphml,
-    hub,
-    mntg,
-    native,
-    pajek,
-    repetita,
-    sndlib,
-)
+from stackweave.network.formats import examples, foreign, hub, native
 from stackweave.network.formats.direction import redirected
-from stackweave.network.formats.labs import graphviz, mininet_topo
-from stackweave.network.formats.options import Options
+from stackweave.network.formats.labs import mininet_topo
+from stackweave.network.formats.options import READERS, Options
 from stackweave.network.formats.tables import reading, workbook
 from stackweave.network.formats.text import STANDARD_INPUT, as_text, read_bytes
 from stackweave.network.lint import twins
@@ -31,17 +19,7 @@ from stackweave.network.model import Network
 _HEAD = 2**18
 """How many characters from the top decide a file's format."""
 
-# The readers are tried in this order. A file that none recognises is read as YAML, JSON or a table.
-_READERS: dict[str, tuple[Callable[[str], bool], Callable[[str, Options], Network]]] = {
-    "sndlib": (sndlib.recognises, sndlib.read),
-    "graphml": (graphml.recognises, graphml.read),
-    "gml": (gml.recognises, gml.read),
-    "pajek": (pajek.recognises, pajek.read),
-    "mntg": (mntg.recognises, lambda text, _: mntg.read(text)),
-    "benchmark": (benchmark.recognises, lambda text, _: benchmark.read(text)),
-    "repetita": (repetita.recognises, repetita.read),
-    "dot": (graphviz.recognises, graphviz.read),
-}
+_READERS = {format: import_module(f"{__name__}.{module}") for format, module in READERS.items()}
 
 
 def load(
@@ -107,13 +85,13 @@ def _parse(text: str, name: str, options: Options) -> Network:
     if format not in _READERS:
         return redirected(native.read(text, options), options.direction)
     options.check_apply_to(format)
-    return redirected(_READERS[format][1](text, options), options.direction)
+    return redirected(_READERS[format].read(text, options), options.direction)
 
 
 def _recognise(text: str, name: str) -> str:
     head = text[:_HEAD]
     foreign.refuse_text(text, head, name)
-    known = next((format for format, (recognises, _) in _READERS.items() if recognises(head)), None)
+    known = next((format for format, reader in _READERS.items() if reader.recognises(head)), None)
     return known or ("yaml" if native.recognises(head, name) else "edges")
 
 

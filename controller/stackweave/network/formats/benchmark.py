@@ -7,6 +7,7 @@ of each directed link as `(source -> target) TYPE from to cost`.
 import re
 
 from stackweave.errors import InputError, unknown
+from stackweave.network.formats.options import Options
 from stackweave.network.functions import Function, Kind, protocol_name
 from stackweave.network.model import Link, Network, Node
 from stackweave.network.schema import number
@@ -23,7 +24,7 @@ def recognises(text: str) -> bool:
     return _HEADER.search(text, 0, _HEAD) is not None
 
 
-def read(text: str) -> Network:
+def read(text: str, options: Options | None = None) -> Network:
     """Each link costs 0, because the file gives every function the cost of its whole hop."""
     header = _HEADER.search(text, 0, _HEAD)
     if header is None:

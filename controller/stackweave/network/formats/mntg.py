@@ -15,6 +15,7 @@ from stackweave.network.document import host_entries, settings
 from stackweave.network.formats import tree
 from stackweave.network.formats.attributes import Record
 from stackweave.network.formats.draft import Draft
+from stackweave.network.formats.options import Options
 from stackweave.network.functions import Kind
 from stackweave.network.model import Network
 
@@ -37,7 +38,7 @@ def recognises(head: str) -> bool:
     return _START.search(head) is not None
 
 
-def read(text: str) -> Network:
+def read(text: str, options: Options | None = None) -> Network:
     """In `DC from to`, `from` is the outer protocol, as in the thesis's benchmark files."""
     sections = _sections(text)
     line, row = next(iter(sections["MULTILAYER"]), (1, ""))

@@ -5,10 +5,21 @@ from dataclasses import dataclass
 
 from stackweave.errors import InputError, unknown
 
-FORMATS = (
-    *("yaml", "json", "node-link", "gml", "graphml", "dot", "pajek", "edges", "matrix", "xlsx"),
-    *("containerlab", "miniedit", "p4", "sndlib", "repetita", "mntg", "benchmark"),
-)
+READERS = {
+    "sndlib": "sndlib",
+    "graphml": "graphml",
+    "gml": "gml",
+    "pajek": "pajek",
+    "mntg": "mntg",
+    "benchmark": "benchmark",
+    "repetita": "repetita",
+    "dot": "labs.graphviz",
+}
+"""Each format's module within this package, which has `recognises(head)` and `read(text, options)`.
+
+They are tried in this order. A file that none recognises is read as YAML, JSON or a table.
+"""
+FORMATS = ("yaml", "json", "node-link", "containerlab", "miniedit", "p4", "edges", "matrix", "xlsx", *READERS)
 DELIMITERS = {"tab": "\t", "semicolon": ";", "pipe": "|", "comma": ",", "space": " "}
 _CHOICES = {
     "format": FORMATS,
