@@ -52,7 +52,7 @@ def follow(page, folder):
     [
         "README.md",
         "docs/python.md",
-        "docs/native-wire.md",
+        "docs/flows.md",
         "docs/segment-routing.md",
         pytest.param("docs/tutorial.md", marks=pytest.mark.lab),
     ],
