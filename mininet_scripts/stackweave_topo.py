@@ -1,4 +1,4 @@
-"""Any Stackweave network as a topology for plain Mininet. docs/lab.md has the whole recipe.
+"""Any Stackweave network as a topology for plain Mininet. docs/mininet.md has the whole recipe.
 
 mn --custom mininet_scripts/stackweave_topo.py --topo stackweave,NET --controller remote --nolistenport
 """
