@@ -156,7 +156,8 @@ def test_strange_switches_are_reported_and_harm_nothing(tmp_path):
         takes(dummy, "abc")
 
 
-@pytest.mark.parametrize(("seed", "mode"), [(1, "multilayer"), (2, "lo")])
+# Schemes that have landmarks keep them across changes, and so may differ from a fresh computation.
+@pytest.mark.parametrize(("seed", "mode"), [(1, "multilayer"), (2, "shortest")])
 def test_after_any_events_the_switches_hold_a_fresh_computation(tmp_path, seed, mode):
     chance, document, down = random.Random(seed), rig.ring(), set()
     cables = assign_wiring(rig.network()).cables

@@ -76,15 +76,16 @@ def test_what_must_not_pass_is_dropped_and_counted():
         dummy.send("h3", allowed._replace(labels=on_the_link.labels).encode(bytes(8)))
         dummy.send("h3", allowed._replace(labels=(Shim(99, 0, 64),)).encode(bytes(8)))
         dummy.send("h3", allowed._replace(eth_dst=0x3333_0000_0001).encode(bytes(8)))
-        for switch, rule, count in (
-            ("west", "table=1, n_packets=1", "priority=0"),
-            ("rim1", "table=0, n_packets=2", "mpls,in_port=1"),
-            ("rim1", "table=0, n_packets=1", "priority=1 "),
+        # The controller answers a packet that has no path with "unreachable".
+        for switch, rule, count, fate in (
+            ("west", "table=1, n_packets=1", "priority=0", "CONTROLLER"),
+            ("rim1", "table=0, n_packets=2", "mpls,in_port=1", "drop"),
+            ("rim1", "table=0, n_packets=1", "priority=1 ", "drop"),
         ):
 
-            def counted(switch=switch, rule=rule, count=count):
+            def counted(switch=switch, rule=rule, count=count, fate=fate):
                 lines = dummy.ovs.ofctl("dump-flows", switch).splitlines()
-                return any(rule in line and count in line and line.endswith("drop") for line in lines)
+                return any(rule in line and count in line and f"actions={fate}" in line for line in lines)
 
             wait_for(counted, f"{switch} to count its drops", 10)
         assert dummy.captured() == []

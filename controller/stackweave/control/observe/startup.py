@@ -61,7 +61,8 @@ class Startup(Concern):
         named = self._switches.named
         if not (self.waiting and self._computed and self._last_arrival is not None):
             return
-        if self._warm and self.switches_unknown:
+        # A standby is told of the switches that the active controller learns.
+        if self._warm and self.switches_unknown and self._role.active:
             return
         links = [live.link for live in cabling if live.state is State.UNVERIFIED]
         # A standby has already waited for the switches that are missing.
