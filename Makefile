@@ -9,9 +9,12 @@ RYU := .venv/.ryu
 demo: install
 	$(BIN)/stackweave demo
 
+# Many tests start a process, which without bytecode would compile the source anew. Many also wait for switches,
+# so four workers pay even on two cores.
 test: install lint
 	@scripts/install-packages --tests
-	scripts/private $(BIN)/pytest --numprocesses=auto --maxprocesses=4 $(TESTS)
+	@$(BIN)/python -m compileall -q controller
+	scripts/private $(BIN)/pytest --numprocesses=4 --dist=worksteal $(TESTS)
 
 lint: $(INSTALLED)
 	$(BIN)/ruff check .

@@ -7,7 +7,7 @@ import pytest
 from control.rig import no_loss, reconnect, sent, takes
 from native.cases import compiled, node, one_way, side_by_side
 from stackweave import Host, Link, Network, load
-from stackweave.flows.rules import Action, Foreign
+from stackweave.flows.rules import Action, CheckLength, Foreign, Meter
 from stackweave.lab.controller import controlling
 from stackweave.lab.dummy import dummy_network
 from stackweave.network.document import to_document
@@ -37,7 +37,8 @@ def test_every_kind_of_rule_reads_back_as_it_was_written(framework, tmp_path):
     network = side_by_side([two_ways(), load("translate"), one_way(("ipv6", "ipv4", "mpls"))])
     program = compiled(network)
     actions = {type(action) for rules in program.rules.values() for rule in rules for action in rule.actions}
-    assert actions == set(Action.__args__) - {Foreign}
+    # A running controller adds the last two, for the switches that have them.
+    assert actions == set(Action.__args__) - {Foreign, Meter, CheckLength}
     net, options = save(network, tmp_path), ["--wire=native", f"--framework={framework}"]
     with dummy_network(network) as dummy:
         with controlling(net, options) as first:
