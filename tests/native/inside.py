@@ -21,6 +21,7 @@ from stackweave.lab.controller import controlling
 from stackweave.lab.isolation import isolated, socket_in
 from stackweave.lab.requirements import call, require_lab
 from stackweave.lab.traffic import HostTraffic
+from stackweave.network.functions import Kind
 from stackweave.paths.queries.query import Constraints
 from testbed import save
 
@@ -68,6 +69,8 @@ def random_networks():
     ):
         pids = {name: lab.mininet[name].pid for name in network.hosts_by_name}
         tap = HostTraffic(lab, program.wiring)
+        for sender, receiver, _ in pairs:
+            datagram(pids, program, sender, receiver, 9, 5000)
         # From here on the switches are on their own, with the policies too.
         processes.stop(controller.process)
         for name in network.node_index:
@@ -92,9 +95,11 @@ def random_networks():
 
         for (sender, receiver, path), policy in zip(pairs, policies, strict=True):
             assert_headers_are_the_stack(program, path, *carry(sender, receiver, 9))
-            if program.placements[policy.name].path:
+            if steered := program.placements[policy.name].path:
                 carry(sender, receiver, 99)
-                datagram(pids, program, sender, receiver, 9, 5000)
+                # Fragments follow the policy, and do not survive a translator on a steered path.
+                if not any(len(hop.stack) == 1 and hop.function.kind is Kind.CONVERT for hop in steered.hops):
+                    datagram(pids, program, sender, receiver, 9, 5000)
         for link, plugs in enumerate(program.wiring.cables):
             using = [(a, b) for a, b, path in pairs if link in {hop.link for hop in path.hops}]
             if seen["saved"] < 12 and (

@@ -8,6 +8,7 @@ it.
 from collections import defaultdict
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import lru_cache
 from ipaddress import IPv4Address, IPv6Address, ip_network
 from typing import NamedTuple
 
@@ -172,15 +173,18 @@ def edge_rules(
         name: [*everywhere, *(r for v in sorted(own) for r in _SERVING[v])] for name, own in served.items()
     }
     for near, far in wiring.peers().items():
-        arriving = match(in_port=near.port, eth_type=link_type)
-        rules[near.switch].append(
-            Rule(Role.CLASSIFY, ORDINARY, arriving, goto=link_table, note=f"from {far.switch}")
-        )
+        rules[near.switch].append(_from_link(near.port, far.switch, link_type, link_table))
     for plug, own in ports.items():
         rules[plug.switch] += _port_rules(own, wiring, admit, choices.check_sources)
     for switch in {plug.switch for plug in ports}:
         rules[switch].append(Rule(Role.DELIVER, 0, note="no such host"))
     return rules
+
+
+@lru_cache(1 << 14)
+def _from_link(port: int, neighbour: str, link_type: int | None, link_table: Role) -> Rule:
+    arriving = match(in_port=port, eth_type=link_type)
+    return Rule(Role.CLASSIFY, ORDINARY, arriving, goto=link_table, note=f"from {neighbour}")
 
 
 def _port_rules(

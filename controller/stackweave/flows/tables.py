@@ -123,10 +123,7 @@ def groups_needed(rules: Rows[Rule], groups: Rows[Group]) -> Keys:
 
 
 def _spreading(groups: Rows[Group]) -> NDArray[np.bool_]:
-    spreading = np.zeros(len(groups), bool)
-    for shape, at, _ in groups.by_shape():
-        spreading[at] = shape.blank.spreads
-    return spreading
+    return np.array([shape.blank.spreads for shape in groups.shapes()], bool)
 
 
 def group_numbers(groups: Rows[Group]) -> Keys:
@@ -146,6 +143,8 @@ def compare(
 
 def in_safe_order(rules: Rows[Rule]) -> Rows[Rule]:
     """The rules with later tables first, so that no packet is sent to a table that is not ready."""
+    if len(rules) < 2:
+        return rules
     places = [shape.blank.table << 16 | shape.blank.priority for shape in rules.shapes()]
     return rules.take(np.argsort(-np.array(places, np.int64), kind="stable"))
 

@@ -88,9 +88,16 @@ class Limits:
             return size, f"table {table} is full, since its features give it a size of {size:,}"
         return float("inf"), ""
 
+    @cached_property
+    def sure_room(self) -> float:
+        """So many rules fit, whichever tables they are in."""
+        tables = {*self.full, *(self.features.entries if self.features else ())}
+        return min([self.max_flows or float("inf"), *(self.room(table)[0] for table in tables)])
+
     def fits(self, tables: Tables) -> bool:
-        return len(tables.rules) <= (self.max_flows or len(tables.rules)) and all(
-            size <= self.room(table)[0] for table, size in tables.sizes.items()
+        return len(tables.rules) <= self.sure_room or (
+            len(tables.rules) <= (self.max_flows or len(tables.rules))
+            and all(size <= self.room(table)[0] for table, size in tables.sizes.items())
         )
 
     def refuses(self, tables: Tables) -> list[Rule]:

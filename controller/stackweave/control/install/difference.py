@@ -267,10 +267,7 @@ def _among(rows: Rows[Any], items: Collection[Rule | Group]) -> Mask:
 
 
 def _has_room(limits: Limits, held: Tables, additions: Rows[Rule]) -> bool:
-    most = len(held.rules) + len(additions)
-    if most <= min(
-        limits.max_flows or most, *(limits.room(table)[0] for table in limits.pipeline.tables.values())
-    ):
+    if len(held.rules) + len(additions) <= limits.sure_room:
         return True
     return not additions or limits.fits(held.after(Change(rules=additions)))
 

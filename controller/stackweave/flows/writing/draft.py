@@ -186,13 +186,15 @@ class Draft:
         switches = np.concatenate([np.zeros(0, np.int64), *owners, *(batch.switch for batch, _, _ in added)])
         given = Rows.joined(fixed.values()).data
         width = max([given.shape[1], *(WORDS + len(shape.bits) for _, shape, _ in added)])
-        columns, start = np.zeros((width, len(switches)), np.uint64), len(given)
-        columns[: given.shape[1], :start] = given.T
+        rows, start = np.zeros((len(switches), width), np.uint64), len(given)
+        rows[:start, : given.shape[1]] = given
         for batch, shape, values in added:
-            _fill(columns[:, start : start + len(batch.switch)], batch, shape, values)
+            columns = np.zeros((WORDS + len(shape.bits), len(batch.switch)), np.uint64)
+            _fill(columns, batch, shape, values)
+            rows[start : start + len(batch.switch), : len(columns)] = columns.T
             start += len(batch.switch)
-        offsets, order = group(switches, len(self.switch_key))
-        return lambda switch: Rows(_sorted_rows(columns, order[offsets[switch] : offsets[switch + 1]]))
+        (offsets, order), keys = group(switches, len(self.switch_key)), rows[:, KEY].copy()
+        return lambda at: Rows(rows.take(_by_key(keys, order[offsets[at] : offsets[at + 1]]), axis=0))
 
 
 def _fill(columns: Keys, batch: Batch, shape: Shape[Any], values: list[int]) -> None:
@@ -210,10 +212,9 @@ def _fill(columns: Keys, batch: Batch, shape: Shape[Any], values: list[int]) -> 
         columns[STEP], columns[MOVE] = batch.step, batch.move
 
 
-def _sorted_rows(columns: Keys, chosen: Indices) -> Keys:
+def _by_key(keys: Keys, chosen: Indices) -> Indices:
     """The chosen rows, sorted by key and without duplicates."""
-    keys = columns[KEY, chosen]
-    order = np.argsort(keys)
-    keys = keys[order]
-    distinct = order[np.append(True, keys[1:] != keys[:-1])] if len(keys) else order
-    return columns.T[chosen[distinct]]
+    chosen = chosen[keys[chosen].argsort()]
+    keys, distinct = keys[chosen], np.ones(len(chosen), bool)
+    distinct[1:] = keys[1:] != keys[:-1]
+    return chosen[distinct]

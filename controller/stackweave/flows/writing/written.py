@@ -12,7 +12,7 @@ from stackweave.flows.pipelines import STANDARD
 from stackweave.flows.planning.plan import BACKUP_TURNS, TURNS, Plan
 from stackweave.flows.rows import ABOUT, KEY, STEP, Rows
 from stackweave.flows.rules import Group, Role, Rule
-from stackweave.flows.tables import Tables
+from stackweave.flows.tables import Change, Tables, compare
 from stackweave.flows.writing.batches import Batches
 from stackweave.flows.writing.draft import NAME, Draft
 from stackweave.flows.writing.entrance import Entrance
@@ -85,20 +85,48 @@ class Written:
         turning: Keys | None = None,
         backups: bool = False,
     ) -> dict[str, Tables]:
+        if turning is None or spare:
+            return self._write(switches, spare, turning, backups)
+        # Writing only the turning steps is enough, unless one of their numbers is then taken.
+        tables = {}
+        for name, part in self._write(switches, spare, turning, backups, whole=False).items():
+            own = self.tables[name]
+            rules, old_rules, _ = compare(part.rules, own.rules)
+            groups, old_groups, _ = compare(part.groups, own.groups)
+            if (old_rules == NONE).all() and (old_groups == NONE).all():
+                tables[name] = own.after(Change(part.groups.take(groups), part.rules.take(rules)))
+        clashing = {*switches} - tables.keys()
+        return tables | (self._write(clashing, spare, turning, backups) if clashing else {})
+
+    def _write(
+        self,
+        switches: Collection[str],
+        spare: Mapping[int, int],
+        turning: Keys | None,
+        backups: bool,
+        whole: bool = True,
+    ) -> dict[str, Tables]:
         plan, batches = self.plan, self._batches
         if spare:
             batches = Batches(plan, self._receivers, self.labelling.numbers(spare), self.labelling)
         wanted = np.array([name in switches for name in self._names], bool)
         draft = Draft(plan.steps.topology.switch_key, spare)
-        self.entrance.write(draft, batches, wanted)
+        if whole:
+            self.entrance.write(draft, batches, wanted)
         chosen = np.flatnonzero(wanted[batches.switches(plan.transit)])
         steps, turns = plan.transit[chosen], plan.turns[chosen]
         if turning is not None:
-            turns |= (TURNS | BACKUP_TURNS * backups) * np.isin(plan.steps.key[steps], turning)
+            asked = np.isin(steps, plan.find(turning))
+            turns |= (TURNS | BACKUP_TURNS * backups) * asked
+            if not whole:
+                steps, turns = steps[asked], turns[asked]
         for step, _ in batches.each(draft, steps, turns):
             self._writer.transit(step)
         tables = draft.tables(
-            {at: self._fixed_rows[self._names[at]] for at in np.flatnonzero(wanted).tolist()}
+            {
+                at: self._fixed_rows[self._names[at]] if whole else Rows()
+                for at in np.flatnonzero(wanted).tolist()
+            }
         )
         return {self._names[at]: own for at, own in tables.items()}
 
