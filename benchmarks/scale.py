@@ -31,8 +31,9 @@ HERE = Path(__file__).resolve().parents[1]
 CUT, HOST, POLICY, COMPILE, START = "link cut", "one more host", "one more policy", "full compile", "start"
 MEMORY, ENTRIES = "peak MB", "rules and groups"
 
-BASELINES = {CUT: 2, HOST: 2, POLICY: 1, COMPILE: 5, START: 40}
-"""The most that each may take, as a multiple of the baseline."""
+TIMED = CUT, HOST, POLICY, COMPILE, START
+LIMITS = {"scale-free": (5.9, 3.8, 4.0, 10, 35), "mesh": (10, 5.9, 4.4, 16, 56)}
+"""The most that each may take, as a multiple of the baseline: release 0.1.0's multiple, divided by its GAINS."""
 GAINS = {CUT: 15, HOST: 30, POLICY: 30, COMPILE: 8, START: 3, MEMORY: 2}
 """The least gain over release 0.1.0, for `--against`."""
 
@@ -142,7 +143,7 @@ def measure(case: Case, checkout: Path, options: argparse.Namespace, targets: Ta
 
 def show(checkout: Path, figures: Figures) -> None:
     print(f"{checkout}: {figures[ENTRIES]:,} {ENTRIES}, {figures[MEMORY]:,.0f} MB at the peak")
-    for what in BASELINES:
+    for what in TIMED:
         changes = f", {count:,.0f} changes" if (count := figures.get(f"changes for {what}")) else ""
         print(
             f"  {what}: {figures[what]:.3f} s, {figures[f'CPU for {what}']:.2f} s of CPU{changes}", flush=True
@@ -186,7 +187,7 @@ def check_growth(small: Figures, large: Figures, targets: Targets) -> None:
     """An event's time may grow as the rules or as its changes do, whichever is more."""
     growth = large[ENTRIES] / small[ENTRIES]
     print(f"{growth:.1f} times the rules and groups")
-    for what in (*BASELINES, MEMORY):
+    for what in (*TIMED, MEMORY):
         changes = large.get(f"changes for {what}", 0) / small.get(f"changes for {what}", 1)
         targets.at_most(f"growth of {what}", large[what] / small[what], round(max(growth, changes), 1))
     targets.at_most(MEMORY, large[MEMORY], 4000)
@@ -211,7 +212,7 @@ def main() -> None:
         baseline = case.baseline()
         print(f"{kind}, {case.graph}, {options.framework}; networkx takes {baseline:.3f} s", flush=True)
         ours = measure(case, HERE, options, targets)
-        for what, most in BASELINES.items():
+        for what, most in zip(TIMED, LIMITS[kind], strict=True):
             targets.at_most(f"{what}, over the baseline", ours[what] / baseline, most)
         if options.against:
             theirs = measure(case, options.against.resolve(), options, None)

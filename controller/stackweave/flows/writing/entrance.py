@@ -89,9 +89,9 @@ class Entrance:
         )
 
     def write(self, draft: Draft, batches: Batches, wanted: Mask) -> None:
-        """Write the ingress rules of the `wanted` switches."""
+        """Write the ingress rules of the `wanted` starts, which are in the order of `keys`."""
         starts = self._plan.starts
-        chosen = np.flatnonzero(wanted[batches.switches(starts.step)])
+        chosen = np.flatnonzero(wanted[: len(starts.step)])
         for step, at in batches.each(draft, starts.step[chosen], self._flags[chosen]):
             flags, version = self._flags.item(chosen[at[0]]), edge.ip_version(step.label.stack[0])
             actions, goto = self._writer.enter(step, bool(flags & _LONG))
@@ -103,8 +103,8 @@ class Entrance:
             for batch, bound, priority, _ in self._receivers.each(step.batch, version):
                 # Tagged rules go in above the plain ones that they replace.
                 batch.add(Rule(Role.INGRESS, priority + bool(tag), (*sent, bound), actions, None, goto, note))
-        for start in self._pinned:
-            if wanted[self._plan.routes.network.node_index[start.sender.host.at]]:
+        for start, is_wanted in zip(self._pinned, wanted[len(starts.step) :], strict=True):
+            if is_wanted:
                 ((step, _),) = batches.each(draft, np.array([start.step]), np.zeros(1, np.int64))
                 actions, goto = self._writer.ingress(step, start.hops >= USUAL_TTL)
                 named = step.batch.repeated(

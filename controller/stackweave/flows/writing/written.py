@@ -10,6 +10,7 @@ from stackweave.flows.choices import Choices
 from stackweave.flows.hashing import digest
 from stackweave.flows.pipelines import STANDARD
 from stackweave.flows.planning.plan import BACKUP_TURNS, TURNS, Plan
+from stackweave.flows.planning.records import Records
 from stackweave.flows.rows import ABOUT, KEY, STEP, Rows
 from stackweave.flows.rules import Group, Role, Rule
 from stackweave.flows.tables import Change, Tables, compare
@@ -21,6 +22,7 @@ from stackweave.flows.writing.listing import Listing
 from stackweave.flows.writing.receivers import Receivers
 from stackweave.flows.writing.writer import Writer
 from stackweave.network.addressing import Plug
+from stackweave.paths.engines.stack_states import Mask
 from stackweave.paths.graph import NONE
 from stackweave.paths.keys import Keys, mix
 from stackweave.paths.wide_ints import Indices
@@ -43,17 +45,25 @@ class Written:
         self._fixed: dict[str, list[Rule]] = writer.fixed(self.entrance.admit, choices)
         for switch, rule in self.entrance.drops():
             self._fixed[switch].append(rule)
-        self._keys: dict[str, int] = dict(zip(self._names, self._switch_keys().tolist(), strict=True))
+        switches, keys = self.entrance.keys(self._batches)
+        self._switch = np.append(self._batches.switches(plan.transit), switches)
+        """Of each entry: the transit steps, and then the starts."""
+        self._entry_key: Keys = np.append(mix(self._batches.keys(plan.transit), plan.turns), keys)
+        self._keys: dict[str, int] = self._switch_keys(slice(None))
         self._fixed_rows: dict[str, Rows[Rule]] = {}
-        kept = {}
+        kept, changed = {}, []
         alike = earlier is not None and earlier._writer.facts == writer.facts
         for name, rules in self._fixed.items():
             if earlier and earlier._fixed.get(name) == rules:
                 self._fixed_rows[name] = earlier._fixed_rows[name]
                 if alike and earlier._keys[name] == self._keys[name]:
                     kept[name] = earlier.tables[name]
+                elif alike:
+                    changed.append(name)
             else:
                 self._fixed_rows[name] = Rows.of(map(STANDARD.place, rules))
+        if changed and earlier and earlier.plan.steps is plan.steps:
+            kept |= self._grown(earlier, changed)
         tables = kept | self.rewrite(self._keys.keys() - kept.keys(), {})
         self.tables: dict[str, Tables] = {name: tables[name] for name in self._names}
 
@@ -85,57 +95,53 @@ class Written:
         turning: Keys | None = None,
         backups: bool = False,
     ) -> dict[str, Tables]:
-        if turning is None or spare:
-            return self._write(switches, spare, turning, backups)
-        # Writing only the turning steps is enough, unless one of their numbers is then taken.
-        tables = {}
-        for name, part in self._write(switches, spare, turning, backups, whole=False).items():
-            own = self.tables[name]
-            rules, old_rules, _ = compare(part.rules, own.rules)
-            groups, old_groups, _ = compare(part.groups, own.groups)
-            if (old_rules == NONE).all() and (old_groups == NONE).all():
-                tables[name] = own.after(Change(part.groups.take(groups), part.rules.take(rules)))
-        clashing = {*switches} - tables.keys()
-        return tables | (self._write(clashing, spare, turning, backups) if clashing else {})
+        turns, tables = self.plan.turns, {}
+        if turning is not None:
+            asked = np.isin(self.plan.transit, self.plan.find(turning))
+            turns = turns | (TURNS | BACKUP_TURNS * backups) * asked
+            if not spare:
+                entries = np.append(asked, np.zeros(len(self._switch) - len(asked), bool))
+                tables = _joined(self.tables, self._write(switches, spare, turns, entries))
+        rest = {*switches} - tables.keys()
+        return tables | (self._write(rest, spare, turns) if rest else {})
+
+    def _grown(self, earlier: "Written", switches: Collection[str]) -> dict[str, Tables]:
+        """The tables of those switches that have only gained entries, as with a new host or policy."""
+        known = Records()
+        known.intern(earlier._entry_key)
+        count = known.count
+        new = known.intern(self._entry_key)[0] >= count
+        old = self._switch_keys(~new)
+        growing = [name for name in switches if old[name] == earlier._keys[name]]
+        parts = self._write(growing, {}, self.plan.turns, new) if growing else {}
+        # Rules with different matches could share a mark unnoticed, so a switch that gains marks is written whole.
+        return _joined(
+            earlier.tables, {n: part for n, part in parts.items() if part.rules.data[:, STEP].all()}
+        )
 
     def _write(
-        self,
-        switches: Collection[str],
-        spare: Mapping[int, int],
-        turning: Keys | None,
-        backups: bool,
-        whole: bool = True,
+        self, switches: Collection[str], spare: Mapping[int, int], turns: Indices, entries: Mask | None = None
     ) -> dict[str, Tables]:
+        """The whole tables of these switches, or only the rules and groups of these entries."""
         plan, batches = self.plan, self._batches
         if spare:
             batches = Batches(plan, self._receivers, self.labelling.numbers(spare), self.labelling)
         wanted = np.array([name in switches for name in self._names], bool)
+        chosen = wanted[self._switch] if entries is None else wanted[self._switch] & entries
+        transit, starts = np.split(chosen, [len(plan.transit)])
         draft = Draft(plan.steps.topology.switch_key, spare)
-        if whole:
-            self.entrance.write(draft, batches, wanted)
-        chosen = np.flatnonzero(wanted[batches.switches(plan.transit)])
-        steps, turns = plan.transit[chosen], plan.turns[chosen]
-        if turning is not None:
-            asked = np.isin(steps, plan.find(turning))
-            turns |= (TURNS | BACKUP_TURNS * backups) * asked
-            if not whole:
-                steps, turns = steps[asked], turns[asked]
-        for step, _ in batches.each(draft, steps, turns):
+        self.entrance.write(draft, batches, starts)
+        for step, _ in batches.each(draft, plan.transit[transit], turns[transit]):
             self._writer.transit(step)
-        tables = draft.tables(
-            {
-                at: self._fixed_rows[self._names[at]] if whole else Rows()
-                for at in np.flatnonzero(wanted).tolist()
-            }
-        )
+        fixed = self._fixed_rows if entries is None else dict.fromkeys(self._names, Rows[Rule]())
+        tables = draft.tables({at: fixed[self._names[at]] for at in np.flatnonzero(wanted).tolist()})
         return {self._names[at]: own for at, own in tables.items()}
 
-    def _switch_keys(self) -> Keys:
-        """A key for each switch, which stays the same between plans if its steps and starts do."""
-        keys, transit = np.zeros(len(self._names), np.uint64), self.plan.transit
-        np.add.at(keys, self._batches.switches(transit), mix(self._batches.keys(transit), self.plan.turns))
-        np.add.at(keys, *self.entrance.keys(self._batches))
-        return keys
+    def _switch_keys(self, entries: Mask | slice) -> dict[str, int]:
+        """A key for each switch, which stays the same between plans if these entries of it do."""
+        keys = np.zeros(len(self._names), np.uint64)
+        np.add.at(keys, self._switch[entries], self._entry_key[entries])
+        return dict(zip(self._names, keys.tolist(), strict=True))
 
     @cached_property
     def _levels(self) -> Indices:
@@ -168,3 +174,15 @@ class Written:
         return tuple(
             sorted(listed, key=lambda rule: (rule.table, -rule.priority, [each[:2] for each in rule.match]))
         )
+
+
+def _joined(tables: Mapping[str, Tables], parts: Mapping[str, Tables]) -> dict[str, Tables]:
+    """Each switch's tables with its part added. A switch is left out if the part takes a number that is in use."""
+    joined = {}
+    for name, part in parts.items():
+        own = tables[name]
+        rules, old_rules, _ = compare(part.rules, own.rules)
+        groups, old_groups, _ = compare(part.groups, own.groups)
+        if (old_rules == NONE).all() and (old_groups == NONE).all():
+            joined[name] = own.after(Change(part.groups.take(groups), part.rules.take(rules)))
+    return joined
