@@ -7,12 +7,13 @@ from functools import partial
 from stackweave.control.channel import Port
 from stackweave.control.compute.stages import Stages
 from stackweave.control.controller import attempt
+from stackweave.control.effects import Answer, Bug, Close, Log, Send, Timer, Work
 from stackweave.control.intent.assignment import assign
 from stackweave.control.intent.current import Intent
 from stackweave.control.intent.editor import EditRequested
 from stackweave.control.intent.store import Store
 from stackweave.control.loop import Timers, step
-from stackweave.control.messages import Answer, Bug, Close, Log, Send, Started, Timer, Work
+from stackweave.control.messages import Started
 from stackweave.control.snapshot import take_snapshot
 from stackweave.control.state import State
 from stackweave.flows.choices import Choices

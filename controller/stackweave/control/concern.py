@@ -13,7 +13,8 @@ from concurrent.futures import Future
 from typing import Any, TypeVar
 
 from stackweave.control.channel import Channel, Reply, Request
-from stackweave.control.messages import Answer, Bug, Close, Effect, Lane, Log, Message, Send, Timer, Work
+from stackweave.control.effects import Answer, Bug, Close, Effect, Log, Send, Timer, Work
+from stackweave.control.messages import Lane, Message
 from stackweave.control.problems import Problem, Reported
 
 Result = TypeVar("Result")

@@ -14,25 +14,14 @@ from stackweave.control.channel import Channel, Reply, Request
 from stackweave.control.compute.computation import AwaitRules
 from stackweave.control.compute.stages import Stages
 from stackweave.control.concern import Result
+from stackweave.control.effects import Answer, Bug, Close, Effect, Log, Send, Timer, Work
 from stackweave.control.events import Events
 from stackweave.control.intent.current import Intent
 from stackweave.control.intent.editor import EditRequested
 from stackweave.control.intent.edits import Edit
 from stackweave.control.intent.store import Store
 from stackweave.control.loop import Timers, step
-from stackweave.control.messages import (
-    Answer,
-    Bug,
-    Close,
-    Effect,
-    Lane,
-    Log,
-    Message,
-    Send,
-    Started,
-    Timer,
-    Work,
-)
+from stackweave.control.messages import Lane, Message, Started
 from stackweave.control.observe.damping import HALF_LIFE
 from stackweave.control.observe.switches import Ask
 from stackweave.control.snapshot import Snapshot, take_snapshot

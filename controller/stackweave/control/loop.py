@@ -5,7 +5,8 @@ import math
 from collections.abc import Iterator
 from itertools import count
 
-from stackweave.control.messages import Bug, Effect, Message, Timer
+from stackweave.control.effects import Bug, Effect, Timer
+from stackweave.control.messages import Message
 from stackweave.control.state import State
 
 

@@ -1,17 +1,7 @@
-"""What goes into the control loop, and what comes out: messages, and the effects that handlers ask for.
+"""What goes into the control loop. A message is a frozen dataclass, defined in the module that it comes from."""
 
-A message is a frozen dataclass, defined in the module that it comes from.
-"""
-
-from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from enum import Enum
-from typing import TYPE_CHECKING, Any
-
-if TYPE_CHECKING:
-    from concurrent.futures import Future
-
-    from stackweave.control.channel import Channel, Request
 
 
 class Message:
@@ -29,67 +19,3 @@ class Lane(Enum):
     COMPUTE = "compute"
     CHECK = "check"
     STORE = "store"
-
-
-@dataclass(frozen=True, slots=True)
-class Send:
-    """Send a request to a switch. `then` turns the reply into a message, unless the connection closes first."""
-
-    channel: "Channel"
-    request: "Request[Any]"
-    then: Callable[[Any], Message] | None
-
-
-@dataclass(frozen=True, slots=True)
-class Close:
-    channel: "Channel"
-    cause: str
-
-
-@dataclass(frozen=True, slots=True)
-class Timer:
-    """Deliver a message at a given time.
-
-    If an equal message is already waiting, only the earlier one is delivered.
-    """
-
-    due: float
-    message: Message
-
-
-@dataclass(frozen=True, slots=True)
-class Work:
-    """Run a job outside the loop. `then` makes a message of its result, or of the exception that it raised."""
-
-    job: Callable[[], Any]
-    then: Callable[[Any], Message]
-    lane: Lane
-
-
-@dataclass(frozen=True, slots=True)
-class Answer:
-    """Return a result or an exception to a waiting caller, once the snapshot includes this step."""
-
-    caller: "Future[Any]"
-    result: Any
-
-
-@dataclass(frozen=True, slots=True)
-class Log:
-    """An event for the log and the event stream. One that `repeats` is told at most once a minute."""
-
-    kind: str
-    text: str
-    level: int
-    details: Mapping[str, Any]
-    repeats: bool = False
-
-
-@dataclass(frozen=True, slots=True)
-class Bug:
-    """A handler or a job has raised an exception that nothing expects."""
-
-    error: Exception
-
-
-Effect = Send | Close | Timer | Work | Answer | Log | Bug

@@ -7,7 +7,7 @@ from stackweave.control.compute.targets import Macs, Targets
 from stackweave.control.intent.current import Intent
 from stackweave.control.observe.cabling import Cabling
 from stackweave.control.observe.missing_ports import missing_ports
-from stackweave.control.observe.switches import Roster
+from stackweave.control.observe.roster import Roster
 from stackweave.control.observe.traffic import Reading
 from stackweave.control.problems import Problem
 from stackweave.control.state import State

@@ -12,7 +12,7 @@ from stackweave.control.intent.current import Intent
 from stackweave.control.intent.learnt import End, Learnt, LearntHost
 from stackweave.control.observe.cabling import LiveLink
 from stackweave.control.observe.hosts import Hosts, place_of
-from stackweave.control.observe.switches import Switch
+from stackweave.control.observe.roster import Switch
 from stackweave.network.addressing import Attachment, Ip, Plug
 
 MOST_ADDRESSES = 10_000

@@ -18,8 +18,9 @@ from stackweave.control.concern import Concern, Outbox, handles
 from stackweave.control.install.difference import Rollout, plan_rollout
 from stackweave.control.messages import Message
 from stackweave.control.observe.heartbeats import LAG, StallChanged
+from stackweave.control.observe.roster import Switch
 from stackweave.control.observe.startup import Startup, StartupEnded
-from stackweave.control.observe.switches import Confirmed, Left, Switch, Switches, TablesRead
+from stackweave.control.observe.switches import Confirmed, Left, Switches, TablesRead
 from stackweave.control.role import Role, RoleChanged
 from stackweave.flows.tables import Change, Tables, difference
 

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from stackweave.control.channel import Request
-from stackweave.control.observe.switches import Switch
+from stackweave.control.observe.roster import Switch
 from stackweave.flows import rules as of
 from stackweave.flows.edge import GATEWAY_MAC, ICMPV6, SOLICITATION
 from stackweave.flows.packet import TCP, UDP

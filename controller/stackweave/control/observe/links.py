@@ -1,6 +1,5 @@
 """The links between switches: sending and hearing probes, and keeping the live topology up to date."""
 
-import secrets
 from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -17,6 +16,7 @@ from stackweave.control.observe.cabling import Cabling, Topology, mismatches, re
 from stackweave.control.observe.discovery import BURST_GAP, Cable, Discovery, State
 from stackweave.control.observe.heartbeats import Answered, Heartbeats, Round
 from stackweave.control.observe.hosts import Hosts
+from stackweave.control.observe.prober import Prober
 from stackweave.control.observe.startup import Startup, StartupEnded
 from stackweave.control.observe.switches import Confirmed, Joined, Left, PortsChanged, Switches, TablesRead
 from stackweave.control.observe.traffic import CountersRead, PortCounters
@@ -104,15 +104,11 @@ class Links(Concern):
         self._role, self._memory, self._hosts, self._startup = role, memory, hosts, startup
         self._counters = counters
         self._discovery = Discovery(half_life)
-        self._key = secrets.token_bytes(32)
+        self._prober = Prober(self._discovery)
         self._dpids: dict[str, int] = {}
         self._absent: dict[str, float] = {}
         """The switches that return no probes, each with the time from which it counts as away."""
         self._last_burst: dict[str, float] = {}
-        self._heard_plainly: dict[Plug, float] = {}
-        """For each port, when it last sent a probe to the standard LLDP address that arrived."""
-        self._filtered: set[Plug] = set()
-        """The ports whose probes arrive only if they go to the second address."""
         self._surveyed = self._verdicts_in = False
         self._next_survey = 0.0
         self.cabling: Cabling = survey(current.assignment, self._discovery, 0)
@@ -258,7 +254,7 @@ class Links(Concern):
     def _packet_in(self, message: PacketIn) -> None:
         if not probes.looks_like_probe(message.frame):
             return
-        probe, name = probes.unseal(message.frame, self._key), self._switches.name_of(message.channel)
+        probe, name = probes.unseal(message.frame, self._prober.key), self._switches.name_of(message.channel)
         self.totals["probes_heard" if probe else "probes_rejected"] += 1
         claim = probe or probes.claimed(message.frame)
         if not (claim and name and (sender := self._switches.names.get(claim.dpid))):
@@ -272,9 +268,9 @@ class Links(Concern):
             text = f"a probe from {sender}:{probe.port} arrived at {where}; it is ignored"
             self.out.warn("cabling", text, repeats=True)
             self.out.tell(ProbeAtHost(near, far, host.host.name))
-        elif self._counts(message.frame, near, far, probe.sent) and self._discovery.heard(
-            near, far, probe.sent, self.out.now
-        ):
+        elif self._prober.proves(
+            message.frame, near, far, probe.sent, self._current.assignment.network
+        ) and self._discovery.heard(near, far, probe.sent, self.out.now):
             self._burst_soon(name)
             self._survey_soon()
 
@@ -289,29 +285,6 @@ class Links(Concern):
             cables, [cable for link, cable in zip(links, cables, strict=True) if not link.probe]
         )
 
-    def _counts(self, frame: bytes, near: Plug, far: Plug, sent: float) -> bool:
-        """Whether a probe proves a link.
-
-        One sent to the second address can cross a whole LAN, so it proves only a known link.
-        """
-        if not probes.has_second_address(frame):
-            self._heard_plainly[near] = sent
-            self._filtered.discard(near)
-            return True
-        ends, links = {near.switch, far.switch}, self._current.assignment.network.links
-        if self._heard_plainly.get(near) == sent:
-            return False
-        if not self._discovery.proven((near, far)) and all({k.source, k.target} != ends for k in links):
-            return False
-        self._filtered.add(near)
-        return True
-
-    def _frames(self, near: Plug, dpid: int) -> list[tuple[int, bytes]]:
-        usual = probes.seal(probes.Probe(dpid, near.port, self.out.now), self._key)
-        if self._discovery.overdue(near):
-            return [(near.port, usual), (near.port, probes.to_second_address(usual))]
-        return [(near.port, probes.to_second_address(usual) if near in self._filtered else usual)]
-
     def _report_ports(self, name: str) -> None:
         hosts = self._hosts.at(name)
         ports = {n: port.up for n, port in self._switches.named[name].ports.items() if n not in hosts}
@@ -324,7 +297,7 @@ class Links(Concern):
         shared = len(self._discovery.shared)
         if ports := self._discovery.to_probe(name, routine, now):
             channel = self._switches.named[name].channel
-            frames = [frame for port in ports for frame in self._frames(Plug(name, port), channel.dpid)]
+            frames = [f for port in ports for f in self._prober.frames(Plug(name, port), channel.dpid, now)]
             self.out.send(channel, PacketsOut(frames))
             self.totals["probes_sent"] += len(ports)
         for receiver in self._discovery.to_count():

@@ -6,7 +6,8 @@ from dataclasses import dataclass
 from stackweave.control.compute.results import TargetsChanged
 from stackweave.control.concern import Concern, Outbox, handles
 from stackweave.control.messages import Message
-from stackweave.control.observe.switches import Joined, PortsChanged, Switch, Switches
+from stackweave.control.observe.roster import Switch
+from stackweave.control.observe.switches import Joined, PortsChanged, Switches
 from stackweave.control.problems import Problem
 from stackweave.flows.program import Program
 

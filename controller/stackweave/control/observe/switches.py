@@ -1,9 +1,8 @@
 """The connected switches: who they are, their ports and limits, and what they hold."""
 
 from collections import Counter, deque
-from collections.abc import Mapping
 from concurrent.futures import Future
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
@@ -12,14 +11,11 @@ from stackweave.control.channel import (
     Apply,
     Channel,
     Connected,
-    Count,
     Disconnected,
     Features,
     Outcome,
-    Port,
     PortStatus,
     ReadFeatures,
-    ReadTables,
     Request,
 )
 from stackweave.control.compute.capacity import Limits
@@ -28,59 +24,10 @@ from stackweave.control.concern import Concern, Outbox, handles
 from stackweave.control.intent.assignment import Assignment
 from stackweave.control.intent.current import CurrentIntent, NetworkChanged
 from stackweave.control.messages import Message
+from stackweave.control.observe.roster import UNKNOWN_LIMITS, Roster, Switch
 from stackweave.flows.meters import RATES, needs_meters
 from stackweave.flows.ofctl import place_text
-from stackweave.flows.rules import Key, Rule
 from stackweave.flows.tables import Change, Tables
-
-_UNKNOWN = Limits()
-
-
-@dataclass(frozen=True, eq=False, slots=True)
-class Switch:
-    """One switch connection.
-
-    If it has no `name`, it is unknown to the network or a duplicate, and gets no rules.
-    """
-
-    channel: Channel
-    ports: Mapping[int, Port]
-    since: float
-    name: str | None = None
-    held: Tables | None = None
-    """The rules and groups that the switch holds, or None until it has been read."""
-    limits: Limits = _UNKNOWN
-    busy: bool = False
-    """A change is on its way, so `held` may be out of date."""
-    stalled: bool = False
-    """A heartbeat is overdue."""
-    writable: bool = True
-    """False in a group of controllers, unless the switch has taken this one as its master."""
-    duplicate: bool = False
-    """An older connection with the same datapath id has proved to be alive."""
-    sent: int = 0
-    """The rules and groups that were added or removed over this connection."""
-    counts: Mapping[Key, Count] = field(default_factory=dict)
-    """The counters of the policies' rules, as of the last audit."""
-    others: Mapping[Key, Rule] = field(default_factory=dict)
-    """The rules of other programs, as of the last audit."""
-    shown_live: frozenset[int] = frozenset()
-    """The ports that the switch has ever reported as live. Such a port counts as down when it is no longer live."""
-
-    def reading(self) -> ReadTables:
-        """The request for its rules, in a form that it can answer."""
-        traits = self.limits.traits
-        own_tables = () if traits.cookies else tuple(self.limits.pipeline.tables.values())
-        return ReadTables(own_tables, not traits.long_listings, tuple(self.ports), self.held or Tables())
-
-
-@dataclass(frozen=True, eq=False, slots=True)
-class Roster:
-    """The switches at one moment. `strangers` are connected but not in the network."""
-
-    named: Mapping[str, Switch]
-    strangers: tuple[Switch, ...]
-    errors: tuple[str, ...]
 
 
 @dataclass(frozen=True, slots=True)
@@ -200,7 +147,7 @@ class Switches(Concern):
     def limits_of(self, name: str) -> Limits:
         """What the switch has said and shown of itself, also if it has since disconnected."""
         switch = self.named.get(name) or self.departed.get(name)
-        return switch.limits if switch else _UNKNOWN
+        return switch.limits if switch else UNKNOWN_LIMITS
 
     def limits(self, assignment: Assignment) -> dict[str, Limits]:
         """For each switch of a network, with the file's `max_flows` and `profile`."""
