@@ -7,9 +7,12 @@ from os_ken.lib.packet import arp
 
 from edge.site import Site, received, ring, where
 from stackweave.control.intent.edits import ReplaceNetwork
+from stackweave.control.intent.learnt import NO_NETWORK, Learnt
+from stackweave.control.intent.resume import stored_assignment
 from stackweave.control.intent.sqlite import SqliteStore
 from stackweave.flows.verify import verify
 from stackweave.network.document import from_document, to_document
+from stackweave.network.drain import drain_links, drain_switches
 
 OTHER = "52:54:00:00:00:99"
 
@@ -45,7 +48,33 @@ def test_what_was_learnt_is_a_file_that_changes_no_rule():
     file = from_document(to_document(site.snapshot.intent.assignment.network))
     assert list(file.hosts_by_name) == ["h1", "h2", "h3"]
     assert site.edit(ReplaceNetwork(file)).rules == {"added": 0, "changed": 0, "removed": 0}
-    assert site.snapshot.intent.learnt.to_json() == {"switches": {}, "links": [], "hosts": {}}
+    assert site.snapshot.intent.learnt == Learnt()
+
+
+@pytest.mark.parametrize("declared", [0, 2])
+def test_a_drained_switch_stays_learnt_and_is_drained_when_it_returns(declared):
+    whole = ring(4)
+    file = replace(whole, nodes=whole.nodes[:2], links=whole.links[:1], hosts=()) if declared else None
+    site = Site(whole, file, learn=True).speak()
+    site.edit(ReplaceNetwork(lambda old: drain_links(drain_switches(old, ["s1", "s4"]), "s2", "s3")))
+
+    def drained(site):
+        network = site.snapshot.intent.assignment.network
+        assert len(site.snapshot.intent.declared.nodes) == declared
+        return [n.name for n in network.nodes if n.drained], [k.source for k in network.links if k.drained]
+
+    site.disconnect("s4")
+    ports = (site.network.switches["s3"], 2), (site.network.switches["s1"], 3)
+    for switch, port in ports:
+        switch.set_port(port, False)
+    assert drained(site.settle(15)) == (["s1"], ["s2"])
+    for switch, port in ports:
+        switch.set_port(port, True)
+    site = Site(whole, file, site.store, site, learn=True).settle()
+    assert drained(site) == (["s1", "s4"], ["s2"])
+    assert len(stored_assignment(file or NO_NETWORK, site.store).network.nodes) == 4
+    site.edit(ReplaceNetwork(lambda old: drain_switches(old, ["s1", "s4"], False)))
+    assert drained(site) == ([], ["s2"])
 
 
 @pytest.mark.parametrize("kept", [True, False])

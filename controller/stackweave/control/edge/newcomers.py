@@ -30,7 +30,7 @@ class Amendment:
             set(learnt.links),
             dict(learnt.hosts),
         )
-        self._wiring, self._hosts = intent.assignment.wiring, hosts
+        self._wiring, self._hosts, self._drained = intent.assignment.wiring, hosts, learnt.drained
         self._names = {*self._wiring.dpids, *self._wiring.hosts}
         self._machines: dict[tuple[Place, str], LearntHost] = {
             (place_of(host), hosts.mac(host)): entry
@@ -39,7 +39,7 @@ class Amendment:
         }
 
     def result(self) -> Learnt:
-        return Learnt(self._switches, tuple(sorted(self._links)), self._addresses)
+        return Learnt(self._switches, tuple(sorted(self._links)), self._addresses, self._drained)
 
     def add_switch(self, switch: Switch) -> None:
         """Add a learnt switch, named after its ports' prefix, such as `s1` for Mininet's `s1-eth2`."""

@@ -65,18 +65,21 @@ class Edit(ABC, Generic[Result]):
 
 @dataclass(frozen=True)
 class ReplaceNetwork(Edit[Preview]):
-    """`network` is the new one, or a function that makes it from the old. The result is the difference."""
+    """`network` is the new one, or a function that drains parts of the old. The result is the difference."""
 
     network: Network | Callable[[Network], Network]
     dry_run: bool = False
     from_file: bool = False
 
     def propose(self, old: Version) -> Intent:
-        before, network = old.intent, self.network
+        before, network, learnt = old.intent, self.network, old.intent.learnt
         if not isinstance(network, Network):
-            # The function may change a learnt switch or link, so those become the operator's. Hosts stay learnt.
-            network = network(replace(before.assignment.network, hosts=before.declared.hosts))
-        return intent_for(network, before.learnt, before.assignment.pins(), before.policies)
+            whole, network = network(before.assignment.network), before.declared
+            if network.nodes:  # The declared switches and links come before the learnt ones.
+                nodes, links = whole.nodes[: len(network.nodes)], whole.links[: len(network.links)]
+                network = replace(network, nodes=nodes, links=links)
+            learnt = learnt and learnt.drained_as(whole, before.assignment.wiring.dpids)
+        return intent_for(network, learnt, before.assignment.pins(), before.policies)
 
     def judge(self, old: Version, new: Version) -> Preview:
         _require_room(old, new)
@@ -88,7 +91,7 @@ class ReplaceNetwork(Edit[Preview]):
         if self.from_file and not store.shared:
             store.put_facts(file=digest_of(network), network=None, **intent.facts())
         else:
-            store.put_facts(network=to_document(network), **intent.facts())
+            store.put_facts(network=to_document(network) if network.nodes else None, **intent.facts())
 
     def announce(self, out: Outbox, result: Preview) -> None:
         out.info("network", "a new network is in force", rules=result.rules)

@@ -34,6 +34,11 @@ class Learnt:
     switches: Mapping[int, str] = field(default_factory=dict)
     links: tuple[tuple[End, End], ...] = ()
     hosts: Mapping[Ip, LearntHost] = field(default_factory=dict)
+    drained: frozenset[frozenset[int]] = frozenset()
+    """The dpid of each drained switch, and the two of each drained link.
+
+    An entry outlasts its switch or link, which is forgotten while it is off for maintenance.
+    """
 
     def to_json(self) -> dict[str, Any]:
         return {
@@ -42,6 +47,7 @@ class Learnt:
             "hosts": {
                 str(ip): [h.name, f"{h.end.dpid:016x}", h.end.port, h.vlan] for ip, h in self.hosts.items()
             },
+            "drained": sorted(sorted(f"{dpid:016x}" for dpid in part) for part in self.drained),
         }
 
     @staticmethod
@@ -55,6 +61,7 @@ class Learnt:
                 ip_address(ip): LearntHost(name, End(int(dpid, 16), port), vlan)
                 for ip, (name, dpid, port, vlan) in kept["hosts"].items()
             },
+            frozenset(frozenset(int(dpid, 16) for dpid in part) for part in kept.get("drained", ())),
         )
 
     def beside(self, declared: Network, dpids: Mapping[str, int]) -> "Learnt":
@@ -85,7 +92,18 @@ class Learnt:
             if host.end.dpid in known
             and not (host.end in cabled or host.name in names or address in addresses)
         }
-        return Learnt(switches, links, hosts)
+        return Learnt(switches, links, hosts, frozenset(part for part in self.drained if not part <= own))
+
+    def drained_as(self, network: Network, dpids: Mapping[str, int]) -> "Learnt":
+        """With the switches and links drained that are so in the whole `network`."""
+        parts = {frozenset([dpids[node.name]]): node.drained for node in network.nodes}
+        parts |= {
+            frozenset([dpids[k.source], dpids[k.target]]): k.drained
+            for k in network.links
+            if k.source != k.target
+        }
+        drained = self.drained.difference(parts).union(part for part in parts if parts[part])
+        return replace(self, drained=drained)
 
     def joined_to(self, declared: Network, dpids: Mapping[str, int]) -> Network:
         """The declared network plus what was learnt, in an order that does not depend on when each part was
@@ -94,8 +112,16 @@ class Learnt:
         if not (self.switches or self.hosts):
             return declared
         names = {dpid: name for name, dpid in dpids.items()} | dict(self.switches)
-        nodes = (Node(name, _FORWARDING, dpid=dpid) for dpid, name in sorted(self.switches.items()))
-        links = (Link(names[a.dpid], names[b.dpid], ports=(a.port, b.port)) for a, b in sorted(self.links))
+        nodes = (
+            Node(name, _FORWARDING, dpid=dpid, drained={dpid} in self.drained)
+            for dpid, name in sorted(self.switches.items())
+        )
+        links = (
+            Link(
+                names[a.dpid], names[b.dpid], ports=(a.port, b.port), drained={a.dpid, b.dpid} in self.drained
+            )
+            for a, b in sorted(self.links)
+        )
         addresses: dict[LearntHost, list[Ip]] = defaultdict(list)
         for address in sorted(self.hosts, key=lambda address: (address.version, int(address))):
             addresses[self.hosts[address]].append(address)

@@ -27,7 +27,8 @@ class Resumption:
     def commit(self, store: Store) -> str | None:
         """Store this start, once its rules are known to compute. Returns a warning for the operator, if any."""
         saved = None if self.document else _save_superseded(store)
-        store.put_facts(file=self.digest, network=self.document, pins=self.intent.assignment.pins())
+        pins, learning = self.intent.assignment.pins(), bool(self.intent.learnt) or None
+        store.put_facts(file=self.digest, network=self.document, pins=pins, learning=learning)
         if self.document:
             return "using the network that came over REST; a reload goes back to the file"
         if saved:
@@ -58,7 +59,7 @@ def resume(file: Network, store: Store, rewire: bool = False, learn: bool = Fals
 
 def stored_assignment(file: Network, store: Store) -> Assignment:
     """The network that a controller with this state runs, and its numbers."""
-    return resume(file, store).intent.assignment
+    return resume(file, store, learn=bool(store.fact("learning"))).intent.assignment
 
 
 def digest_of(network: Network) -> str:

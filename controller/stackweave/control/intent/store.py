@@ -4,6 +4,7 @@ policies/NAME           a policy, as it is written over REST
 facts/network           the network in force, unless the file stands for it
 facts/file              the digest of the file that was last read
 facts/pins              the assigned numbers
+facts/learning          whether the last controller learnt switches and hosts
 facts/learnt/KIND/KEY   something that the controller has found out, such as a host
 """
 
