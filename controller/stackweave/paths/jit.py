@@ -1,19 +1,25 @@
 """How kernels are compiled, and spread over the cores."""
 
+import fcntl
 import logging
 import os
+import time
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import suppress
-from functools import partial
-from typing import Any, TypeVar, cast
+from contextlib import ExitStack, suppress
+from pathlib import Path
+from typing import Any, TextIO, TypeVar, cast
 
 import numba
 from numba.core import event
+from numba.core.compiler_lock import global_compiler_lock
 from numba.extending import register_jitable
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 Result = TypeVar("Result")
+
+_LONGEST_TURN = 30.0
+"""Seconds to wait for another process's compilation. That process may have been paused."""
 
 
 def kernel(function: Function) -> Function:
@@ -26,15 +32,48 @@ def kernel(function: Function) -> Function:
         compiled = numba.njit(nogil=True, cache=True)(function)
     except RuntimeError:  # No folder can be written to.
         return cast(Function, numba.njit(nogil=True)(function))
-    if cache := getattr(compiled, "_cache", None):
-        cache.save_overload = partial(_save_if_possible, cache.save_overload)
+    if hasattr(compiled, "_cache"):
+        _SharedCache(compiled)
     return cast(Function, compiled)
 
 
-def _save_if_possible(save: Callable[..., None], *arguments: Any) -> None:
-    """Ignore a failure to save a compiled kernel, as on a full disk. The kernel can still run."""
-    with suppress(OSError):
-        save(*arguments)
+class _SharedCache:
+    """Lets several processes fill one kernel's cache.
+
+    They take turns, so each signature is compiled once. Numba alone can give two signatures the same file.
+    """
+
+    def __init__(self, compiled: Any) -> None:
+        cache, function = compiled._cache, compiled.py_func
+        self._lock = Path(cache.cache_path, f"{function.__module__}.{function.__name__}.lock")
+        self._turn = ExitStack()
+        self._compile, compiled.compile = compiled.compile, self.compile
+        self._load, cache.load_overload = cache.load_overload, self.load
+        self._save, cache.save_overload = cache.save_overload, self.save
+
+    def compile(self, signature: Any) -> Any:
+        with global_compiler_lock, self._turn:
+            return self._compile(signature)
+
+    def load(self, *arguments: Any) -> Any:
+        if found := self._load(*arguments):
+            return found
+        with suppress(OSError):
+            _wait_for_lock(self._turn.enter_context(self._lock.open("a")))
+        return self._load(*arguments)
+
+    def save(self, *arguments: Any) -> None:
+        with suppress(OSError):  # On a full disk the kernel can still run.
+            self._save(*arguments)
+
+
+def _wait_for_lock(file: TextIO) -> None:
+    deadline = time.monotonic() + _LONGEST_TURN
+    while time.monotonic() < deadline:
+        with suppress(BlockingIOError):
+            fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            return
+        time.sleep(0.05)
 
 
 def helper(function: Function) -> Function:
