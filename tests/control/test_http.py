@@ -13,6 +13,7 @@ from control.rig import identity, network, running
 from stackweave.api import create_app
 from stackweave.api.guard import MOST_BODY_BYTES
 from stackweave.daemon import http
+from stackweave.daemon.listeners import Endpoint
 from stackweave.daemon.tls import Identity
 from stackweave.flows.choices import Choices
 
@@ -122,3 +123,13 @@ def test_what_is_not_http_gets_a_problem_document(client):
     with client.connect() as connection:
         connection.sendall(b"GET / HTTP/1.1\r\nContent-Length: many\r\n\r\n")
         assert json.loads(connection.makefile("rb").read().partition(b"\r\n\r\n")[2])["status"] == 400
+
+
+def test_a_claimed_port_is_given_to_nobody_else_before_it_is_used():
+    claimed = [Endpoint("127.0.0.1", 0).claim() for _ in range(100)]
+    others = set()
+    for _ in range(2000):
+        with socket.create_server(("127.0.0.1", 0)) as other:
+            others.add(other.getsockname()[1])
+    assert others.isdisjoint(each.port for each in claimed)
+    claimed[0].listen().close()

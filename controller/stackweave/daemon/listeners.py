@@ -3,6 +3,7 @@
 import errno
 import re
 import socket
+from contextlib import suppress
 from ipaddress import ip_address
 from typing import NamedTuple
 
@@ -51,8 +52,15 @@ class Endpoint(NamedTuple):
         return listener
 
     def claim(self) -> "Endpoint":
-        """Check that this address is free, and turn port 0 into a port that is."""
+        """Check that this address is free, and turn port 0 into a port that is.
+
+        That port is left with a closed connection in TIME_WAIT. For the next minute the kernel then gives it to
+        no other program that asks for any port, while `listen` can still take it.
+        """
         with self.listen() as listener:
+            if not self.port:
+                with suppress(OSError), socket.create_connection(listener.getsockname()[:2], 1):
+                    listener.accept()[0].close()
             return self._replace(port=listener.getsockname()[1])
 
 

@@ -4,10 +4,10 @@ import os
 import socket
 import subprocess
 from collections.abc import Iterator, Sequence
-from contextlib import ExitStack, contextmanager
+from contextlib import contextmanager
 from pathlib import Path
 
-from stackweave.daemon.listeners import LOOPBACK, Endpoint, address_of
+from stackweave.daemon.listeners import LOOPBACK, Endpoint
 from stackweave.lab import processes
 from stackweave.lab.requirements import LabError, require_programs
 
@@ -18,8 +18,7 @@ class EtcdCluster:
     """`options` go to each member. With `--cert-file` among them, clients need TLS."""
 
     def __init__(self, folder: Path, size: int, options: Sequence[str]) -> None:
-        with ExitStack() as held:
-            free = [address_of(held.enter_context(Endpoint(LOOPBACK, 0).listen())) for _ in range(2 * size)]
+        free = [Endpoint(LOOPBACK, 0).claim() for _ in range(2 * size)]
         scheme = "https" if any(option.startswith("--cert-file") for option in options) else "http"
         self.addresses, self._peers = free[:size], [f"http://{address}" for address in free[size:]]
         self.urls = [f"{scheme}://{address}" for address in self.addresses]
