@@ -3,6 +3,8 @@
 Each command imports heavy libraries inside its function, so that `--help` and `check` never load Numba.
 """
 
+import atexit
+import gc
 import logging
 import os
 import pkgutil
@@ -52,6 +54,8 @@ def application() -> typer.Typer:
 def main(arguments: list[str] | None = None) -> None:
     """Run one command, and exit with its status."""
     logging.basicConfig(format="stackweave: %(message)s")
+    if arguments is None:
+        _shorten_start_and_exit()
     try:
         try:
             application()(arguments, prog_name="stackweave")
@@ -70,6 +74,15 @@ def main(arguments: list[str] | None = None) -> None:
     except OSError as error:
         complain(f"error: {f'{error.filename}: ' if error.filename else ''}{error.strerror or error}")
         sys.exit(2)
+
+
+def _shorten_start_and_exit() -> None:
+    """For a process that runs nothing but one command. Together these save a third of a small command's time."""
+    # Imports make many objects and no garbage, and the collector would walk them over and over, and again at exit.
+    gc.set_threshold(20_000, 20, 20)
+    atexit.register(gc.freeze)
+    # Where SciPy is installed, Numba loads its linear algebra, which no kernel uses.
+    sys.modules.setdefault("scipy.linalg", None)  # type: ignore[arg-type]
 
 
 def _flush() -> None:
