@@ -29,7 +29,7 @@ Bypass = tuple[int, ...]
 class Crossing(NamedTuple):
     """A packet that its sender got with the stack `before` crosses `direction` with the stack `after`.
 
-    If it `ends` a tunnel at a gateway, it may as well arrive there out of the tunnel.
+    If it `ends` a tunnel at a border, it may as well arrive there out of the tunnel.
     """
 
     direction: int

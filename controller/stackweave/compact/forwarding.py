@@ -113,10 +113,10 @@ def _costs(tables: Tables, pinned: Flags | None) -> Costs:
     links, relays = overlay.network.links, [Site(s, domain.protocol) for s in domain.switch.tolist()]
     forwarding = [overlay.forwarding_cost(site) or 0 for site in relays]
     costs.delivery[:] = forwarding if overlay.network.hosts else 0
-    for node, gateway in enumerate(map(overlay.gateways.get, relays)):
-        if gateway and gateway.departure and gateway.through:
-            apart = gateway.arrival.cost - forwarding[node] + gateway.departure.cost
-            costs.saving[node] = apart - gateway.through.cost
+    for node, border in enumerate(map(overlay.borders.get, relays)):
+        if border and border.departure and border.through:
+            apart = border.arrival.cost - forwarding[node] + border.departure.cost
+            costs.saving[node] = apart - border.through.cost
     for arc in tables.used_arcs.tolist():
         hops, arrival = domain.leg(arc)
         costs.arc[arc] = sum(hop.function.cost + links[hop.link].cost for hop in hops if hop.link is not None)

@@ -5,7 +5,7 @@ arc is a *leg*: the cheapest feasible path between two relays, from the `tc` eng
 nests. The schemes need equal distances both ways, so an edge costs the mean of its two legs. An edge that is
 no shorter than a path through a third relay is left out.
 
-A switch applies one function to a packet. A *gateway* is a relay that can still end one tunnel and begin the
+A switch applies one function to a packet. A *border* is a relay that can still end one tunnel and begin the
 next, because it has a single function with the combined effect. For example, decapsulating and encapsulating
 again equals forwarding the outer protocol. At any other relay a leg ends with the packet's arrival in its own
 protocol.
@@ -48,7 +48,7 @@ class Leg(NamedTuple):
     arrival: Function | None
 
 
-class Gateway(NamedTuple):
+class Border(NamedTuple):
     """Besides forwarding, legs end here by `arrival` and begin by `departure`. `through` does both."""
 
     arrival: Function
@@ -65,14 +65,14 @@ class Overlay:
     sites: tuple[Site, ...]
 
     @cached_property
-    def gateways(self) -> dict[Site, Gateway]:
+    def borders(self) -> dict[Site, Border]:
         network = self.network
         special = {end for k in network.links if k.functions is not None for end in (k.source, k.target)}
         return {
-            Site(switch, protocol): gateway
+            Site(switch, protocol): border
             for protocol in (self.tunnelled if network.hosts else ())
             for switch, node in enumerate(network.nodes)
-            if node.name not in special and (gateway := _gateway(node, protocol))
+            if node.name not in special and (border := _border(node, protocol))
         }
 
     def relays(self, protocol: str) -> list[int]:
@@ -84,7 +84,7 @@ class Overlay:
         for switch, spoken in self.sites if self.network.hosts else ():
             if spoken == protocol and self.forwarding_cost(Site(switch, protocol)) is None:
                 found.discard(switch)
-        return sorted(found | {site.switch for site in self.gateways if site.protocol == protocol})
+        return sorted(found | {site.switch for site in self.borders if site.protocol == protocol})
 
     def forwarding_cost(self, site: Site) -> float | None:
         return forward_cost(self.network.nodes[site.switch].functions, site.protocol)
@@ -103,11 +103,11 @@ class Overlay:
     def distances(self, relays: Sequence[Site]) -> tuple[Floats, Ints]:
         """The cost and the links of the leg from each relay to each other.
 
-        A gateway's `arrival` takes the place of its forwarding, which the next leg or the delivery charges.
+        A border's `arrival` takes the place of its forwarding, which the next leg or the delivery charges.
         """
         cost, hops = self._matrix(relays, [self._end(site, False) for site in relays])
-        cost -= [(self.forwarding_cost(site) or 0) * (site in self.gateways) for site in relays]
-        hops -= ints([site in self.gateways for site in relays])
+        cost -= [(self.forwarding_cost(site) or 0) * (site in self.borders) for site in relays]
+        hops -= ints([site in self.borders for site in relays])
         np.fill_diagonal(cost, 0)
         return cost, hops
 
@@ -149,9 +149,9 @@ class Overlay:
 
     @cached_property
     def _routes(self) -> Routes:
-        """The engine ends a path with a function only at a host, so each site and gateway gets one."""
+        """The engine ends a path with a function only at a host, so each site and border gets one."""
         network, taken = self.network, self.network.node_index
-        ends = dict.fromkeys((*self.sites, *self.gateways) if network.hosts else ())
+        ends = dict.fromkeys((*self.sites, *self.borders) if network.hosts else ())
         names = (name for name in (f"end-{n}" for n in range(len(ends) + len(taken))) if name not in taken)
         hosts = [Host(next(names), network.nodes[switch].name, protocol) for switch, protocol in ends]
         relays = {switch for protocol in self.tunnelled for switch in self.relays(protocol)}
@@ -168,7 +168,7 @@ class Overlay:
         return int(self._routes.graph.state[site.switch, self.network.protocols.index(site.protocol)])
 
     def _end(self, site: Site, to_host: bool) -> int:
-        if site in self.gateways or (to_host and self.network.hosts):
+        if site in self.borders or (to_host and self.network.hosts):
             return self._routes.graph.sinks[self.network.nodes[site.switch].name, site.protocol]
         return self._state(site)
 
@@ -191,8 +191,8 @@ class Overlay:
         for leg in legs:
             own = list(leg.hops)
             if pending and own:
-                gateway = self.gateways[Site(self.network.node_index[own[0].source], site.protocol)]
-                both = pending if own[0].function.kind is Kind.FORWARD else gateway.through
+                border = self.borders[Site(self.network.node_index[own[0].source], site.protocol)]
+                both = pending if own[0].function.kind is Kind.FORWARD else border.through
                 assert both is not None
                 own[0] = replace(own[0], function=both)
             hops += own
@@ -205,7 +205,7 @@ def changes_protocol(network: Network, protocol: str) -> bool:
     return any(f.takes == protocol and f.kind in (Kind.CONVERT, Kind.ENCAP) for f in network.functions())
 
 
-def _gateway(node: Node, protocol: str) -> Gateway | None:
+def _border(node: Node, protocol: str) -> Border | None:
     own = [f for f in node.functions if f.kind is not Kind.FORWARD]
     arrivals = [f for f in own if f.gives == protocol and f.kind is not Kind.ENCAP]
     departures = [f for f in own if f.takes == protocol and f.kind is not Kind.DECAP]
@@ -213,12 +213,12 @@ def _gateway(node: Node, protocol: str) -> Gateway | None:
         return None
     (arrival,) = arrivals
     if not departures:
-        return Gateway(arrival, None, None)
+        return Border(arrival, None, None)
     before: Stack = (protocol, arrival.takes) if arrival.kind is Kind.DECAP else (arrival.takes,)
     after = departures[0].apply((protocol,))
     both = (f for f in node.functions if f.apply(before) == after)
     through = min(both, key=lambda function: function.cost, default=None)
-    return Gateway(arrival, departures[0], through) if through else None
+    return Border(arrival, departures[0], through) if through else None
 
 
 def _undominated(cost: Floats, hops: Ints) -> Flags:
