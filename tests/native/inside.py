@@ -21,7 +21,6 @@ from stackweave.lab.controller import controlling
 from stackweave.lab.isolation import isolated, socket_in
 from stackweave.lab.requirements import call, require_lab
 from stackweave.lab.traffic import HostTraffic
-from stackweave.network.functions import Kind
 from stackweave.paths.queries.query import Constraints
 from testbed import save
 
@@ -95,11 +94,9 @@ def random_networks():
 
         for (sender, receiver, path), policy in zip(pairs, policies, strict=True):
             assert_headers_are_the_stack(program, path, *carry(sender, receiver, 9))
-            if steered := program.placements[policy.name].path:
+            if program.placements[policy.name].path:
                 carry(sender, receiver, 99)
-                # Fragments follow the policy, and do not survive a translator on a steered path.
-                if not any(len(hop.stack) == 1 and hop.function.kind is Kind.CONVERT for hop in steered.hops):
-                    datagram(pids, program, sender, receiver, 9, 5000)
+                datagram(pids, program, sender, receiver, 9, 5000)  # Its fragments follow the policy.
         for link, plugs in enumerate(program.wiring.cables):
             using = [(a, b) for a, b, path in pairs if link in {hop.link for hop in path.hops}]
             if seen["saved"] < 12 and (
@@ -114,8 +111,11 @@ def random_networks():
                         )
                     )
                     lab.switch.call("ovs-appctl", "revalidator/wait")
+                    lab.switch.call("ovs-appctl", "revalidator/purge")  # That round may have begun too early.
                     for ends in saved[:4] if state == "down" else ():
                         carry(*ends, 9, plugs)
+                        if walk(*ends, 0, plugs).fate is Fate.DELIVERED:  # A fragment shows port 0.
+                            datagram(pids, program, *ends, 9, 5000)
                         seen["saved"] += 1
     assert min(seen["translated"], seen["steered"], seen["saved"]) >= 3, seen
 

@@ -2,6 +2,7 @@
 
 import random
 from dataclasses import replace
+from ipaddress import ip_interface
 from itertools import combinations, product
 
 import pytest
@@ -9,7 +10,7 @@ import pytest
 from native.cases import IP, OTHERS, compiled, mesh, node, one_way, routed_pairs
 from stackweave import Host, Link, Network, load
 from stackweave.flows.checking.walker import Fate, Walker
-from stackweave.flows.packet import TCP, Packet, decode
+from stackweave.flows.packet import TCP, UDP, Packet, decode
 from stackweave.flows.policy import Policy
 from stackweave.flows.rules import Decap, EncapEthernet, EncapNsh, PopVlan, PushMpls, PushVlan, SetField
 from stackweave.flows.verify import exits, verify
@@ -166,6 +167,25 @@ def test_policies_follow_their_paths_and_leave_other_traffic_alone():
             else:
                 assert trace.crossings == ()
     assert steered > 30 and translating > 5
+
+
+@pytest.mark.parametrize("address", ["10.0.1.2/24", "16.0.0.16/8"])
+@pytest.mark.parametrize("ends", [("h4", "h6"), ("h6", "h4")])
+def test_a_ticket_leaves_checksums_alone_and_tcp_fragments_are_refused_aloud(ends, address):
+    network = load("translate")
+    network = replace(network, hosts=[Host("h4", "west", address=ip_interface(address)), network.hosts[1]])
+    program = compiled(network, [Policy("all", *ends)])
+    sender, receiver = (program.wiring.hosts[name] for name in ends)
+    trace = Walker(program).walk(sender.plug, packet(program, sender, receiver, ip_proto=UDP, port=0))
+    assert trace.fate is Fate.DELIVERED
+    (ticket,) = (
+        rule.actions[0].value % 2**32 for _, rule in trace.rules if rule.note.startswith("steered to")
+    )
+    real = int(program.services.address(receiver.address.ip, 4))
+    assert ticket % 0xFFFF == real % 0xFFFF and ticket >> 28 != int(program.wiring.hosts["h4"].address) >> 28
+    trace = Walker(program).walk(sender.plug, packet(program, sender, receiver, ip_proto=TCP, port=0))
+    assert trace.detail == "at border: a steered IPv4 fragment of TCP"
+    assert "policy all: fragmented TCP packets are dropped at the translator of border" in program.notes[0]
 
 
 def test_a_larger_network_keeps_the_rules_and_aliases_of_the_smaller():

@@ -43,6 +43,8 @@ class Multilayer:
         plan = self._planner.plan(network, wiring, writer.carriage, policies)
         written = self._last = Written(plan, writer, self._choices, self._last)
         labels = Meanings(plan, writer, written.labelling, written.numbers)
+        paths = ((policy, plan.placements[policy.name].path) for policy in policies)
+        notes += tuple(filter(None, (self._wire.warning(policy, path) for policy, path in paths if path)))
         return Program(
             network,
             wiring,

@@ -5,6 +5,7 @@ from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
 from stackweave.errors import InputError
+from stackweave.flows.policy import Policy
 from stackweave.flows.wires.native.services import Services
 from stackweave.network.addressing import Wiring
 from stackweave.network.functions import Kind, Stack
@@ -57,6 +58,10 @@ class Wire(ABC):
                 f"the {self.name} wire does not translate a host's packet, as --wire native does",
             )
         return network, ()
+
+    def warning(self, policy: Policy, path: Path) -> str | None:
+        """What the wire cannot carry of a policy's traffic on this path."""
+        return None
 
     def check_profiles(self, network: Network) -> None:
         for node in network.nodes:

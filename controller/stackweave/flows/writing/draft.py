@@ -163,7 +163,9 @@ class Draft:
             seed = np.full(len(batch.switch), each.shape.seed, np.uint64)
             each.column.meaning = mix(seed, size, *batch.words(each.shape, each.values))
             bounds = (np.full(len(seed), bound, np.uint64) for bound in (start, size))
-            parts.append((each.column.meaning, mix(self.switch_key[batch.switch], size), *bounds))
+            # Spaced numbers that start from different remainders cannot collide.
+            place = mix(self.switch_key[batch.switch], size, each.column.low % each.numbers.step)
+            parts.append((each.column.meaning, place, *bounds))
         meanings, places, starts, sizes = map(np.concatenate, zip(*parts, strict=True))
         _, first, same = np.unique(mix(places, meanings), return_index=True, return_inverse=True)
         starts, sizes, meanings = (
@@ -178,7 +180,8 @@ class Draft:
         for each, own in zip(
             wanted, np.split(granted, np.cumsum([len(part[0]) for part in parts])), strict=False
         ):
-            each.column.low = each.column.low + own
+            start, step = each.numbers.start, each.numbers.step
+            each.column.low = each.column.low + start + (own - start) * step
 
     def _by_switch(self, added: list[_Added], fixed: Mapping[int, Rows[Rule]]) -> Callable[[int], Rows[Any]]:
         """A function that gives a switch's rows, sorted by key."""

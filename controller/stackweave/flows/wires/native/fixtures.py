@@ -2,18 +2,21 @@
 
 from collections.abc import Iterator
 
-from stackweave.flows.edge import ADVERTISEMENT, ICMPV6, ORDINARY, SOLICITATION
+from stackweave.flows.edge import ADVERTISEMENT, ICMPV6, ORDINARY, SOLICITATION, toward
+from stackweave.flows.packet import TCP
 from stackweave.flows.rules import (
     ARP,
     IN_PORT,
     IPV4,
     IPV6,
     LOCAL,
+    Condition,
     Output,
     Resubmit,
     Role,
     Rule,
     SetField,
+    in_field_order,
     match,
 )
 from stackweave.flows.wires.native.services import (
@@ -54,7 +57,17 @@ def tunnel_rules(services: Services, switch: str) -> Iterator[Rule]:
         yield Rule(Role.CLASSIFY, 2 * ORDINARY, match(icmpv6_type=kind, **discovery), actions, note=note)
 
 
-def translator_rules() -> Iterator[Rule]:
+def tcp_fragments(role: Role, ticketed: Condition) -> Rule:
+    """Drop the IPv4 fragments of TCP that would get or lose a ticket.
+
+    Open vSwitch would turn a word 0xffff of their data into 0, which TCP's checksum does not notice.
+    """
+    packets = in_field_order(ticketed, *match(eth_type=IPV4, ip_proto=TCP, tcp_dst=0))
+    return Rule(role, ORDINARY + 1, packets, note="a steered IPv4 fragment of TCP")
+
+
+def translator_rules(services: Services) -> Iterator[Rule]:
+    yield tcp_fragments(Role.TRANSLATED, toward(4, int(services.tickets[0]), services.tickets.prefixlen))
     yield Rule(
         Role.CLASSIFY, ORDINARY, match(in_port=TRANSLATOR_PORT), goto=Role.TRANSLATED, note="translated"
     )

@@ -31,8 +31,8 @@ ALIASES = IPv4Network("100.80.0.0/12")
 """The IPv4 addresses that stand for IPv6 hosts."""
 TUNNELS: dict[int, Block] = {4: IPv4Network("100.96.0.0/12"), 6: IPv6Network("fd53:5700:2::/108")}
 """Outer destination addresses, which serve as the labels of an IP layer."""
-TICKETS = IPv4Network("100.112.0.0/13")
-"""Destinations that a steered packet borrows while it is in the translator."""
+_TICKETS = [IPv4Network((first << 28, 4)) for first in (1, 2, 3, 4, 5, 8, 9)]
+"""Blocks whose addresses are all unicast, and not otherwise reserved."""
 TRANSLATOR = IPv4Network("100.127.255.0/29")
 """Every translator's own addresses, from which it reports errors."""
 PREFIX = IPv6Network("fd53:5700:64::/96")
@@ -126,6 +126,11 @@ class Services:
         """
         block, bits = _STAGING[version], STAGING_BITS[version]
         return type(block)((int(block[self.numbers[switch] << bits]), block.max_prefixlen - bits))
+
+    @cached_property
+    def tickets(self) -> IPv4Network:
+        """The destinations that steered packets borrow while they are in a translator. No link carries them."""
+        return min(_TICKETS, key=lambda block: sum(address in block for address in self.aliases))
 
     def address(self, own: Ip, version: int) -> Ip:
         """A host's address in a packet of this IP version."""

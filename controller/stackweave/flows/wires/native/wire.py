@@ -3,6 +3,7 @@
 from typing import TYPE_CHECKING, Any
 
 from stackweave.flows.choices import NATIVE
+from stackweave.flows.policy import Policy
 from stackweave.flows.wires.native.layers import headers, labels_in_a_row, size
 from stackweave.flows.wires.native.reduction import reduced
 from stackweave.flows.wires.native.services import Services
@@ -32,6 +33,15 @@ class NativeWire(Wire):
 
     def carried(self, network: Network) -> tuple[Network, tuple[str, ...]]:
         return reduced(network)
+
+    def warning(self, policy: Policy, path: Path) -> str | None:
+        for hop in path.hops if policy.ip_protocol in (None, "tcp") else ():
+            if hop.function.kind is Kind.CONVERT and hop.stack in (("ipv4",), ("ipv6",)):
+                return (
+                    f"policy {policy.name}: fragmented TCP packets are dropped at the translator of {hop.source}, "
+                    "since Open vSwitch could corrupt them"
+                )
+        return None
 
     def services(self, network: Network, wiring: Wiring) -> Services:
         return Services.of(network, wiring)

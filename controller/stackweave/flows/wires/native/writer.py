@@ -41,7 +41,6 @@ from stackweave.flows.wires.native.services import (
     LINK_MAC,
     PREFIX,
     STAGING_BITS,
-    TICKETS,
     TRANSLATOR_MAC,
     TRANSLATOR_PORT,
     Services,
@@ -54,7 +53,9 @@ from stackweave.network.model import Network
 
 _STEERED = range(0x06_53_00_00_00_00, 0x06_54_00_00_00_00)
 """Steered labels go in the link's source MAC, because the destination MAC may hold an `ethernet` layer's label."""
-_MARKS, _TICKETS = range(1, 1 << 32), range(int(TICKETS[1]), int(TICKETS[-1]))
+_MARKS = range(1, 1 << 32)
+_SAME_CHECKSUM = 0xFFFF
+"""Addresses that differ by a multiple of this add the same to a checksum."""
 _TO_TRANSLATOR = SetField("eth_dst", TRANSLATOR_MAC), Output(TRANSLATOR_PORT)
 
 
@@ -115,7 +116,7 @@ class NativeWriter(Writer):
             if switch in self._services.tunnelling:
                 own += fixtures.tunnel_rules(self._services, switch)
         for switch in self._services.translators:
-            rules[switch] += fixtures.translator_rules()
+            rules[switch] += fixtures.translator_rules(self._services)
         return rules
 
     def ingress(self, step: Step, long: bool) -> tuple[Actions, Role | None]:
@@ -259,16 +260,29 @@ class NativeWriter(Writer):
     def _translating(self, step: Step, change: _Translation, rest: Actions) -> Actions:
         """Send the packet through the translator, where its destination alone identifies what to do next."""
         for host in step.receivers.each(step.batch, IP_VERSIONS[change.after.protocol]):
-            host.batch.add(_translated(change.after, host.bound, rest))
+            host.batch.add(_translated(change.after, host.bound, rest, host.priority))
         return _TO_TRANSLATOR
 
     def _ticketing(self, step: Step, change: _Translation, rest: Actions) -> Actions:
-        """Send the packet through the translator under a temporary destination that identifies what to do next."""
-        before, after = change.before, change.after
+        """Send the packet through the translator under a ticket: a destination that identifies what to do next.
+
+        When Open vSwitch's userspace datapath rewrites an IPv4 address, it adjusts the UDP or TCP checksum even in
+        later fragments, where those bytes are data. So a ticket adds to a checksum what the real address does.
+        """
+        before, after, block = change.before, change.after, self._services.tickets
+        tickets = range(
+            int(block[0]) + -int(block[0]) % _SAME_CHECKSUM, int(block[-_SAME_CHECKSUM]), _SAME_CHECKSUM
+        )
         mark = step.batch.number(_MARKS, Rule(Role.TRANSLATED, ORDINARY, match(**recognising(before)), rest))
+        if before.protocol == "ipv4":
+            step.batch.add(fixtures.tcp_fragments(Role.RESUME, Condition("metadata", mark)))
         for host in step.receivers.each(step.batch, IP_VERSIONS[before.protocol]):
+            if host.priority != ORDINARY:
+                continue  # A router's prefix has no alias, and a ticket could not be changed back.
             bound = in_field_order(*match(metadata=mark, **recognising(before)), host.bound)
-            ticket = host.batch.number(_TICKETS, Rule(Role.RESUME, ORDINARY, bound))
+            real = step.receivers.address(host.batch, host.destinations, 4)
+            remainder = host.batch.value(real.column.low % _SAME_CHECKSUM)
+            ticket = host.batch.number(tickets, Rule(Role.RESUME, ORDINARY, bound), remainder)
             spelt = {"ipv4": ticket, "ipv6": ticket | int(PREFIX[0])}
             lending = SetField(host.bound.field, spelt[before.protocol]), *_TO_TRANSLATOR
             own = step.receivers.address(host.batch, host.destinations, IP_VERSIONS[after.protocol])
@@ -285,6 +299,6 @@ def _ending(actions: Actions) -> tuple[Actions, Role | None]:
     return (actions[:-1], Role.DELIVER) if actions[-1] == Resubmit(Role.DELIVER) else (actions, None)
 
 
-def _translated(layer: Layer, destination: Condition, actions: Actions) -> Rule:
+def _translated(layer: Layer, destination: Condition, actions: Actions, priority: int = ORDINARY) -> Rule:
     bound = in_field_order(*match(**recognising(layer)), destination)
-    return Rule(Role.TRANSLATED, ORDINARY, bound, actions, note=f"translated for {NAME}")
+    return Rule(Role.TRANSLATED, priority, bound, actions, note=f"translated for {NAME}")
