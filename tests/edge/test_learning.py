@@ -6,13 +6,16 @@ import pytest
 from os_ken.lib.packet import arp
 
 from edge.site import Site, received, ring, where
+from stackweave.control.intent.current import intent_for
 from stackweave.control.intent.edits import ReplaceNetwork
 from stackweave.control.intent.learnt import NO_NETWORK, Learnt
 from stackweave.control.intent.resume import stored_assignment
 from stackweave.control.intent.sqlite import SqliteStore
+from stackweave.control.observe.cabling import LiveLink, Topology
 from stackweave.flows.verify import verify
 from stackweave.network.document import from_document, to_document
 from stackweave.network.drain import drain_links, drain_switches
+from stackweave.network.model import Link
 
 OTHER = "52:54:00:00:00:99"
 
@@ -41,6 +44,19 @@ def test_everything_is_learnt_and_a_silent_host_is_found_when_asked_for(mode):
 
     report = verify(site.speak().snapshot.program)
     assert (report.delivered, report.problems, site.problems) == (20, [], set())
+
+
+def test_learning_a_cable_that_is_in_use_leaves_the_live_network_as_it_is():
+    snapshot = Site(ring(12)).settle().snapshot
+    whole, kept = snapshot.intent.learnt, slice(3, 7)
+    partly = intent_for(NO_NETWORK, replace(whole, links=whole.links[kept]), None, {})
+    found = [
+        LiveLink(Link(near.switch, far.switch), (near, far), live.state, in_file=False)
+        for live in reversed(snapshot.cabling)
+        if live not in snapshot.cabling[kept]
+        for near, far in [sorted(live.cable, key=str)]
+    ]
+    assert Topology.of(partly, (*snapshot.cabling[kept], *found)).network == snapshot.program.network
 
 
 def test_what_was_learnt_is_a_file_that_changes_no_rule():

@@ -111,7 +111,7 @@ class Editor(Concern):
         if isinstance(intent := message.intent, Exception):
             self._refuse(intent)
             return
-        cabling, topology = self._links.foresee(intent.assignment)
+        cabling, topology = self._links.foresee(intent)
         basis, edit = self._computation.basis(intent, topology), self._queue[0].edit
         self.out.work(
             partial(_try, edit, self._computation.stages, message.old, intent, cabling, basis), _Judged

@@ -1,11 +1,13 @@
 """The operator's links matched to the cables that discovery found, and the live network that results."""
 
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 from stackweave.control.intent.assignment import Assignment
+from stackweave.control.intent.current import Intent
+from stackweave.control.intent.learnt import End
 from stackweave.control.observe.discovery import Cable, Discovery, State, turned
 from stackweave.network.addressing import Plug
 from stackweave.network.model import Link, Network
@@ -89,9 +91,16 @@ class Topology:
     away: frozenset[str]
 
     @staticmethod
-    def of(assignment: Assignment, cabling: Cabling, away: frozenset[str] = frozenset()) -> "Topology":
+    def of(intent: Intent, cabling: Cabling, away: frozenset[str] = frozenset()) -> "Topology":
+        """The order of the links decides between equally cheap paths.
+
+        So a cable that is yet to be learnt already takes its later place, and learning it changes no rule.
+        """
+        if intent.learnt and cabling and not cabling[-1].in_file:
+            stated, dpids = len(intent.declared.links), intent.assignment.wiring.dpids
+            cabling = (*cabling[:stated], *_as_learnt(cabling[stated:], dpids))
         links = tuple([(live.link, live.cable) for live in cabling if live.state in _WORKING])
-        return Topology(assignment, links, away)
+        return Topology(intent.assignment, links, away)
 
     def same_as(self, other: "Topology") -> bool:
         same_network = self.assignment.network is other.assignment.network
@@ -107,6 +116,19 @@ class Topology:
         nodes = tuple(replace(node, drained=True) if node.name in self.away else node for node in given.nodes)
         links = tuple(replace(link, ports=(near.port, far.port)) for link, (near, far) in self.links)
         return replace(given.network, nodes=nodes, hosts=given.hosts, links=links)
+
+
+def _as_learnt(cabling: Cabling, dpids: Mapping[str, int]) -> list[LiveLink]:
+    def ends(live: LiveLink) -> list[End]:
+        return [End(dpids[plug.switch], plug.port) for plug in live.cable]
+
+    def low_end_first(live: LiveLink) -> LiveLink:
+        near, far = ends(live)
+        if live.in_file or near < far:
+            return live
+        return replace(live, link=Link(live.link.target, live.link.source), cable=turned(live.cable))
+
+    return sorted(map(low_end_first, cabling), key=ends)
 
 
 def mismatches(cabling: Cabling) -> Iterator[str]:

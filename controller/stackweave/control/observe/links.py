@@ -8,7 +8,7 @@ from stackweave.control.channel import PacketIn, PacketsOut
 from stackweave.control.compute.results import TargetsChanged
 from stackweave.control.concern import Concern, Outbox, handles
 from stackweave.control.intent.assignment import Assignment
-from stackweave.control.intent.current import CurrentIntent, NetworkChanged
+from stackweave.control.intent.current import CurrentIntent, Intent, NetworkChanged
 from stackweave.control.intent.memory import Memory, Recalled
 from stackweave.control.messages import Message
 from stackweave.control.observe import probes
@@ -112,7 +112,7 @@ class Links(Concern):
         self._surveyed = self._verdicts_in = False
         self._next_survey = 0.0
         self.cabling: Cabling = survey(current.assignment, self._discovery, 0)
-        self.topology = Topology.of(current.assignment, self.cabling)
+        self.topology = Topology.of(current.intent, self.cabling)
         """The input for computations. It remains the same object until its content changes."""
         self.totals: Counter[str] = Counter()
 
@@ -135,12 +135,12 @@ class Links(Concern):
         """The sets of ports that a hub or an unmanaged switch joins."""
         return self._discovery.shared.lans()
 
-    def foresee(self, assignment: Assignment) -> tuple[Cabling, Topology]:
+    def foresee(self, intent: Intent) -> tuple[Cabling, Topology]:
         """The cabling and topology that a network would have, given what discovery knows now."""
-        if assignment.network is self._current.assignment.network:
+        if (assignment := intent.assignment).network is self._current.assignment.network:
             return self.cabling, self.topology
         cabling = survey(assignment, self._discovery, self.out.now)
-        return cabling, Topology.of(assignment, cabling, self._away() & assignment.wiring.dpids.keys())
+        return cabling, Topology.of(intent, cabling, self._away() & assignment.wiring.dpids.keys())
 
     @handles(NetworkChanged)
     def _network_changed(self, _: NetworkChanged) -> None:
@@ -361,7 +361,7 @@ class Links(Concern):
         if self._verdicts_in:
             self._startup.surveyed(self.cabling)
         if edited or not self._startup.waiting:
-            topology = Topology.of(assignment, self.cabling, self._away())
+            topology = Topology.of(self._current.intent, self.cabling, self._away())
             if not topology.same_as(self.topology):
                 self.topology = topology
                 self.out.tell(TopologyChanged())
