@@ -164,7 +164,7 @@ class Draft:
             each.column.meaning = mix(seed, size, *batch.words(each.shape, each.values))
             bounds = (np.full(len(seed), bound, np.uint64) for bound in (start, size))
             # Spaced numbers that start from different remainders cannot collide.
-            place = mix(self.switch_key[batch.switch], size, each.column.low % each.numbers.step)
+            place = mix(self.switch_key[batch.switch], size) ^ each.column.low % each.numbers.step
             parts.append((each.column.meaning, place, *bounds))
         meanings, places, starts, sizes = map(np.concatenate, zip(*parts, strict=True))
         _, first, same = np.unique(mix(places, meanings), return_index=True, return_inverse=True)
