@@ -118,6 +118,27 @@ def test_containerlab(read):
     assert "links that lead out of the lab are dropped: 1" in network.notes
 
 
+def test_containers_by_their_names_vlans_and_shared_addresses(read):
+    network = read(
+        """
+        topology:
+          defaults: {kind: linux}
+          nodes:
+            sw1:
+            r2:
+            red: {exec: [ip addr add 10.0.0.2/24 dev eth1.10]}
+            blue: {exec: [ip addr add 10.0.0.2/24 dev eth1]}
+          links: [{endpoints: [sw1:e1, r2:e1]}, {endpoints: [sw1:e2, red:eth1]}, {endpoints: [sw1:e3, blue:eth1]}]
+        """
+    )
+    assert [node.name for node in network.nodes] == ["sw1", "r2"]
+    assert [(h.address and str(h.address), h.vlan) for h in network.hosts] == [
+        ("10.0.0.2/24", 10),
+        (None, None),
+    ]
+    assert "blue loses the address 10.0.0.2, which red has too" in network.notes
+
+
 def test_two_containers_on_one_cable_are_nodes(read):
     network = read(
         "topology: {nodes: {a: {kind: linux}, b: {kind: linux}}, links: [{endpoints: [a:e1, b:e1]}]}"
@@ -193,6 +214,10 @@ def test_sndlib(read, text):
             "digraph { a -> {b c}; c -> b [dir=none] }",
             [Link("a", "b", 1, True), Link("a", "c", 1, True), Link("c", "b")],
         ),
+        ("digraph { edge [arrowhead=none]; a -> b; a -> c [style=invis] }", [Link("a", "b")]),
+        ("graph { a -- b [dir=both arrowhead=none] }", [Link("b", "a", 1, True)]),
+        ('graph { a -- b [taillabel="Gi0/3" headlabel=eth2] }', [Link("a", "b", ports=(3, 2))]),
+        ('graph { a -- b [taillabel=".1" headlabel=".2"] }', [Link("a", "b")]),
         ("digraph { a -> b [dir=back] }", [Link("b", "a", 1, True)]),
         (
             "graph { a -- b; subgraph s { edge [cost=3]; b -- c } c -- a }",
@@ -278,6 +303,9 @@ def test_a_mistake_is_reported_with_its_line(assert_refused, text, line, words):
         ),
         ("3 2\n0\t500\t700\n1\t800\t900\n2\t300\t400\n0\t1\t360\n1\t2\t707\n", "Inet"),
         ("%%MatrixMarket matrix coordinate real general\n2 2 1\n1 2 5\n", "Matrix Market"),
+        ("h1-eth0<->s1-eth1 (OK OK)\n", "Mininet's `links`"),
+        ("topology:\n  nodes:\n{{- range $i := seq 1 3 }}\n", "Go template"),
+        ("lab: {title: x}\nnodes: [{id: n0}, {id: n1}]\nlinks: [{n1: n0, n2: n1}]\n", "Cisco Modeling Labs"),
         ("services:\n  web: {image: nginx}\nversion: 3\n", "expected the keys 'nodes' and 'links'"),
     ],
 )

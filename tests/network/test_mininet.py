@@ -25,6 +25,8 @@ class Pair(Topo):
         self.addLink(b, a, delay=250)
         self.addLink(b, self.addHost("h2", ip="192.168.1.2/24", mac="02:00:00:00:00:02"))
         self.addLink(b, self.addHost("h3", ip="10.3.3.3"))
+        self.addLink(b, self.addHost("h20", ip="0.0.0.0"))
+        self.addLink(b, self.addHost("h21", ip=None), params2={"ip": "10.4.0.4/16"})
 
 topos = {"pair": Pair}
 
@@ -56,6 +58,8 @@ def test_a_custom_topology(write, capfd, spelling):
         ("h2", 3, "192.168.1.2/24", "02:00:00:00:00:02"),
         ("h3", 4, "10.3.3.3/8", None),
         ("h10", 1, "10.0.0.3/8", None),
+        ("h20", 5, "None", None),
+        ("h21", 6, "10.4.0.4/16", None),
     ]
     assert capfd.readouterr() == ("", "building\n")
 
@@ -127,5 +131,5 @@ def test_mininet_itself_gives_the_same_dpids_ports_and_addresses(write):
     assert json.loads(run.stdout.splitlines()[-1]) == [
         {node.name: node.dpid for node in network.nodes},
         sorted([k.source, k.target, *k.ports] for k in network.links),
-        [[h.name, h.at, h.port, str(h.address)] for h in network.hosts],
+        [[h.name, h.at, h.port, str(h.address or "0.0.0.0/8")] for h in network.hosts],
     ]

@@ -70,6 +70,8 @@ def test_ends_under_unknown_titles_are_found_by_their_names_and_reported(read, l
         ("x,u,v,cost\np,a,b,5\nq,a,c,7\n", "--columns"),
         ("ID,Label,Termination A,Termination B,Type\n1,c1,eth1,eth1,CAT6\n", "no column names a device"),
         ("0 1 5\n2 0 3\n1 2 0\n", "--from matrix"),
+        ("1 -> 2\n2 -> 3\n", "--columns from,-,to"),
+        ("1,1,2,1\n2,2,3,1\n", "--columns from,from_port,to,to_port"),
     ],
 )
 def test_a_table_that_does_not_show_its_ends_is_refused(assert_refused, text, words):
@@ -114,10 +116,31 @@ def test_cabling_sheets(read, header, kind):
     assert any("interface names are dropped" in note for note in network.notes) == bool(kind)
 
 
-def test_an_end_may_hold_its_interface(read):
-    text = "Source,Target\nsw1:eth1,sw2:eth1\nsw2:eth2,sw3:eth1\nsw3:eth2,sw1:eth2\n"
+@pytest.mark.parametrize("joint", [":eth", "-eth", " Gi0/", " ge-0/0/", " Ethernet 1/"])
+def test_an_end_may_hold_its_interface(read, joint):
+    text = "Source,Target\n" + CABLES.replace(",{0}", joint)
     assert cables(read(text)) == TRIANGLE
     assert len(read(text, columns="from,to").nodes) == 6
+
+
+def test_an_end_with_two_neighbours_is_a_whole_name(read):
+    network = read("from,to\ndc1:rack1,dc1:rack2\ndc1:rack2,dc2:rack1\n")
+    assert [node.name for node in network.nodes] == ["dc1:rack1", "dc1:rack2", "dc2:rack1"]
+    assert "line 3 gives 'dc1:rack2' a second neighbour" in network.notes[0]
+
+
+def test_a_list_of_all_ports_with_their_speeds(read):
+    network = read(
+        "Switch,Port,Connected To,Remote Port,Speed\n"
+        "a,1,b,1,1000BASE-T\na,2,,,auto\na,3,c,1,2.5GBase-T\nb,2,c,2,auto\n"
+    )
+    assert [(k.ports, k.bandwidth) for k in network.links] == [((1, 1), 1000), ((3, 1), 2500), ((2, 2), None)]
+    assert network.notes == ("ports with nothing at the far end are dropped, on lines 3",)
+
+
+@pytest.mark.parametrize("text", ["| from | to |\n|---|:--:|\n| a | b |\n", "from  to\n----  --\na     b\n"])
+def test_the_rule_beneath_a_header_is_no_link(links, text):
+    assert links(text) == [("a", "b", 1)]
 
 
 def test_interfaces_that_end_in_one_number_get_different_ports(read):

@@ -21,6 +21,11 @@ _TEXTS = {
     ),
     r"\A%%MatrixMarket": ("a Matrix Market file", _AS_TABLE),
     r"^p (?:edge|sp|col|max|min) \d+ \d+ *$": ("a DIMACS graph", _AS_TABLE),
+    r"^\w+-eth\d+<->\w+-eth\d+|^\w+ lo: +\w+-eth\d+:": (
+        "the output of Mininet's `links` or `net`",
+        "give the topology itself, as in mininet:tree,depth=2 or mininet:FILE.py:NAME",
+    ),
+    r"^[ \t]*+\{\{-? *(?:range|if|\$\w+ *:=) ": ("a Go template", "give the YAML that it expands to"),
     r"\ATopology: *\( *\d+ Nodes": ("a BRITE topology", _AS_TABLE),
 }
 _MININET = re.compile(r"^[ \t]*+(?:from mininet[\w.]*+ import|import mininet)\b", re.M)
@@ -60,6 +65,8 @@ def refuse_document(document: dict[str, Any]) -> None:
     """Raise InputError if parsed YAML or JSON is another tool's, and not a network file with a mistake."""
     links = document.get("links")
     first = links[0] if isinstance(links, list) and links else None
+    if isinstance(first, dict) and {"n1", "n2"} <= first.keys():
+        raise _refusal("a Cisco Modeling Labs topology", _AS_TABLE)
     if "nodes" in document:
         nodes = document["nodes"]
         has_devices = isinstance(nodes, dict) and any(

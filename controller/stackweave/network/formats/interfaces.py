@@ -10,6 +10,11 @@ from stackweave.network.lint import some
 Interface = tuple[str, str]
 """A device's name, and the name or number of one of its interfaces."""
 
+USUAL_NAME = (
+    r"(?i:(?:eth?|en[ops]|swp|e|fa|gig?|te|twe|fo|hu|[a-z]*ethernet|[a-z]+gige|[gx]e-|et-|port) ?"
+    r"[0-9][0-9ps/:._-]{0,20}(?<=[0-9]))"
+)
+"""A pattern for the names that common switches give their interfaces."""
 _NUMBER = re.compile(r"[-+]?\d[\d.,]*")
 _LAST_NUMBER = re.compile(r"(?<![0-9])[0-9]{1,9}$")
 _KIND = re.compile(r"([a-z]*)\s*(.*)", re.S)

@@ -16,6 +16,7 @@ _CONTAINERS = ("linux", "ext-container", "k8s-kind", "generic_vm", "host")
 _INSIDE = ("veth", "veth-stitch")
 _OUTSIDE = ("host", "mgmt-net", "macvlan", "vxlan", "vxlan-stitch", "dummy")
 _ROUTING = re.compile(r"frr|bird|quagga|gobgp|holo|vyos|openwrt|openvswitch|\bovs|bmv2|router|switch", re.I)
+_NODE = re.compile(r"(?:r|rtr|sw|leaf|spine|core|pe)[-_]?\d+", re.I)
 _HOST = re.compile(r"client|host|server|srv|\bpc|\bh\d", re.I)
 _ADDRESS = re.compile(r"\bip (?:-[46] )?a\w* a\w* (?:dev (\S+) )?([\da-fA-F.:]+/\d+)(?: dev ([\w./-]+))?")
 
@@ -36,16 +37,17 @@ def build(document: Cursor) -> Network:
         levels = _levels(topology, node)
         kind, image, group = (_inherited(levels, key) for key in ("kind", "image", "group"))
         lab.unread.update(key for level in levels for key in level.mapping() if key not in ("kind", "group"))
-        routes = _ROUTING.search(f"{image.rpartition('/')[2]} {name} {group}")
+        routes = _ROUTING.search(f"{image.rpartition('/')[2]} {name} {group}") or _NODE.fullmatch(name)
         if (
             kind.lower() in _CONTAINERS
             and not routes
             and (degree[name] < 2 or _HOST.search(f"{name} {group}"))
         ):
             plug = plugs.get(name, {})
-            given = (plug.get("ipv4"), plug.get("ipv6"), *_configured(levels, plug.get("interface")))
+            configured, vlan = _configured(levels, plug)
+            given = (plug.get("ipv4"), plug.get("ipv6"), *configured)
             address = sorted(dict.fromkeys(filter(None, given)), key=lambda text: ":" in text)
-            lab.add_host(name, Record.of(node.place, address=address, mac=plug.get("mac")))
+            lab.add_host(name, Record.of(node.place, address=address, mac=plug.get("mac"), vlan=vlan))
         else:
             lab.add_node(name, Record(node.place))
     if lab.hosts:
@@ -64,11 +66,19 @@ def _inherited(levels: list[Cursor], key: str) -> str:
     return next(filter(None, (level[key].text() for level in levels)), "")
 
 
-def _configured(levels: list[Cursor], interface: str | None) -> list[str]:
-    """The addresses that the node's `exec` commands give this interface, except link-local ones."""
+def _configured(levels: list[Cursor], plug: dict[str, str | None]) -> tuple[list[str], str | None]:
+    """The addresses that the node's `exec` commands give this interface, except link-local ones, and their VLAN.
+
+    A subinterface such as `eth1.10` counts only if the interface itself has no address.
+    """
     commands = "\n".join(command.name() for level in levels for command in level["exec"].items())
-    found = [match[2] for match in _ADDRESS.finditer(commands) if interface in (match[1], match[3])]
-    return [address for address in found if not address.lower().startswith(("fe80:", "169.254."))]
+    found: dict[str, list[str]] = {"": []} if plug.get("ipv4") or plug.get("ipv6") else {}
+    for before, address, after in _ADDRESS.findall(commands):
+        interface, _, tag = (before or after).partition(".")
+        if interface == plug.get("interface") and not address.lower().startswith(("fe80:", "169.254.")):
+            found.setdefault(tag, []).append(address)
+    vlan = "" if "" in found else next(filter(str.isdigit, found), "")
+    return found.get(vlan, []), vlan or None
 
 
 def _cables(lab: Lab, topology: Cursor, nodes: dict[str, Cursor]) -> dict[str, dict[str, str | None]]:

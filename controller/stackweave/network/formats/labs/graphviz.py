@@ -7,6 +7,7 @@ from typing import Any
 from stackweave.errors import InputError
 from stackweave.network.formats import limits
 from stackweave.network.formats.attributes import LINK_KEYS, Record
+from stackweave.network.formats.interfaces import USUAL_NAME
 from stackweave.network.formats.labs.lab import End, Lab
 from stackweave.network.formats.options import Options
 from stackweave.network.formats.quantities import UNITS, is_number
@@ -51,18 +52,27 @@ def read(text: str, options: Options) -> Network:
             shown = " ".join(label)
             lab.add_node(name, Record.of(line, **attributes, label=None if shown in ("", name) else shown))
     for a, b, attributes in walk.edges:
+        if "invis" in attributes.get("style", ""):
+            lab.notes.append("invisible edges only arrange the drawing, so they are dropped")
+            continue
         direction = attributes.pop("dir", "forward" if walk.is_directed else "none")
-        a, b = _end(a, attributes.pop("tailport", None)), _end(b, attributes.pop("headport", None))
+        at_tail = attributes.pop("arrowtail", "") != "none" and direction in ("back", "both")
+        at_head = attributes.pop("arrowhead", "") != "none" and direction in ("forward", "both")
+        a, b = _end(a, "tail", attributes), _end(b, "head", attributes)
         line = max(lines.get(a.device, 1), lines.get(b.device, 1))
         record = Record.of(line, **_labelled(attributes, is_ours, lab))
-        lab.add_cable(*((b, a) if direction == "back" else (a, b)), record, direction in ("forward", "back"))
+        lab.add_cable(*((b, a) if at_tail and not at_head else (a, b)), record, at_tail != at_head)
     lab.notes[:] = dict.fromkeys(lab.notes)
     return lab.finish(names=options.names or ("id" if is_ours else None))
 
 
-def _end(end: End, port: str | None) -> End:
-    interface = (end.interface or port or "").partition(":")[0]
-    return End(end.device, None if interface in ("", *_COMPASS) else interface)
+def _end(end: End, side: str, attributes: _Attributes) -> End:
+    """The end with its interface: its port in DOT, or else a label such as `Gi0/1` at that side of the edge."""
+    port = attributes.pop(f"{side}port", "")
+    if (interface := (end.interface or port).partition(":")[0]) not in ("", *_COMPASS):
+        return End(end.device, interface)
+    is_named = re.fullmatch(USUAL_NAME, attributes.get(f"{side}label", ""))
+    return End(end.device, attributes.pop(f"{side}label") if is_named else None)
 
 
 def _labelled(attributes: _Attributes, is_ours: bool, lab: Lab) -> dict[str, Any]:

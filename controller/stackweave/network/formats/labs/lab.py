@@ -41,7 +41,7 @@ class Lab(Draft):
         """The keys of the file that have no place in a network."""
 
     def add_host(self, name: str, record: Record) -> None:
-        """The record may have an `address`, a `mac` and a `protocol`."""
+        """The record may have an `address`, a `mac`, a `protocol` and a `vlan`."""
         if name in self.hosts:
             raise placed(InputError(f"two hosts are named {name!r}"), record.place)
         self.hosts[name] = record
@@ -134,6 +134,7 @@ class Lab(Draft):
     def _attach(self, plugs: dict[str, list[tuple[str, str | None]]], named: dict[str, str]) -> None:
         entries, protocols = {}, {"ipv4"}
         owners: dict[tuple[str, str], str] = {}
+        holders: dict[str, str] = {}
         for name, record in self.hosts.items():
             if name in plugs:
                 at, port = plugs[name][0]
@@ -141,7 +142,8 @@ class Lab(Draft):
                 if port and (other := owners.setdefault((at, port), name)) != name:
                     cause = f"duplicate port: {port} of {at} already belongs to host {other}"
                     raise placed(InputError(cause), record.place)
-                entry = {key: record.take(key) or None for key in ("address", "mac", "protocol")}
+                entry = {key: record.take(key) or None for key in ("address", "mac", "protocol", "vlan")}
+                entry["address"] = self._usable(name, entry["address"], holders) or None
                 entries[name] = entry | {"at": named[at], "port": port}
                 protocols |= {"ipv6"} if ":" in str(entry["address"]) else set()
                 self.unread.update(record.left())
@@ -155,6 +157,17 @@ class Lab(Draft):
             self.notes.append(f"hosts with no cable are dropped: {some(loose)}")
         if several := [f"{name} (at {named[at[0][0]]})" for name, at in plugs.items() if len(at) > 1]:
             self.notes.append(f"a host has one cable, so these keep only their first: {some(several)}")
+
+    def _usable(self, host: str, given: str | list[str] | None, holders: dict[str, str]) -> Any:
+        """The addresses that the host can keep. 0.0.0.0 stands for none, and a lab's tenants may share one."""
+        if isinstance(given, list):
+            return [address for address in given if self._usable(host, address, holders)]
+        if not given or (address := given.partition("/")[0]) == "0.0.0.0":
+            return None
+        if (first := holders.setdefault(address, host)) != host:
+            self.notes.append(f"{host} loses the address {address}, which {first} has too")
+            return None
+        return given
 
 
 def shaped_link(place: Place, options: dict[str, Any]) -> Record:

@@ -94,7 +94,10 @@ def _custom(script: str, topo: type) -> dict[str, Callable[..., Any]]:
         if isinstance(value, type) and issubclass(value, topo) and value.__module__ == "mininet_custom"
     }
     if not (classes or names.get("topos")):
-        raise Refusal("the script defines no Topo class and no `topos`, as `mn --custom` would need too")
+        raise Refusal(
+            "the script defines no Topo class and no `topos`; start its network with `stackweave run` as the "
+            "controller, which learns it, and fetch /api/v1/network?format=yaml"
+        )
     return classes | dict(names.get("topos", {}))
 
 

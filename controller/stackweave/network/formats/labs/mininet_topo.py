@@ -60,6 +60,7 @@ def _build(topo: dict[str, Any]) -> Network:
         lab.add_node(name, Record(("switches", name)))
     lab.give_mininet_dpids({name: str(info.get("dpid") or "") for name, info in topo["switches"].items()})
     macs: dict[str, Any] = {}
+    addresses: dict[str, Any] = {}
 
     def host_port(link: dict[str, Any]) -> int:
         return max((link[f"port{n}"] for n in "12" if link[f"node{n}"] in topo["hosts"]), default=0)
@@ -67,17 +68,20 @@ def _build(topo: dict[str, Any]) -> Network:
     # A host's address belongs to its lowest port, so that cable comes first.
     for link in sorted(topo["links"], key=host_port):
         ends = []
-        for name, port, mac in ((link[f"node{n}"], link[f"port{n}"], link.get(f"addr{n}")) for n in "12"):
+        for n in "12":
+            name, port, given = link[f"node{n}"], link[f"port{n}"], link.get(f"params{n}")
             # A host counts its ports from 0, which OpenFlow does not allow if it turns out to be a router.
             ends.append(End(name, f"eth{port}" if name in topo["hosts"] else str(port)))
-            macs.setdefault(name, mac)
+            macs.setdefault(name, link.get(f"addr{n}"))
+            addresses.setdefault(name, given.get("ip") if isinstance(given, dict) else None)
         options = {key: value for key, value in link.items() if key not in _WIRING}
         lab.add_cable(ends[0], ends[1], shaped_link(("links", f"{ends[0].device}-{ends[1].device}"), options))
     for number, (name, info) in enumerate(topo["hosts"].items(), 1):
         if "router" in str(info.get("cls")).lower():
             lab.add_node(name, Record(("hosts", name)))
             continue
-        address = info.get("ip", IPv4Address("10.0.0.0") + number)
+        # Mininet overwrites the address that a link gave, unless the host has `ip=None`.
+        address = info.get("ip", IPv4Address("10.0.0.0") + number) or addresses.get(name)
         address = with_prefix(str(address) if address else None, 8)
         lab.add_host(name, Record.of(("hosts", name), address=address, mac=info.get("mac") or macs.get(name)))
         lab.unread.update(info.keys() - {"ip", "mac", "cls"})

@@ -17,7 +17,8 @@ _PORT = "(?:port|interface|intrfce|intf|iface|int|if|termination)(?:id|name|no|n
 _ENDS = {
     "from": ("from|source|src|origin|start|local|left|tail|provider|de|von|quelle|origine", "[a1]"),
     "to": (
-        "to|target|destination|dest|dst|tgt|end|remote|right|head|customer|peer|neighbou?r|vers|nach|ziel",
+        "to|target|destination|dest|dst|tgt|end|remote|right|head|customer|peer|neighbou?r|connectedto|farend"
+        "|vers|nach|ziel",
         "[bz2]",
     ),
 }

@@ -119,6 +119,8 @@ def _entry(
 ) -> LinkEntry:
     settings: dict[str, Any] = {"from": "", "to": "", "directed": directed}
     for column, cell in zip(columns, cells, strict=True):
+        if column.key == "bandwidth":
+            cell = _ethernet_rate(cell)
         if cell and column.key in _NUMERIC:
             settings[column.key] = measure(column.key, numbers(cell), column.unit)
         elif cell and column.key:
@@ -127,6 +129,13 @@ def _entry(
     if len(ports) == 1:
         raise InputError("give the ports at both ends of a link, or neither")
     return checked(LinkEntry, settings | {"ports": ports or None})
+
+
+def _ethernet_rate(cell: str) -> str:
+    """A port's speed may be a kind of Ethernet, such as `10GBASE-SR`, or `auto`, which gives no figure."""
+    if match := re.fullmatch(r"([0-9.]{1,6})(G?)BASE\b.*", cell, re.I):
+        return f"{match[1]} {match[2] or 'M'}bps"
+    return "" if cell.lower() == "auto" else cell
 
 
 def _pair(links: dict[int, _Link], notes: list[str]) -> None:

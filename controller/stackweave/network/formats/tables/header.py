@@ -10,6 +10,7 @@ from stackweave.network.formats.tables.rows import HEAD, Row, split
 from stackweave.network.lint import some
 
 _SERIAL = re.compile(r"(\D{1,40}?)(?:\d+|[A-Z]|(?<=[\W_])[a-z])")
+_ARROW = re.compile(r"<?[-=]+>?|[→↔]")
 _GEPHI = {"directed": "true", "undirected": "false"}
 _RELATIONSHIPS = {"-1": "1", "1": "-1", "0": "0", "2": "2"}
 """CAIDA's codes for customer, provider, peer and sibling, each with the code of the reverse relationship."""
@@ -182,6 +183,12 @@ def _untitled(rows: list[Row], delimiter: str) -> list[Column]:
     if _is_as_rel(rows, delimiter):
         # CAIDA's second series adds how each link was inferred.
         return [*ends, Column("", "relationship"), Column("", None)]
+    if all(len(cells) > 2 and _ARROW.fullmatch(cells[1]) for _, cells in rows):
+        cause = f"the second column holds {rows[0][1][1]!r}, not a node; to skip it,"
+        raise InputError(f"{cause} {remedy('columns', 'from,-,to')}")
+    if all(len(cells) == 4 for _, cells in rows) and {c[0] for _, c in rows} & {c[2] for _, c in rows}:
+        cause = "four columns need titles; if they are a device and its port at each end,"
+        raise InputError(f"{cause} {remedy('columns', 'from,from_port,to,to_port')}")
     return [*ends, Column("", "cost")]
 
 

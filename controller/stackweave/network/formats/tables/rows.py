@@ -20,7 +20,8 @@ class Unusable(str):
 HEAD = 30
 """How many rows from the top may hold a header."""
 
-_COMMENT = re.compile(r'^[ \t]*+(?:#|%(?![^\s%])|"?sep=.?"?$).*', re.M)
+_COMMENT = re.compile(r'^[ \t]*+(?:#|%(?![^\s%])|"?sep=.?"?$|(?=[-=|+: \t]*+$).*?(?:---|===)).*', re.M)
+"""A comment, Excel's line that names the delimiter, or a rule such as Markdown's `|---|---|`."""
 _EXCEL_DELIMITER = re.compile(r'"?sep=(.)"?\n')
 _GUARDED = re.compile(r"'++\s*+[-=+@]")
 _END = "\0"
