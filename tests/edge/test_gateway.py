@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 from os_ken.lib.packet import arp, dhcp, ethernet, icmp, icmpv6, ipv4, ipv6, udp, vlan
 
 from edge.site import GATEWAY, Site, frame, received, ring
+from stackweave.control.edge.gateway import RenewNeighbours
 from stackweave.lab.emulated import EmulatedSwitch
 from stackweave.network.addressing import Plug
 
@@ -215,3 +216,21 @@ def test_mtus_are_measured_and_a_switch_that_cannot_tell_lengths_is_reported(mon
     assert problem.remedy == "Raise its MTU to 1,504, or lower the hosts' to 1,496."
     mtus[Plug("s1", 2)] = 1504
     assert site.settle().problems == set()
+
+
+def test_a_stop_renews_the_neighbour_entries_that_still_lead_to_the_gateway():
+    site = Site(ring()).speak()
+    h1, h2, h3 = site.hosts.values()
+    h1.ask("10.0.0.254")
+    h1.ask(h3.address)
+    site.settle(1).room.remove(h3)
+    site.plug_in("s1", 1, h3.address, h3.mac).ask()
+    site.settle(20)
+    h1.frames.clear()
+    site.call(RenewNeighbours)
+    replies = [each.get_protocol(arp.arp) for each in received(h1, arp.arp) if not is_question(each)]
+    assert {each.src_ip for each in replies if each.dst_ip == h1.address} == {
+        "10.0.0.254",
+        "169.254.0.1",
+        h2.address,
+    }

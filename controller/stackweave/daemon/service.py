@@ -7,6 +7,7 @@ import socket
 import threading
 import time
 from collections.abc import Callable
+from contextlib import suppress
 from functools import partial
 
 # First, since it settles how many threads Numba may use.
@@ -16,6 +17,7 @@ from stackweave.openflow import framework
 from stackweave.api import create_app
 from stackweave.control.compute.warming import warm_up
 from stackweave.control.controller import Controller, Poller
+from stackweave.control.edge.gateway import RenewNeighbours
 from stackweave.control.intent.learnt import NO_NETWORK
 from stackweave.control.intent.resume import Resumption, resume
 from stackweave.daemon.http import serve_http
@@ -34,6 +36,8 @@ from stackweave.openflow.server import SwitchServer
 log = logging.getLogger(__name__)
 
 _SIGNAL_CHECK = 0.1
+_RENEWAL = 2.0
+"""The most seconds for which a stop waits for the switches."""
 
 
 def start_controller(
@@ -119,5 +123,7 @@ def serve(
         signal.signal(number, lambda number, _: stops.append(number))
     while not stops:
         time.sleep(_SIGNAL_CHECK)
+    with suppress(TimeoutError):
+        controller.call(RenewNeighbours, _RENEWAL)
     keeper.stop()
     controller.events.emit("stopping", "stopping; the switches keep their rules")

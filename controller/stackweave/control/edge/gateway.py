@@ -4,10 +4,12 @@ A packet for which a switch has no rule waits here while its hosts are found and
 back into the switch, and only if it comes up again is its destination unreachable.
 """
 
-from collections import deque
+from collections import OrderedDict, deque
+from concurrent.futures import Future
 from dataclasses import dataclass
+from itertools import chain, islice
 
-from stackweave.control.channel import PacketsThrough, ReportExpired
+from stackweave.control.channel import Barrier, PacketsThrough, ReportExpired
 from stackweave.control.compute.computation import Computation
 from stackweave.control.concern import Concern, Outbox, handles
 from stackweave.control.edge import dhcp, icmp, neighbours
@@ -44,9 +46,24 @@ _LONGEST_ANSWER, _SEARCH, _LONGEST_HOLD = 2.0, 1.5, 8.0
 """Seconds. Linux gives up on ARP after 3, and ping on its answer after 10."""
 _ARRIVALS = 2.0
 """Seconds after a switch connects, in which others may follow it and complete a path."""
-_MOST_WAITING = 2000
+_MOST_WAITING, _MOST_RENEWED = 2000, 20_000
 _ANY_SIZE = 0
 _GATEWAY = mac_text(GATEWAY_MAC)
+
+
+@dataclass(frozen=True, slots=True)
+class RenewNeighbours(Message):
+    """Answer for the neighbour entries that hosts may hold, so that those outlast a restart of the controller.
+
+    The caller is answered once the switches have sent them.
+    """
+
+    caller: Future[None]
+
+
+@dataclass(frozen=True, slots=True)
+class _Renewed(Message):
+    caller: Future[None]
 
 
 @dataclass(frozen=True, slots=True)
@@ -85,6 +102,8 @@ class Gateway(Concern):
         self._links, self._mtus, self._computation, self._installer = links, mtus, computation, installer
         self._startup, self._learning, self._search = startup, learning, search
         self._questions: dict[Asked, float] = {}
+        self._answered: OrderedDict[Asked, None] = OrderedDict()
+        self._renewing = 0
         self._held: deque[_Held] = deque(maxlen=_MOST_WAITING)
         self._put_back: dict[int, float] = {}
         """The packets that were put back lately, by their hash, each with the time."""
@@ -108,6 +127,30 @@ class Gateway(Concern):
         if not self._answer(message, 0) and len(self._questions) < _MOST_WAITING:
             self._questions.setdefault(message, self.out.now)
             self.out.after(_TICK, _Tick())
+
+    @handles(RenewNeighbours)
+    def _renew(self, message: RenewNeighbours) -> None:
+        # A host also has entries from our own questions, and from the answers of the controller before us.
+        wiring = self._current.assignment.wiring
+        own = {station: host for host in wiring.attachments if (station := self._hosts.station(host))}
+        likely = chain(
+            (each for each in reversed(self._answered) if each.station in own),
+            (Asked(s, to) for s in own for to in (router_of(own[s], wiring), GATEWAYS[s.address.version])),
+            (Asked(a, b.address) for a in own for b in own if a.address.version == b.address.version),
+        )
+        present = dict.fromkeys(islice(likely, _MOST_RENEWED))
+        for question in present:
+            self._answer(question, _LONGEST_ANSWER)
+        self._renewing = len(names := {each.station.place.plug.switch for each in present}) + 1
+        for name in names:
+            self.out.send(self._switches.named[name].channel, Barrier(), lambda _: _Renewed(message.caller))
+        self._renewed(_Renewed(message.caller))
+
+    @handles(_Renewed)
+    def _renewed(self, message: _Renewed) -> None:
+        self._renewing -= 1
+        if not self._renewing:
+            self.out.answer(message.caller, None)
 
     @handles(Received)
     def _received(self, message: Received) -> None:
@@ -176,9 +219,8 @@ class Gateway(Concern):
         if asker.place in places:  # The real neighbour answers.
             return True
         if all(place_of(host) != asker.place for host in self._hosts.on(asker.place.plug.switch)):
-            return (
-                waited >= _LONGEST_ANSWER
-            )  # Its packets would not be admitted, unless it is learnt meanwhile.
+            # Its packets would not be admitted, unless it is learnt meanwhile.
+            return waited >= _LONGEST_ANSWER
         if waited < _NEIGHBOUR_FIRST and not (target or wanted == GATEWAYS[wanted.version]):
             return False
         if waited < _LONGEST_ANSWER and self._may_have_moved(asker, target):
@@ -186,6 +228,10 @@ class Gateway(Concern):
         self._stations.send(
             asker.place.plug, neighbours.answer(asker.address, wanted, asker.mac, asker.place.vlan)
         )
+        self._answered[question] = None
+        self._answered.move_to_end(question)
+        if len(self._answered) > _MOST_RENEWED:
+            self._answered.popitem(last=False)
         return True
 
     def _may_have_moved(self, asker: Station, target: Attachment | None) -> bool:
