@@ -3,11 +3,11 @@
 import random
 from collections import Counter
 from dataclasses import replace
-from itertools import combinations, permutations
+from itertools import combinations, pairwise, permutations, product
 
 import pytest
 
-from oracle import dijkstra, random_network
+from oracle import after, dijkstra, moves, random_network
 from stackweave import load
 from stackweave.flows.checking.failures import single_failures
 from stackweave.flows.checking.walker import Fate, Walker
@@ -17,6 +17,7 @@ from stackweave.flows.packet import Packet
 from stackweave.flows.planning import backups
 from stackweave.lab.dummy import dummy_network
 from stackweave.lab.traffic import DummyTraffic, echo_request
+from stackweave.network.document import from_document
 
 
 def meshed(seed, labels=(1, 2, 3, 3, 3)):
@@ -80,6 +81,45 @@ def test_a_backup_is_the_cheapest_without_the_next_switch_or_else_without_the_li
             checked += hops is not None
     assert checked > 100
     assert avoided > 30
+
+
+def can_arrive(network, switch, stack, host):
+    available, seen, waiting = moves(network), set(), [(switch, stack)]
+    while waiting:
+        name, stack = waiting.pop()
+        for neighbour, function, _ in available[name] if name in network.node_index else ():
+            if (
+                (new := after(function, stack))
+                and len(new) <= network.max_stack
+                and (neighbour, new) not in seen
+            ):
+                seen.add((neighbour, new))
+                waiting.append((neighbour, new))
+    return (host.name, (host.protocol,)) in seen
+
+
+@pytest.mark.parametrize("few", [1000, 0], ids=["repair", "engine"])
+def test_with_one_label_only_traffic_that_no_backup_could_save_waits_for_the_controller(monkeypatch, few):
+    monkeypatch.setattr(backups, "FEW_STACKS", few)
+    monkeypatch.setattr(backups, "FEW_CELLS", 0)
+    seen = Counter()
+    for network, labels in product([load("geant")] if few else [meshed(3, (3,)), meshed(4, (3,))], (1, 3)):
+        program = compile_network(network, Choices(max_labels=labels))
+        links = program.network.links
+        for number, failure in enumerate(single_failures(program, lambda rest: router_for(rest, Choices()))):
+            down = [at for at, k in enumerate(links) if failure.at[0] in (k.source, k.target)]
+            down = [number] if failure.kind == "link" else down
+            rest = replace(network, links=[k for at, k in enumerate(links) if at not in down])
+            for a, b in failure.interrupted:
+                last, hop = next(
+                    hops for hops in pairwise(program.router.path(a, b).hops) if hops[1].link in down
+                )
+                possible = can_arrive(rest, hop.source, last.stack, network.hosts_by_name[b])
+                assert possible == ((a, b) not in failure.stranded)
+                seen[labels, possible] += 1
+            assert not failure.loops
+    assert seen[3, True] and not seen[1, True]
+    assert seen[1, False] == seen[3, False] == 10 or not few
 
 
 def test_no_two_failures_make_a_loop():
@@ -165,3 +205,19 @@ def test_open_vswitch_fails_over_as_the_walker_does(network):
                     saved += 1
                 dummy.set_link(link, up=True)
     assert saved >= 5
+
+
+@pytest.mark.ovs
+def test_open_vswitch_skips_the_switch_after_a_tunnel_with_one_label():
+    """The tunnel runs from a to b, and d follows it. Without d, b sends the tunnel on to e."""
+    roles = {"a": "tunnel ipv4 in mpls", "b": "tunnel ipv4 in mpls, forward mpls", "e": "tunnel ipv4 in mpls"}
+    nodes = {name: {"functions": roles.get(name, "forward ipv4").split(", ")} for name in "abdef"}
+    links = [*map(list, ("ab", "bd", "df", "ef")), {"from": "b", "to": "e", "cost": 3}]
+    network = from_document({"nodes": nodes, "links": links, "hosts": {"h1": {"at": "a"}, "h2": {"at": "f"}}})
+    program = compile_network(network, Choices(max_labels=1))
+    with dummy_network(program.network) as dummy:
+        dummy.install(program)
+        for link in (1, 2):
+            dummy.set_link(link, up=False)
+        arrived, seen = DummyTraffic(dummy).ping(*program.wiring.hosts.values())
+    assert arrived and sorted(crossing.plug.switch for crossing in seen) == list("abef")

@@ -59,7 +59,8 @@ def command(
     else:
         _tell(report, wire_named(choices.wire).real_headers)
         if failures:
-            _tell_failures(tried)
+            nested = report.most_labels > 1 or (program.services and report.tunnelled)
+            _tell_failures(tried, bool(choices.protect and nested))
     raise typer.Exit(0 if ok else 1)
 
 
@@ -79,17 +80,24 @@ def _tell(report: "Report", native: bool) -> None:
         print(f"{counted(report.not_carried, 'pair')} with a path need a translation; see --wire native")
 
 
-def _tell_failures(tried: "list[Failure]") -> None:
+def _tell_failures(tried: "list[Failure]", nested: bool) -> None:
+    """With `nested` labels or headers, a switch inside a tunnel does not know its packets' destination."""
     from stackweave.flows.checking.failures import protected_shares
 
     for failure in tried:
         place = f"{failure.kind} {' - '.join(failure.at)}"
         if failure.hosts:
             print(f"{place}: takes down {some(failure.hosts)}")
+        stranded = set(failure.stranded)
         for what, pairs, most in (
             ("loop", failure.loops, len(failure.loops)),
             ("no path", failure.lost, len(failure.lost)),
-            ("no backup, so the controller reroutes", failure.interrupted, 3),
+            (
+                "no backup, so the controller reroutes",
+                [p for p in failure.interrupted if p not in stranded],
+                3,
+            ),
+            ("no backup can exist, so the controller reroutes", failure.stranded, 3),
         ):
             if pairs:
                 print(f"{place}: {what}: {some([f'{a} -> {b}' for a, b in pairs], most)}")
@@ -99,6 +107,14 @@ def _tell_failures(tried: "list[Failure]") -> None:
                 f"{kind} failures: {share.protected / share.could:.1%} protected "
                 f"({share.protected:,} of the {share.could:,} times that one hits a pair that has another path)"
             )
+        if impossible := sum(len(failure.stranded) for failure in tried if failure.kind == kind):
+            some_of = f"{impossible:,} of the other {share.could - share.protected:,}"
+            print(f"  in {some_of}, no feasible path starts at the switch that meets the failure")
+    if nested and any(len(failure.stranded) < len(failure.interrupted) for failure in tried):
+        print(
+            "In a tunnel, a backup must lead to the switch after the tunnel. With --wire labels --max-labels 1, or "
+            "--wire mac, it may skip that switch, which takes more rules."
+        )
     losing = sum(bool(failure.lost) for failure in tried)
     waiting = sum(bool(failure.interrupted) and not failure.lost for failure in tried)
     print(

@@ -3,14 +3,16 @@
 from collections import defaultdict
 from collections.abc import Callable, Collection, Container, Iterator
 from dataclasses import dataclass, field, replace
-from itertools import permutations
+from itertools import count, islice, pairwise, permutations
 from typing import NamedTuple
 
 from stackweave.flows.checking.walker import Fate, Trace, Walker
 from stackweave.flows.packet import Packet
 from stackweave.flows.program import Program, Router
 from stackweave.network.addressing import Plug
-from stackweave.network.model import Network
+from stackweave.network.functions import Function, Stack
+from stackweave.network.model import Link, Network, Node
+from stackweave.paths.solver import solve
 
 Pair = tuple[str, str]
 
@@ -21,7 +23,8 @@ class Failure:
 
     Only affected pairs are counted. `protected` pairs fail over in the switches, `interrupted` pairs wait for
     the controller, and `lost` pairs have no path left. Pairs that include one of the failed node's `hosts` are
-    not counted.
+    not counted. The `stranded` pairs are those of the interrupted that no backup could save: no feasible path
+    starts at the switch that meets the failure, with the stack that their packets have there.
     """
 
     kind: str
@@ -31,6 +34,7 @@ class Failure:
     interrupted: list[Pair] = field(default_factory=list)
     lost: list[Pair] = field(default_factory=list)
     loops: list[Pair] = field(default_factory=list)
+    stranded: list[Pair] = field(default_factory=list)
 
 
 class Share(NamedTuple):
@@ -60,6 +64,33 @@ def protected_shares(failures: Collection[Failure]) -> dict[str, Share]:
     }
 
 
+def _stranded(program: Program, pairs: list[Pair], failed: Container[int], rest: Network) -> list[Pair]:
+    """Search from the switches that meet the failure. Extra nodes in a row give a packet its stack there."""
+    meetings: dict[Pair, set[tuple[str, Stack]]] = defaultdict(set)
+    for pair in pairs:
+        for path in program.paths(*pair):
+            met = ((hop.source, last.stack) for last, hop in pairwise(path.hops) if hop.link in failed)
+            meetings[pair].update(islice(met, 1))
+    taken = rest.node_index.keys() | rest.hosts_by_name.keys()
+    names = (name for number in count() if (name := f"entry-{number}") not in taken)
+    nodes, links, start = list(rest.nodes), list(rest.links), {}
+    for switch, stack in set().union(*meetings.values()):
+        at = switch
+        for inner, outer in reversed(list(pairwise(stack))):
+            nodes.append(Node(next(names), Function.parse(f"encap {inner} in {outer}")))
+            links.append(Link(nodes[-1].name, at, directed=True))
+            at = nodes[-1].name
+        start[switch, stack] = at
+    if not start:
+        return []
+    routes = solve(replace(rest, nodes=tuple(nodes), links=tuple(links)), destinations={b for _, b in pairs})
+    return [
+        pair
+        for pair in pairs
+        if any(not routes.path(start[at, stack], pair[1], stack[0]) for at, stack in meetings[pair])
+    ]
+
+
 def single_failures(program: Program, route: Callable[[Network], Router]) -> Iterator[Failure]:
     """Walk the affected pairs with the ports down. `route` gives the paths of what is left of the network."""
     network, hosts, walker = program.network, program.wiring.hosts, Walker(program)
@@ -69,8 +100,8 @@ def single_failures(program: Program, route: Callable[[Network], Router]) -> Ite
         """Walk a packet along each of the pair's paths."""
         sender, receiver = (hosts[name] for name in pair)
         packet = Packet.between(sender, program.seen_by(sender, receiver)).ordinary()
-        count = len(program.equal_paths(*pair)) if program.equal_paths else 0
-        return [walker.walk(sender.plug, packet, down, flow) for flow in range(count or 1)]
+        flows = len(program.equal_paths(*pair)) if program.equal_paths else 0
+        return [walker.walk(sender.plug, packet, down, flow) for flow in range(flows or 1)]
 
     for a, b in permutations(hosts, 2):
         for trace in walks((a, b)) if program.carries(hosts[a].host, hosts[b].host) else ():
@@ -88,11 +119,11 @@ def single_failures(program: Program, route: Callable[[Network], Router]) -> Ite
                 failure.protected += fates == {Fate.DELIVERED}
                 dropped += [pair] * (fates != {Fate.DELIVERED})
         if dropped:
-            rest = route(
-                replace(network, links=tuple(k for i, k in enumerate(network.links) if i not in links))
-            )
+            rest = replace(network, links=tuple(k for i, k in enumerate(network.links) if i not in links))
+            router = route(rest)
             for pair in dropped:
-                (failure.interrupted if rest.path(*pair) else failure.lost).append(pair)
+                (failure.interrupted if router.path(*pair) else failure.lost).append(pair)
+            failure.stranded = _stranded(program, failure.interrupted, links, rest)
         return failure
 
     attached: dict[str, set[int]] = defaultdict(set)

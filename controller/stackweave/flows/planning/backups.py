@@ -1,6 +1,4 @@
-"""Finds backups: the cheapest feasible path to a segment's end that avoids the next switch, or failing that the
-link.
-"""
+"""Finds backups: the cheapest feasible path to a segment's end that avoids a switch or a link."""
 
 import numpy as np
 
@@ -11,7 +9,7 @@ from stackweave.flows.planning.records import Records
 from stackweave.flows.planning.repair import Moves, repair
 from stackweave.flows.planning.topology import Topology
 from stackweave.network.functions import Kind
-from stackweave.paths.engines.stack_states import Steps
+from stackweave.paths.engines.stack_states import Mask, Steps
 from stackweave.paths.graph import NONE
 from stackweave.paths.jit import spread
 from stackweave.paths.keys import Keys, mix, positions
@@ -56,17 +54,21 @@ class Backups:
         if earlier:
             self._inherit(earlier)
 
-    def find(self, needs: Needs) -> tuple[Paths, Needs]:
-        """Each need's backup (no arcs if it has none), and the needs, with `switch` cleared where it cannot be
-        avoided.
+    def find(self, *choices: tuple[Needs, Mask]) -> tuple[Paths, Needs]:
+        """Each row's backup (no arcs if it has none), and the need that it meets.
+
+        Each choice has a need for every row, and says for which rows to try it. The first that has a backup is
+        used. Every row must be tried by some choice.
         """
-        found = self._look_up(needs)
-        again = np.flatnonzero((self._paths.lengths[found] == 0) & (needs.switch != NONE))
-        if len(again):
-            needs = needs._replace(switch=needs.switch.copy())
-            needs.switch[again] = NONE
-            found[again] = self._look_up(needs.take(again))
-        return self._paths.take(found), needs
+        met = Needs(*(column.copy() for column in choices[0][0]))
+        found, lacking = np.zeros_like(met.state), np.ones(len(met.state), bool)
+        for needs, wanted in choices:
+            if len(rows := np.flatnonzero(wanted & lacking)):
+                found[rows] = self._look_up(own := needs.take(rows))
+                lacking[rows] = self._paths.lengths[found[rows]] == 0
+                for column, values in zip(met, own, strict=True):
+                    column[rows] = values
+        return self._paths.take(found), met
 
     def listed(self, room: int) -> tuple[Moves, Moves] | None:
         """The arcs out of and into every (node, stack) of at most this height, unless those are too many."""
@@ -82,7 +84,8 @@ class Backups:
             self._link_key[needs.link],
             topology.switch_key[needs.switch] * (needs.switch != NONE),
             needs.room,
-            needs.labels << 3 | needs.converts << 2 | listed << 1 | (needs.carries != NONE),
+            needs.labels << 2 | needs.converts << 1 | listed,
+            needs.carries,
         )
         found, new = self._known.intern(keys)
         if len(new):

@@ -17,9 +17,9 @@ class Needs(NamedTuple):
     """The requirements on backups, one per row.
 
     A packet in the given state must reach the state `landing`, avoiding `link`, and also `switch` unless that
-    is NONE. In a tunnel, `carries` is the inner protocol, and the packet may leave the tunnel early. Its stack
-    may grow to the height `room`, counted from the landing's. It has `labels` labels, and may be converted only
-    if `converts` is set.
+    is NONE. `carries` has the inner protocols of the tunnels that it must leave, as `carrying` writes them; it may
+    leave them anywhere. Its stack may grow to the height `room`, counted from the landing's. It has `labels`
+    labels, and may be converted only if `converts` is set.
     """
 
     state: Indices
@@ -33,6 +33,11 @@ class Needs(NamedTuple):
 
     def take(self, positions: Any) -> "Needs":
         return Needs(*(column[positions] for column in self))
+
+
+def carrying(outer: Indices, protocols: Indices, count: int) -> Indices:
+    """Add a protocol beneath those of `outer`. Each is a digit in base `count` + 1, and 0 is no protocol."""
+    return outer * (count + 1) + protocols + 1
 
 
 class Hops(NamedTuple):
@@ -119,26 +124,31 @@ def solve_each(graph: Graph, hops: Hops, needs: Needs) -> Paths:
 def _solve(rest: Graph, needs: Needs) -> Iterator[Indices]:
     """Yield each need's backup.
 
-    Engines start outside any tunnel. So a packet inside a tunnel starts from an extra state, in the inner
-    protocol, whose only arc is an encapsulation into the packet's real state.
+    Engines start outside any tunnel. So a packet inside tunnels starts from extra states, one for each inner
+    protocol, whose encapsulations lead to the packet's real state.
     """
-    inside = np.flatnonzero(needs.carries != NONE)
-    starts = needs.state.copy()
-    starts[inside] = rest.size + np.arange(len(inside))
+    starts, protocols, heads = needs.state.copy(), list[int](), list[int]()
+    for need in np.flatnonzero(needs.carries):
+        left, first = needs.carries[need], len(heads)
+        while left:
+            left, digit = divmod(left, rest.protocols + 1)
+            protocols.append(digit - 1)
+            heads.append(rest.size + len(protocols) if left else needs.state[need])
+        starts[need] = rest.size + first
     graph = Graph(
         protocols=rest.protocols,
-        protocol=np.append(rest.protocol, needs.carries[inside]),
+        protocol=np.append(rest.protocol, np.array(protocols, np.int64)),
         scale=rest.scale,
-        tail=np.append(rest.tail, starts[inside]),
-        head=np.append(rest.head, needs.state[inside]),
-        kind=np.append(rest.kind, np.full(len(inside), Kind.ENCAP)),
-        price=np.append(rest.price, np.zeros_like(inside)),
+        tail=np.append(rest.tail, rest.size + np.arange(len(heads))),
+        head=np.append(rest.head, np.array(heads, np.int64)),
+        kind=np.append(rest.kind, np.full(len(heads), Kind.ENCAP)),
+        price=np.append(rest.price, np.zeros(len(heads), np.int64)),
     )
     solution = tc.solve(graph, int(needs.room[0]), np.unique(needs.landing))
     weights = unpack(solution.weights(starts, needs.landing)).tolist()
     for start, landing, weight in zip(starts.tolist(), needs.landing.tolist(), weights, strict=True):
         if weight == solution.scale.infinity:
-            yield inside[:0]
+            yield starts[:0]
         else:
             arcs = solution.arcs(start, landing, check_length(solution.scale.hops(weight)))
-            yield arcs[start >= rest.size :]
+            yield arcs[arcs < len(rest.tail)]

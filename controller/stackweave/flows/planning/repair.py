@@ -121,7 +121,9 @@ def _rejoin(
     the packet. Its last column holds the need that wrote the row.
     """
     states = len(outward.offsets) - 1
-    frame = 0 if needs.carries[need] == NONE else outward.shift[0, 1 + needs.carries[need]]
+    frame, left, base = 0, needs.carries[need], (outward.shift.shape[1] + 1) // 2
+    while left:
+        frame, left = outward.shift[frame, left % base], left // base
     start = frame * states + needs.state[need]
     _put(seen, start, 0, 0, NONE)
     seen[start, 4] = need

@@ -9,12 +9,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from stackweave.flows.planning.backups import Backups
-from stackweave.flows.planning.detours import Needs, Paths
+from stackweave.flows.planning.detours import Needs, Paths, carrying
 from stackweave.flows.planning.records import EMPTY, Records
 from stackweave.flows.planning.segments import ORDINARY, SPREAD, STEERED, Labels
 from stackweave.flows.planning.steering import narrowest, steer
 from stackweave.flows.planning.topology import Topology
 from stackweave.network.functions import Kind, Stack
+from stackweave.paths.engines.stack_states import Mask
 from stackweave.paths.graph import NONE
 from stackweave.paths.keys import Keys, mix
 from stackweave.paths.wide_ints import Indices
@@ -127,11 +128,17 @@ class Steps(Records):
                 self._protect(fresh)
 
     def back_up(
-        self, steps: Indices, paths: Paths, needs: Needs | None = None, beneath: Indices | None = None
+        self,
+        steps: Indices,
+        paths: Paths,
+        needs: Needs | None = None,
+        beneath: Indices | None = None,
+        whole: Mask | bool = False,
     ) -> None:
-        """Give each step this path as its backup, which ends where the step's present segment does, or delivers.
+        """Give each step this path as its backup.
 
-        A backup that delivers may leave `beneath` extra labels under its own, which only the last switch removes.
+        It ends where the step's present segment does, or its `whole` list of segments, or it delivers. One that
+        delivers may leave `beneath` extra labels under its own, which only the last switch removes.
         """
         labels, own = self.labels, self.label[steps]
         if beneath is not None:
@@ -140,10 +147,8 @@ class Steps(Records):
         ends, _ = steer(
             self.topology, paths, labels.stacks.length[labels.stack[own]], self.backups.hops, needs
         )
-        delivers = self.topology.link[last] == NONE
-        segments = self.listed(
-            ends, STEERED, np.where(delivers, EMPTY, labels.lists.rest[labels.segments[own]])
-        )
+        done = (self.topology.link[last] == NONE) | whole
+        segments = self.listed(ends, STEERED, np.where(done, EMPTY, labels.lists.rest[labels.segments[own]]))
         # Use a single binding label, since a group's bucket cannot push two. The next switch expands it.
         tops = self._hand_on(first, own, segments, unfold=False)
         self.backup_arc[steps], self.backup_top[steps], self.backup_end[steps] = first, tops, last
@@ -246,19 +251,19 @@ class Steps(Records):
             return
         tunnel, landing = rise < 0, np.append(graph.head, np.arange(graph.size))[ends]
         heights, depths = labels.stacks.length[labels.stack[own]] - tunnel, labels.depth[own]
-        neighbour = topology.switch[graph.head[arcs]]
-        needed = (neighbour == topology.switch[landing]) | (neighbour == topology.switch[self.state[steps]])
-        needs = Needs(
+        near = Needs(
             state=self.state[steps],
             landing=landing,
-            carries=np.where(tunnel, graph.protocol[landing], NONE),
-            room=np.array([topology.hops.room(height) for height in range(heights.max() + 1)])[heights],
+            carries=tunnel * carrying(np.zeros_like(steps), graph.protocol[landing], graph.protocols),
+            room=self._rooms(heights),
             link=topology.link[arcs],
-            switch=np.where(needed, NONE, neighbour),
+            switch=topology.switch[graph.head[arcs]],
             labels=depths * (depths > self._most.min()),
             converts=np.ones_like(steps),
         )
-        paths, met = self.backups.find(needs)
+        binding = (manner == ORDINARY) & (labels.lists.length[labels.segments[own]] > 1)
+        choices = self._choices(own, near, binding & (landing < topology.first_sink))
+        paths, met = self.backups.find(*choices)
         # The packet will need the label beneath its tunnel's, and on some wires a conversion would lose that.
         fragile = tunnel & (landing < topology.first_sink)
         stacks, which = np.unique(labels.stack[own[fragile]], return_inverse=True)
@@ -269,11 +274,55 @@ class Steps(Records):
         if fragile.any():
             converts_beneath = (graph.kind[paths.arcs] == Kind.CONVERT) & (paths.heights(graph.rise) < 0)
             harmful = paths.owners[converts_beneath]
-            needs.converts[harmful[fragile[harmful]]] = False
-            paths, met = self.backups.find(needs)
+            near.converts[harmful[fragile[harmful]]] = False  # All the choices share this column.
+            paths, met = self.backups.find(*choices)
         found = np.flatnonzero(paths.lengths)
         if len(found):
             met = met._replace(converts=(~fragile).astype(np.int64))
-            self.back_up(
-                steps[found], paths if len(found) == len(steps) else paths.take(found), met.take(found)
+            paths, whole = (
+                paths if len(found) == len(steps) else paths.take(found),
+                met.carries != near.carries,
             )
+            self.back_up(
+                steps[found], paths, met.take(found), whole=(whole | (met.landing != landing))[found]
+            )
+
+    def _choices(self, own: Indices, near: Needs, binding: Mask) -> list[tuple[Needs, Mask]]:
+        """Avoid the next switch, or else only the link.
+
+        A `binding` label knows what follows its tunnel, so its backup may also skip the switch after the tunnel.
+        """
+        switch, any_switch = self.topology.switch, np.full_like(own, NONE)
+        leaves = near.switch != switch[near.state]
+        avoids = leaves & (near.switch != switch[near.landing])
+        choices = [
+            (near._replace(switch=np.where(avoids, near.switch, NONE)), avoids | ~binding),
+            (near._replace(switch=any_switch), avoids | binding),
+        ]
+        if binding.any():
+            far, binding = self._past_all_segments(own, near, binding)
+            choices.insert(1, (far, binding & leaves & (near.switch != switch[far.landing])))
+            choices.append((far._replace(switch=any_switch), binding))
+        return choices
+
+    def _rooms(self, heights: Indices) -> Indices:
+        return np.array([self.topology.hops.room(height) for height in range(heights.max() + 1)])[heights]
+
+    def _past_all_segments(self, own: Indices, near: Needs, wanted: Mask) -> tuple[Needs, Mask]:
+        """The needs that end where the last segments of these labels do, and the `wanted` rows that have one.
+
+        The labels are ordinary, so each segment is a tunnel, but for a last one that leads to hosts.
+        """
+        graph, labels, lists = self.topology.graph, self.labels, self.labels.segments[own]
+        wanted = wanted & (labels.lists.length[lists] * (graph.protocols + 1).bit_length() < 63)
+        landing, carries = near.landing.copy(), np.zeros_like(own)
+        heights, at = labels.stacks.length[labels.stack[own]], np.flatnonzero(wanted)
+        while len(at):
+            ends = labels.lists.first[lists[at]]
+            landing[at] = np.append(graph.head, np.arange(graph.size))[ends]
+            inside = at[ends < labels.kinds.arcs]
+            carries[inside] = carrying(carries[inside], graph.protocol[landing[inside]], graph.protocols)
+            heights[inside] -= 1
+            lists[at] = labels.lists.rest[lists[at]]
+            at = at[lists[at] != EMPTY]
+        return near._replace(landing=landing, carries=carries, room=self._rooms(heights)), wanted
