@@ -37,19 +37,7 @@ class Endpoint(NamedTuple):
         return f"[{self.host}]:{self.port}" if ":" in self.host else f"{self.host}:{self.port}"
 
     def listen(self) -> socket.socket:
-        family = socket.AF_INET6 if ":" in self.host else socket.AF_INET
-        listener = socket.socket(family)
-        try:
-            listener.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
-            listener.bind((self.host, self.port))
-            listener.listen(4096)
-        except OSError as error:
-            listener.close()
-            cause = "the port is in use" if error.errno == errno.EADDRINUSE else error.strerror
-            raise StackweaveError(
-                f"cannot listen on {self}: {cause}; choose another with {self.option}"
-            ) from None
-        return listener
+        return self._open(listening=True)
 
     def claim(self) -> "Endpoint":
         """Check that this address is free, and turn port 0 into a port that is.
@@ -57,11 +45,27 @@ class Endpoint(NamedTuple):
         That port is left with a closed connection in TIME_WAIT. For the next minute the kernel then gives it to
         no other program that asks for any port, while `listen` can still take it.
         """
-        with self.listen() as listener:
+        # A given port is only bound, since a switch that got in now would be cut off again.
+        with self._open(listening=not self.port) as bound:
             if not self.port:
-                with suppress(OSError), socket.create_connection(listener.getsockname()[:2], 1):
-                    listener.accept()[0].close()
-            return self._replace(port=listener.getsockname()[1])
+                with suppress(OSError), socket.create_connection(bound.getsockname()[:2], 1):
+                    bound.accept()[0].close()
+            return self._replace(port=bound.getsockname()[1])
+
+    def _open(self, listening: bool) -> socket.socket:
+        bound = socket.socket(socket.AF_INET6 if ":" in self.host else socket.AF_INET)
+        try:
+            bound.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+            bound.bind((self.host, self.port))
+            if listening:
+                bound.listen(4096)
+        except OSError as error:
+            bound.close()
+            cause = "the port is in use" if error.errno == errno.EADDRINUSE else error.strerror
+            raise StackweaveError(
+                f"cannot listen on {self}: {cause}; choose another with {self.option}"
+            ) from None
+        return bound
 
 
 def address_of(listener: socket.socket) -> Endpoint:
