@@ -4,15 +4,14 @@ BIN := .venv/bin
 INSTALLED := .venv/.installed
 RYU := .venv/.ryu
 
-.PHONY: demo test lint bench install ryu packages clean
+.PHONY: demo test lint bench install ryu packages test-packages clean
 
 demo: install
 	$(BIN)/stackweave demo
 
 # Many tests start a process, which without bytecode would compile the source anew. Many also wait for switches,
 # so four workers pay even on two cores.
-test: install lint
-	@scripts/install-packages --tests
+test: install lint test-packages
 	@$(BIN)/python -m compileall -q controller
 	scripts/private $(BIN)/pytest --numprocesses=4 --dist=worksteal $(TESTS)
 
@@ -33,6 +32,9 @@ ryu: $(RYU)
 
 packages:
 	@PYTHON=$(PYTHON) scripts/install-packages
+
+test-packages: packages
+	@PYTHON=$(PYTHON) scripts/install-packages --tests
 
 $(INSTALLED): pyproject.toml setup.py | packages
 	$(PYTHON) -m venv .venv
