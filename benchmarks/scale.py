@@ -178,6 +178,7 @@ def flap(lab: Emulation, flaps: int, targets: Targets) -> None:
                 lab.network.set_link(link, up)
                 lab.run(0.05)
         lab.converge()
+        lab.run(1)
         sizes.append(lab.megabytes())
     print(f"MB after each {flaps // 5} flaps: {[round(size) for size in sizes]}")
     targets.at_most("memory at the end, over that after the first fifth", sizes[-1] / sizes[0], 1.05)

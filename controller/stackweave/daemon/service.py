@@ -23,7 +23,7 @@ from stackweave.control.intent.resume import Resumption, resume
 from stackweave.daemon.http import serve_http
 from stackweave.daemon.keeper import Alone, Keeper
 from stackweave.daemon.listeners import Endpoint, address_of
-from stackweave.daemon.process import tune_process
+from stackweave.daemon.process import trim_after_bursts, tune_process
 from stackweave.daemon.settings import Settings
 from stackweave.errors import StackweaveError
 from stackweave.flows.choices import Choices
@@ -78,6 +78,8 @@ def start_controller(
                 _reload(controller, keeper, net)
 
     threading.Thread(target=reload_on_request, name="reload", daemon=True).start()
+    trim = partial(trim_after_bursts, lambda: controller.snapshot.converged)
+    threading.Thread(target=trim, name="trim", daemon=True).start()
     return controller, keeper
 
 

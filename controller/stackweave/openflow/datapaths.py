@@ -168,13 +168,18 @@ class _ReadAhead:
     def __getattr__(self, name: str) -> Any:
         return getattr(self._connection, name)
 
+    def settimeout(self, seconds: float) -> None:
+        """Set none. Ryu only reads again after one, and eventlet would make a timer for every wait.
+
+        Heartbeats find a dead switch.
+        """
+        self._connection.settimeout(None)
+
     def recv(self, size: int) -> bytes:
         if not self._unread:
             try:
                 self._unread = memoryview(self._connection.recv(1 << 16))
-            except ssl.SSLError as error:
-                if "timed out" in str(error):
-                    raise
+            except ssl.SSLError:
                 return b""
         data, self._unread = self._unread[:size], self._unread[size:]
         return bytes(data)
