@@ -193,6 +193,14 @@ def test_what_the_file_states_is_enforced_and_a_mismatch_is_reported(stated, kin
     assert (site.settle().problems, site.delivered) == (set(), where(site.hosts["h1"]))
 
 
+def test_a_host_with_another_address_is_reported_though_it_never_speaks():
+    hosts = {f"h{n}": {"at": f"s{n}", "port": 1, "address": f"10.0.0.{n * n}"} for n in (1, 2)}
+    site = Site(ring(), ring(hosts=hosts)).settle()
+    assert site.problems == {("host-silent", "h2")}
+    site.plug_in("s2", 1, "10.0.0.4", OTHER)
+    assert site.settle(10).problems == set()
+
+
 @pytest.mark.parametrize("file", [None, ring()])
 def test_a_host_that_alternates_two_mac_addresses_changes_no_rule(file):
     site = Site(ring(), file).speak()

@@ -71,11 +71,15 @@ class Matching:
             if not host.host.port and self._hosts.station(host):
                 yield port_pin(host.host, host.port, heard=True)
 
-    def report_silent(self) -> None:
+    def report_silent(self, others_answer: bool) -> None:
+        """A host that has never answered counts only if others do. A test bench may have no hosts at all."""
         for host in self._wiring.attachments:
-            gone = self._hosts.absent(host) and self._hosts.last_mac(host) and self._hosts.port_is_up(host)
+            heard = self._hosts.last_mac(host)
+            expected = heard or (others_answer and host.host.address)
+            gone = expected and self._hosts.absent(host) and self._hosts.port_is_up(host)
             if gone and self._is_declared(host) and host.host.name not in self._settled:
-                text = f"{host.host.name} no longer answers for {host.address.ip} on port {place_of(host)}"
+                verb = "no longer answers" if heard else "has never answered"
+                text = f"{host.host.name} {verb} for {host.address.ip} on port {place_of(host)}"
                 self._report(
                     "host-silent", host, text, "Check that it is up and plugged in, and has that address."
                 )

@@ -213,7 +213,7 @@ class Learning(Concern):
         if self._linked:
             matching.make_way(self._linked, {name: switch.ports for name, switch in named.items()})
         strangers = {station for station in unclaimed if not matching.stranger(station)}
-        matching.report_silent()
+        matching.report_silent(self._stations.any_answered)
         self.report(matching.problems, after=_MISMATCH_AFTER)
         learnt, pins = intent.learnt, matching.pins
         if learnt:

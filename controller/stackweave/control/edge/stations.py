@@ -107,6 +107,7 @@ class Stations(Concern):
         """`most` limits the stations of a port, apart from the hosts that the network has there."""
         super().__init__(out)
         self.by_address: dict[Ip, dict[Station, _Watch]] = {}
+        self.any_answered = False
         self._role, self._current, self._switches, self._most = role, current, switches, most
         self._on: dict[str, dict[int, set[Station]]] = defaultdict(lambda: defaultdict(set))
         self._packet_ins, self._switch_rate = Rate(100, 300), Rate(NEIGHBOUR_RATE / 2, NEIGHBOUR_RATE / 2)
@@ -180,6 +181,7 @@ class Stations(Concern):
         else:
             station = Station(heard.sender, place, frame.mac)
             if routable(heard.sender) and place.vlan != 0xFFF:
+                self.any_answered |= not heard.wanted
                 self._hear(station)
             if heard.wanted:
                 self.out.tell(Asked(station, heard.wanted))
