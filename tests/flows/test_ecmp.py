@@ -14,7 +14,7 @@ from stackweave.flows.checking.failures import single_failures
 from stackweave.flows.checking.walker import Fate, Walker
 from stackweave.flows.choices import Choices
 from stackweave.flows.modes import compile_network, router_for
-from stackweave.flows.packet import TCP, Packet
+from stackweave.flows.packet import TCP, UDP, Packet
 from stackweave.flows.verify import verify
 from stackweave.flows.wires import WIRES
 from stackweave.lab.dummy import dummy_network
@@ -104,12 +104,12 @@ def test_verify_finds_a_fault_on_any_of_the_paths():
     assert [f.protected for f in failures if f.kind == "node" and "core" in f.at[0]] == [2] * 4
 
 
-def send(dummy, program, ports):
-    """For each TCP source port, the switches that its packet left."""
-    packet = Packet.between(*program.wiring.hosts.values())._replace(ip_proto=TCP)
+def send(dummy, program, ports, protocol=TCP):
+    """For each source port, the switches that its packet left."""
+    packet = Packet.between(*program.wiring.hosts.values())._replace(ip_proto=protocol)
     for first in range(0, len(ports), 25):
         for port in (burst := ports[first : first + 25]):
-            header = port.to_bytes(2) + (5001).to_bytes(2) + bytes(8) + b"\x50" + bytes(7)
+            header = port.to_bytes(2) + (5001).to_bytes(2) + (24).to_bytes(2) + bytes(6) + b"\x50" + bytes(7)
             dummy.send("h1", packet.encode(header + b"flow"))
         assert all(dummy.receive("h2") for _ in burst)
     passed = {port: [] for port in ports}
@@ -133,6 +133,17 @@ def test_open_vswitch_spreads_flows_over_a_fat_trees_cores(wire):
         assert all(sorted(switches) == sorted(first[port]) for port, switches in again.items())
         dummy.set_link(0, up=False)
         assert all("edge10" in switches for switches in send(dummy, program, range(20_000, 20_050)).values())
+
+
+@pytest.mark.ovs
+def test_open_vswitch_spreads_udp_flows_once_it_hashes_their_ports():
+    program = compile_network(UPLINKS, Choices(ecmp=True))
+    with dummy_network(program.network) as dummy:
+        dummy.install(program)
+        dummy.ovs.hash_udp_ports("a")
+        first, again = (send(dummy, program, range(1, 101), UDP) for _ in range(2))
+    assert first == again
+    assert 30 < sum("c" in switches for switches in first.values()) < 70
 
 
 @pytest.mark.ovs

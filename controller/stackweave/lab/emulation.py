@@ -128,6 +128,8 @@ def emulating(
             each.wait_until_listening()
         wire = controller.status()["wire"]
         mininet.start()
+        for bridge in list(names.bridge.values())[:1]:
+            switch.hash_udp_ports(bridge)
         if wire_named(wire).real_headers:
             provisioner = Provisioner(switch, network)
             provisioner.provision()

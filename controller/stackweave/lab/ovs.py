@@ -32,6 +32,10 @@ class OpenVSwitch:
         """Several commands in one transaction."""
         return self.call("ovs-vsctl", "--timeout=120", *(word for each in commands for word in ("--", *each)))
 
+    def hash_udp_ports(self, bridge: str) -> None:
+        """Make the select groups of this bridge's whole datapath tell UDP flows apart, as they do TCP's."""
+        self.call("ovs-appctl", "dpif/set-dp-features", bridge, "max_hash_alg", "0")
+
     def ofctl(self, *arguments: str, stdin: str = "") -> str:
         return self.call("ovs-ofctl", "-O", "OpenFlow13", *arguments, stdin=stdin)
 
