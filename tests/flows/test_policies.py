@@ -93,6 +93,12 @@ def test_the_segment_list_is_as_short_as_the_path_allows(via, segments):
     assert placement.segments == segments
 
 
+def test_a_switch_that_ends_a_tunnel_and_delivers_is_one_segment():
+    assert compile_network(load("4in6"), None, [Policy("p", "h1", "h2")]).placements["p"].segments == (
+        "lyon",
+    )
+
+
 def test_policies_share_their_transit_rules_and_disturb_no_others():
     def rules(*policies):
         program = compile_network(GEANT, Choices(), policies)

@@ -119,18 +119,13 @@ def _carried(
                 f"the rules carry packets between hosts, and {name!r} is a node", source="--labels"
             )
 
-    from stackweave.flows.checking.walker import Fate, Walker
     from stackweave.flows.modes import compile_network
-    from stackweave.flows.packet import Packet
 
     program = compile_network(network)
     if not (path := program.router.path(source, destination)) or not path.hops:
         return path, []
-    sender, receiver = program.wiring.hosts[source], program.wiring.hosts[destination]
-    if program.carries(sender.host, receiver.host):
-        trace = Walker(program).walk(sender.plug, Packet.between(sender, receiver))
-        if trace.fate is Fate.DELIVERED:
-            return path, [[], *([shim.label for shim in packet.labels] for _, packet in trace.crossings)]
+    if labels := program.labels and program.labels.along(path):
+        return path, [list(map(int, own)) for own in labels]
     warn(f"the labels wire does not carry {source} to {destination}, so no labels are drawn")
     return path, []
 

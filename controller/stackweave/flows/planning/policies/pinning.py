@@ -146,10 +146,10 @@ class Pins:
         return [
             Pinned(
                 step,
-                tuple(node or kinds.spelt(offset + end)[1] for end, node in own),
+                tuple(node or kinds.spelt(offset + end)[1] for end, node in path),
                 tuple((offset + end, node) for end, node in own if node and owned),
             )
-            for step, offset, own in zip(first_steps, offsets.tolist(), listed, strict=True)
+            for step, offset, path, own in zip(first_steps, offsets.tolist(), segments, listed, strict=True)
         ]
 
     def _protected(self, routes: list[Route], pinned: list[Pinned]) -> list[Pinned]:
