@@ -9,7 +9,12 @@ from typing import NamedTuple
 from stackweave.errors import StackweaveError
 from stackweave.flows.choices import Choices
 from stackweave.flows.labels import HopLabels, Labels, ends_of
+from stackweave.flows.planning.planner import Planner
 from stackweave.flows.policy import Policy
+from stackweave.flows.wires import wire_named
+from stackweave.flows.writing.labelling import Labelling
+from stackweave.flows.writing.meanings import Meanings
+from stackweave.network.addressing import assign_wiring
 from stackweave.network.model import Host, Network
 from stackweave.paths.path import Path
 from stackweave.paths.queries.query import Constraints, Query
@@ -43,7 +48,7 @@ class PathLabels:
             return Labelled(None, None)
         if self._with_hosts >= (ends := {switch for switch, _ in ends_of(path)}):
             labels = self._installed or self._of_all_hosts
-            labels = labels or self._compiled(tuple(host for host in self._network.hosts if host.at in ends))
+            labels = labels or self._planned(tuple(host for host in self._network.hosts if host.at in ends))
             if found := labels and labels.along(path, policy):
                 return Labelled(found, True)
         return Labelled(self._foreseen(path, query) if query and affordable else None, False)
@@ -63,7 +68,7 @@ class PathLabels:
         links = tuple((hop.source, hop.target) for hop in path.hops if hop.link is not None)
         pinned = replace(asked, metric="cost", constraints=Constraints(), segment_list=links)
         for policy in (None, asked, pinned):
-            labels = self._compiled((sender, receiver), policy)
+            labels = self._planned((sender, receiver), policy)
             if found := labels and labels.along(path, policy.name if policy else None):
                 return found
         return None
@@ -72,19 +77,20 @@ class PathLabels:
     def _of_all_hosts(self) -> Labels | None:
         network = self._network
         return (
-            self._compiled(network.hosts) if len(network.nodes) * len(network.hosts) <= _MOST_CELLS else None
+            self._planned(network.hosts) if len(network.nodes) * len(network.hosts) <= _MOST_CELLS else None
         )
 
-    def _compiled(self, hosts: tuple[Host, ...], policy: Policy | None = None) -> Labels | None:
-        """Compile the network with these hosts, and return its labels.
+    def _planned(self, hosts: tuple[Host, ...], policy: Policy | None = None) -> Labels | None:
+        """Plan the network with these hosts, and return its labels. No rule is written.
 
         Backups are computed only with a policy, whose labels depend on them.
         """
-        from stackweave.flows.modes import compile_network  # Not at the top, since modes imports this module.
-
-        choices = Choices(wire=self._wire, protect=policy is not None)
+        wire, planner = wire_named(self._wire), Planner(Choices(protect=policy is not None))
         with suppress(StackweaveError):
-            return compile_network(
-                replace(self._network, hosts=hosts), choices, [policy] if policy else []
-            ).labels
+            wire.check_profiles(self._network)
+            network = wire.carried(replace(self._network, hosts=hosts))[0]
+            writer = wire.writer(network, wiring := assign_wiring(network), None)
+            plan = planner.plan(network, wiring, writer.carriage, [policy] if policy else [])
+            labelling = Labelling(plan, writer, None)
+            return Meanings(plan, writer, labelling, labelling.numbers({}))
         return None
