@@ -1,13 +1,15 @@
 """The compiled rules carry the computed routes, and are as many as `flows` says."""
 
+from collections import Counter
 from dataclasses import replace
 from ipaddress import ip_address, ip_network
+from itertools import permutations
 
 import networkx as nx
 import pytest
 
 from compact.cases import joined_pairs, plain, random_choices, random_network, scale_free, with_hosts
-from stackweave import Host, Link
+from stackweave import Host, Link, load
 from stackweave.compact.encoding import rule_counts
 from stackweave.compact.options import SCHEMES, Options
 from stackweave.compact.routing import build
@@ -16,8 +18,9 @@ from stackweave.flows.choices import Choices
 from stackweave.flows.compact.program import fixed_rules
 from stackweave.flows.modes import compile_network
 from stackweave.flows.packet import Packet
-from stackweave.flows.rules import IN_PORT, DecTtl, Output, Role
+from stackweave.flows.rules import IN_PORT, DecTtl, Output, Role, mac_text
 from stackweave.flows.verify import verify
+from stackweave.network.profiles import Profile
 
 
 def compiled(network, scheme):
@@ -37,6 +40,40 @@ def test_rules_carry_the_computed_routes_and_are_counted_exactly(scheme):
     for seed in range(400, 406):
         network = with_hosts(random_network(seed, 40), 24, seed, ("ipv4", "ipv6") if seed % 2 else ("ipv4",))
         assert_verified(compile_network(network, random_choices(scheme, seed)))
+
+
+def test_auto_fits_switches_that_hold_each_route_once_for_each_port():
+    def flat(most):
+        network = with_hosts(scale_free(20), 60, 1, ("ipv4",))
+        nodes = [replace(node, profile=Profile.of("pica8"), max_flows=most) for node in network.nodes]
+        return replace(network, nodes=nodes)
+
+    most = max(map(len, compiled(flat(None), "shortest").rules.values())) * 3 // 4
+    program = compiled(flat(most), "auto")
+    assert verify(program).problems == []
+    counted = rule_counts(program.router.routing) + fixed_rules(program.network)
+    held = [len(rules) for rules in program.rules.values()]
+    assert (counted >= held).all() and counted.max() < 1.15 * max(held)
+
+
+def test_every_label_on_a_link_is_listed_for_the_switch_that_gets_it():
+    program = compiled(load("geant"), "dcr")
+    walker, peers, seen = Walker(program), program.wiring.peers(), Counter()
+    listed = {(each.label, switch): each.kind for each in program.meanings() for switch in each.switches}
+    for sender, receiver in permutations(program.wiring.hosts.values(), 2):
+        usual = walker.walk(sender.plug, sent := Packet.between(sender, receiver))
+        for down in [(), *([plug] for plug, _ in usual.crossings[:1])]:
+            for plug, packet in walker.walk(sender.plug, sent, down).crossings:
+                if packet.vlan or packet.eth_src >> 40 == 0x0E:
+                    seen[listed[packet.vlan or mac_text(packet.eth_src), peers[plug].switch]] += 1
+    assert seen["tunnel"] and seen["adjacency"]
+
+
+def test_pairs_that_need_a_translation_are_named():
+    assert (
+        "pairs of an IPv4 and an IPv6 host get no route: h4 <-> h6;"
+        in compiled(load("translate"), "dcr").notes[0]
+    )
 
 
 @pytest.mark.parametrize("protocol", ["ipv4", "ipv6"])

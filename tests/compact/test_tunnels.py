@@ -90,7 +90,7 @@ def assert_delivers_within_the_bound(network, choices):
             assert (route.cost, route.least) == pytest.approx((float(cost), best))
             routes.append(route)
             stretches += [float(cost) / best] if best else [] if cost else [1]
-    assert set(routing.pins.one_way_names()) == {(a, b) for a, b in least if (b, a) not in least}
+    assert set(routing.pins.names(routing.pins.one_way)) == {(a, b) for a, b in least if (b, a) not in least}
     joined = {
         (a.name, b.name)
         for a, row in zip(network.hosts, reach(program, network.hosts), strict=True)

@@ -152,4 +152,4 @@ def test_the_commands_show_labels(cli, tmp_path):
     ]
     assert "adjacency 524288 to 786431" in cli("labels", net).out
     assert "02:53:58" in cli("labels", net, "--wire", "mac").out
-    assert cli("labels", net, "--switch", "x").status == cli("labels", net, "--mode", "dcr").status == 2
+    assert cli("labels", net, "--switch", "x").status == 2

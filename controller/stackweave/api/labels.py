@@ -5,7 +5,7 @@ from pydantic import BaseModel, Field, RootModel
 
 from stackweave.api.context import blueprint, context, snapshot
 from stackweave.api.guard import only_known
-from stackweave.flows.labels import SidKind, chosen
+from stackweave.flows.labels import SidKind
 
 routes = blueprint("labels")
 
@@ -39,6 +39,6 @@ def labels(query: LabelFilter) -> list[dict[str, Any]]:
     only_known(query)
     program = snapshot().program
     listed: list[dict[str, Any]] = context().controller.offload(
-        lambda: list(map(asdict, chosen(program, query.switch, query.kind, query.label)))
+        lambda: list(map(asdict, program.meanings(query.switch, query.kind, query.label)))
     )
     return listed

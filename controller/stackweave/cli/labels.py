@@ -7,7 +7,7 @@ from stackweave.cli._choices import open_program, with_choices
 from stackweave.cli._options import SWITCHES, Json, Net
 from stackweave.cli._output import counted, print_json, print_table
 from stackweave.flows.choices import Choices
-from stackweave.flows.labels import SidKind, chosen
+from stackweave.flows.labels import SidKind
 from stackweave.network.lint import some
 
 PANEL = SWITCHES
@@ -30,7 +30,7 @@ def command(
     Example: `stackweave labels nested`
     """
     program = open_program(net, choices)
-    listed = chosen(program, switch, kind, label)
+    listed = program.meanings(switch, kind, label)
     if as_json:
         print_json(list(map(asdict, listed)))
         return

@@ -75,7 +75,7 @@ def fitted(blank: CompactRouting, options: Options, earlier: Encoding | None = N
         routing = encoding.routing
         extras = routing.by_switch(np.bincount(p.extras.node, minlength=p.domain.size) for p in routing.parts)
         excess = np.maximum(encoding.rules - blank.room, 0)
-        if not excess.any() or (excess > extras).any():
+        if not excess.any() or (excess > extras * routing.copies).any():
             break
         held_back += excess + np.where(excess > 0, np.maximum(blank.room, 0) // 16 + 1, 0)
         encoding = encode(rebuild(blank, options, held_back), earlier)
@@ -96,7 +96,7 @@ def choose(network: Network, base: Options, fixed: Longs, anchors: tuple[Anchors
     large = sum(domain.size * len(domain.home) for domain in domains) >= _LARGE
     need = fixed.copy()
     for domain in domains:
-        need[domain.switch] += len(domain.home)
+        need[domain.switch] += len(domain.home) * blank.copies[domain.switch]
     if large and (need > limits).any():
         search.record(full, need, None)
     else:

@@ -39,6 +39,7 @@ def encode(routing: CompactRouting, earlier: Encoding | None = None) -> Encoding
     )
     for site in outlying:
         held[site.switch] += len(served[site])
+    held *= routing.copies
     exits = plan_exits(routing, foldings, held, earlier.exits if earlier else Exits())
     return Encoding(routing, foldings, outlying, exits, held + exits.rules(routing))
 

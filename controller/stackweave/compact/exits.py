@@ -68,7 +68,7 @@ class Exits:
 
     def tunnel_rules(self, routing: CompactRouting) -> Longs:
         directions = [self.steps[step].crossing.direction for step in self.labelled]
-        return np.bincount(routing.bypasses.sender[directions], minlength=len(routing.room))
+        return routing.copies * np.bincount(routing.bypasses.sender[directions], minlength=len(routing.room))
 
     def rules(self, routing: CompactRouting) -> Longs:
         """How many rules each switch holds for tunnels, exits and bypasses."""

@@ -26,24 +26,24 @@ SitePair = tuple[Site, Site]
 class Pins:
     """`paths` has None for hosts of one switch that no path joins: their packets are dropped.
 
-    The pairs in `one_way` have a feasible path from the first site to the second, and none back. `untranslated`
-    counts the pairs of an IPv4 and an IPv6 host that have paths both ways.
+    The pairs in `one_way` have a feasible path from the first site to the second, and none back. Those in
+    `untranslated` have paths both ways, but the first site speaks IPv4 and the second IPv6.
     """
 
     served: Mapping[Site, Sequence[Destination]] = field(default_factory=dict)
     paths: Mapping[SitePair, Leg | None] = field(default_factory=dict)
     one_way: Sequence[SitePair] = ()
-    untranslated: int = 0
+    untranslated: Sequence[SitePair] = ()
 
     def pairs(self, source: Site, target: Site) -> int:
         """How many pairs of destinations two sites have."""
         return len(self.served[source]) * (len(self.served[target]) - (source == target))
 
-    def one_way_count(self) -> int:
-        return sum(self.pairs(*sites) for sites in self.one_way)
+    def count(self, pairs: Sequence[SitePair]) -> int:
+        return sum(self.pairs(*sites) for sites in pairs)
 
-    def one_way_names(self) -> Iterator[tuple[str, str]]:
-        for source, target in self.one_way:
+    def names(self, pairs: Sequence[SitePair]) -> Iterator[tuple[str, str]]:
+        for source, target in pairs:
             yield from ((a.name, b.name) for a in self.served[source] for b in self.served[target])
 
     def within(self, tables: Tables) -> Flags | None:
@@ -86,7 +86,7 @@ def pin(
         served,
         {pair: overlay.leg(*pair, to_host=True) for pair in named(wanted)},
         named(feasible & ~feasible.T & same_version),
-        int(count @ (feasible & feasible.T & ~same_version) @ count),
+        named(feasible & feasible.T & (version[:, None] < version)),
     )
 
 

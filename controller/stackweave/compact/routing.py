@@ -1,6 +1,6 @@
 """One scheme's tables for a whole network."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import islice
@@ -12,7 +12,7 @@ from stackweave.compact.arrays import FAR, Longs
 from stackweave.compact.bypasses import Bypasses
 from stackweave.compact.domains import Terrain, split
 from stackweave.compact.options import Options
-from stackweave.compact.pins import Pins, pin
+from stackweave.compact.pins import Pins, SitePair, pin
 from stackweave.compact.schemes import build_tables
 from stackweave.compact.tables import Tables
 from stackweave.network.drain import with_tolls
@@ -47,6 +47,10 @@ class CompactRouting:
             for part in self.parts
             for address, destination in reversed(list(enumerate(part.domain.destinations)))
         }
+
+    @cached_property
+    def copies(self) -> Longs:
+        return copies_of(self.network)
 
     def by_switch(self, counts: Iterable[Longs]) -> Longs:
         """Add up figures for the nodes of each part, in the order of the network's nodes."""
@@ -127,7 +131,7 @@ def rebuild(routing: CompactRouting, options: Options, held_back: Longs | int = 
     room = routing.lasting_room - held_back
     if options.scheme == "budget" and options.protect:
         room = room - routing.bypasses.reserve({domain.protocol for domain in terrain.domains}, room)
-    addresses = np.zeros(len(room))
+    room, addresses = room // routing.copies, np.zeros(len(room))
     for domain in terrain.domains:
         addresses[domain.switch] += len(domain.home)
     parts = tuple(
@@ -145,13 +149,34 @@ def limits_of(network: Network) -> Longs:
     return np.array([min(node.max_flows or FAR, FAR) for node in network.nodes], np.int64)
 
 
+def copies_of(network: Network) -> Longs:
+    """At most how many times each switch holds a route.
+
+    A switch that merges its first two tables has a copy for each rule that admits packets from a link or a host.
+    """
+    copies = {node.name: 0 for node in network.nodes if node.profile and node.profile.traits.merges_tables}
+    for link in network.links if copies else ():
+        for name in (link.source, link.target):
+            if name in copies:
+                copies[name] += 1
+    for host in network.hosts:
+        if host.at in copies:
+            copies[host.at] += max(len(host.protocols), len(host.addresses)) + len(host.routes)
+    own_host = not network.hosts
+    return np.array(
+        [max(1, copies[n] + own_host) if n in copies else 1 for n in network.node_index], np.int64
+    )
+
+
 def _left_out(pins: Pins) -> Iterator[str]:
-    if count := pins.one_way_count():
-        named = ", ".join(f"{a} -> {b}" for a, b in islice(pins.one_way_names(), _NAMED))
-        more = f" and {count - _NAMED:,} more" if count > _NAMED else ""
-        yield f"pairs with a feasible path only one way get no route: {named}{more}"
+    def listed(pairs: Sequence[SitePair], joint: str) -> str:
+        named, count = ", ".join(map(joint.join, islice(pins.names(pairs), _NAMED))), pins.count(pairs)
+        return named + (f" and {count - _NAMED:,} more" if count > _NAMED else "")
+
+    if pins.count(pins.one_way):
+        yield f"pairs with a feasible path only one way get no route: {listed(pins.one_way, ' -> ')}"
     if pins.untranslated:
         yield (
-            "IPv4 and IPv6 hosts have paths between them, but get no route: the compact modes do not "
-            "translate a host's packet, as the multilayer mode does with --wire native"
+            f"pairs of an IPv4 and an IPv6 host get no route: {listed(pins.untranslated, ' <-> ')}; only the "
+            "multilayer mode with --wire native translates a host's packet"
         )

@@ -3,13 +3,9 @@
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from enum import StrEnum
-from typing import TYPE_CHECKING, Protocol
+from typing import Protocol
 
-from stackweave.errors import InputError
 from stackweave.paths.path import Path
-
-if TYPE_CHECKING:
-    from stackweave.flows.program import Program
 
 Spelt = int | str
 """A label as a capture shows it: a number, or an address on the wires that carry labels in addresses."""
@@ -69,20 +65,3 @@ def ends_of(path: Path) -> tuple[tuple[str, str], tuple[str, str]]:
         (first.target if first.link is None else first.source, first.function.takes),
         (last.source if last.link is None else last.target, last.stack[-1]),
     )
-
-
-def chosen(
-    program: "Program", switch: str | None = None, kind: SidKind | None = None, label: str | None = None
-) -> list[Meaning]:
-    """The program's labels that match what is given, by kind and then by label."""
-    if program.labels is None:
-        raise InputError("only the multilayer mode has segments; `flows` explains a compact mode's labels")
-    if switch is not None:
-        program.network.node(switch)
-    kept = (
-        each
-        for each in program.labels
-        if kind in (None, each.kind) and label in (None, str(each.label)) and switch in (None, *each.switches)
-    )
-    order = list(SidKind)
-    return sorted(kept, key=lambda each: (order.index(each.kind), isinstance(each.label, str), each.label))

@@ -8,7 +8,7 @@ from typing import Any, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
-from stackweave.flows.labels import Labels
+from stackweave.flows.labels import Labels, Meaning, SidKind
 from stackweave.flows.pipelines import STANDARD, Pipeline
 from stackweave.flows.policy import Placement
 from stackweave.flows.rows import Rows
@@ -107,7 +107,7 @@ class Program:
     pipelines: Mapping[str, Pipeline] = field(default_factory=dict)
     """The pipeline of each switch that does not use the standard one."""
     labels: Labels | None = field(default=None, compare=False, repr=False)
-    """What its labels mean, in the multilayer mode."""
+    """What its labels mean."""
 
     def pipeline(self, switch: str) -> Pipeline:
         return self.pipelines.get(switch, STANDARD)
@@ -130,6 +130,24 @@ class Program:
     def seen_by(self, viewer: Attachment, host: Attachment) -> Attachment:
         """`host`, with the address that `viewer` uses for it."""
         return self.services.seen_by(viewer, host) if self.services else host
+
+    def meanings(
+        self, switch: str | None = None, kind: SidKind | None = None, label: str | None = None
+    ) -> list[Meaning]:
+        """The labels that match what is given, by kind and then by label."""
+        if switch is not None:
+            self.network.node(switch)
+        kept = (
+            each
+            for each in self.labels or ()
+            if kind in (None, each.kind)
+            and label in (None, str(each.label))
+            and switch in (None, *each.switches)
+        )
+        order = list(SidKind)
+        return sorted(
+            kept, key=lambda each: (order.index(each.kind), isinstance(each.label, str), each.label)
+        )
 
     def overfull(self) -> list[str]:
         """The switches that have more rules than their `max_flows`."""

@@ -37,6 +37,11 @@ class Traits:
     set_pipeline: bool = False
     """Whether to declare the tables with a table-features request, which erases the switch's rules."""
 
+    @property
+    def merges_tables(self) -> bool:
+        """Whether admission and ingress must share the first table."""
+        return len(self.tables) < 4 or not self.metadata
+
 
 TRAITS = tuple(field.name for field in fields(Traits))
 

@@ -35,6 +35,11 @@ def tunnel_label(digest: int) -> int:
     return 0x0E << 40 | digest % (1 << 40)
 
 
+def is_written(header: int) -> bool:
+    """Whether a manager has written the waypoint and the label."""
+    return bool(header & _WRITTEN)
+
+
 @dataclass(frozen=True, slots=True)
 class Plane:
     """One protocol's headers. It is `shared` if another protocol's hosts have the same IP version."""

@@ -11,17 +11,18 @@ from stackweave.compact.encoding import Encoding
 from stackweave.compact.fabric import routed_protocols
 from stackweave.compact.options import AUTO, Options
 from stackweave.compact.router import CompactRouter
-from stackweave.compact.routing import CompactRouting, unrouted
+from stackweave.compact.routing import CompactRouting, copies_of, unrouted
 from stackweave.compact.stages import FIRST, LAST
 from stackweave.compact.survey import survey
 from stackweave.flows.choices import Choices
 from stackweave.flows.compact.exits import ExitRules, Tags
 from stackweave.flows.compact.header import NO_TUNNEL, Plane, planes
+from stackweave.flows.compact.labels import HeaderLabels
 from stackweave.flows.compact.rules import ROUTE, DomainRules, aged, pinned_rules
 from stackweave.flows.edge import TO_CONTROLLER, Admission, edge_rules
 from stackweave.flows.program import Program, in_order
 from stackweave.flows.rows import STAGE, Rows
-from stackweave.flows.rules import Rule, SetField
+from stackweave.flows.rules import Role, Rule, SetField
 from stackweave.flows.tables import Tables
 from stackweave.network.addressing import Attachment, Wiring, assign_wiring
 from stackweave.network.functions import protocol_name
@@ -119,11 +120,12 @@ def compile_compact(network: Network, choices: Choices, earlier: Program | None 
     return Program(
         network,
         wiring,
-        in_order(rules),
+        listed := in_order(rules),
         CompactRouter(routing),
         tuple(notes),
         groups={switch: tuple(own.values()) for switch, own in exits.groups.items()},
         unprotected=tuple(exits.unprotected()) if choices.protect else (),
+        labels=HeaderLabels(listed),
         retirement=_Succession(encoding, why, exits.tags, earlier.tables if earlier else {}),
     )
 
@@ -148,7 +150,12 @@ def fixed_rules(network: Network, protocol: str | None = None, choices: Choices 
         for_a_host = int(fixed_rules(alone, None, choices)[0]) - len(
             _frame(bare, lambda _: Admission(), choices)[name]
         )
-    return np.array([len(rules[node.name]) + for_a_host for node in network.nodes], np.int64)
+    counts = {name: len(own) + for_a_host for name, own in rules.items()}
+    routers = {host.at for host in network.hosts if host.routes}
+    for node, copies in zip(network.nodes, copies_of(network).tolist(), strict=True):
+        if copies > 1 and node.name in routers:  # A route to a router merges with each delivery.
+            counts[node.name] += copies * sum(rule.table == Role.DELIVER for rule in rules[node.name])
+    return np.array(list(counts.values()), np.int64)
 
 
 def _frame(

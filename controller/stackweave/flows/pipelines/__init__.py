@@ -28,7 +28,7 @@ class Pipeline:
     @staticmethod
     def of(traits: Traits, foreign_misses: frozenset[int] = frozenset()) -> "Pipeline":
         roles = list(Role)
-        if len(traits.tables) < 4 or not traits.metadata:
+        if traits.merges_tables:
             roles = [Role.CLASSIFY, *[Role.TRANSIT, Role.DELIVER][max(0, 3 - len(traits.tables)) :]]
         tables: dict[int, int] = dict(zip(roles, traits.tables, strict=False))
         taken = foreign_misses.intersection(traits.tables[1 : len(tables)])
