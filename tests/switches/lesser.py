@@ -32,6 +32,7 @@ class Quirks:
     never_splits: bool = False
     late_parts: bool = False
     vendor_field: bool = False
+    added_tag: int = 0
     live_and_down: bool = False
     declared_first: bool = False
     """It has no table until a table-features request sets them."""
@@ -143,6 +144,11 @@ class Lesser:
         if kind == BARRIER_REPLY:
             late, self._late = self._late, []
             return [data, *late]
+        if kind == PACKET_IN and self.quirks.added_tag:
+            at = match_at(data, 24)[1] + 2 + 12
+            return [
+                message(kind, xid, data[8:at] + struct.pack("!HH", 0x8100, self.quirks.added_tag) + data[at:])
+            ]
         if kind == PACKET_IN and self.quirks.vendor_field:
             length, end = int.from_bytes(data[26:28]), match_at(data, 24)[1]
             fields = bytes.fromhex("ffff0008 beba beba 00000001") + data[28 : 24 + length]

@@ -24,8 +24,9 @@ from stackweave.flows.tables import Tables
 from stackweave.lab.controller import controlling
 from stackweave.lab.dummy import dummy_network
 from stackweave.lab.emulated import EmulatedNetwork
+from stackweave.lab.emulated_hosts import EmulatedHosts
 from stackweave.lab.processes import wait_for
-from stackweave.network.addressing import assign_wiring
+from stackweave.network.addressing import Plug, assign_wiring
 from stackweave.openflow import encoding
 from stackweave.openflow.connection import Connection
 from switches.lesser import (
@@ -104,6 +105,24 @@ def test_a_listing_whose_parts_follow_the_barrier_is_no_drift():
     sim = with_b(Quirks(late_parts=True)).converge()
     sim.run(10)
     assert sim.snapshot.converged and "someone else" not in said(sim)
+
+
+def test_a_tag_that_the_switch_adds_to_packet_ins_is_named_and_then_taken_off():
+    def site(profile):
+        hosts = {"h": {"at": "b", "port": 9, "address": "10.0.0.2/24"}}
+        document = {"nodes": {"a": {}, "b": {"profile": profile}}, "links": [["a", "b"]], "hosts": hosts}
+        sim = Simulation(network(document)).connect("a")
+        LesserCord(sim, "b", Quirks(added_tag=10))
+        host = EmulatedHosts(sim.network).add(Plug("b", 9), "10.0.0.2", "52:54:00:00:00:01")
+        sim.run(5)
+        host.ask()
+        sim.run(3)
+        return sim
+
+    assert "from b with the VLAN tag 10, and are ignored; if the switch adds" in said(site({}))
+    sim = site({"added_tag": 10})
+    assert states(sim) == ["up"] and not sim.snapshot.problems
+    assert [mac for *_, mac in delivered_hosts(sim.state.switches.named["b"].held)] == ["52:54:00:00:00:01"]
 
 
 def test_an_error_about_a_bundles_size_falls_back_to_barriers():

@@ -184,6 +184,13 @@ def _decode(kind: int, rest: bytes, depth: int) -> tuple[Packet, bytes, bytes] |
     return packet, payload, rest
 
 
+def untagged(frame: bytes) -> tuple[int, bytes]:
+    """A frame's VLAN id, or 0, and the frame without its tag."""
+    if int.from_bytes(frame[12:14]) != VLAN:
+        return 0, frame
+    return int.from_bytes(frame[14:16]) & 0xFFF, frame[:12] + frame[16:]
+
+
 def ethernet(destination: int, source: int, kind: int) -> bytes:
     return destination.to_bytes(6) + source.to_bytes(6) + kind.to_bytes(2)
 

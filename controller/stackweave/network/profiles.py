@@ -34,6 +34,8 @@ class Traits:
     meters: bool = True
     extensions: bool = True
     """Whether it has Open vSwitch's own actions and fields."""
+    added_tag: int | None = None
+    """The VLAN tag that it adds to untagged frames when it sends them to the controller."""
     set_pipeline: bool = False
     """Whether to declare the tables with a table-features request, which erases the switch's rules."""
 
@@ -163,6 +165,10 @@ def _checked(key: str, value: Any) -> Any:
         if not (rate := _numbers([value], 1, 10**9)):
             raise InputError(f"expected a whole number of changes a second, not {value!r}")
         return rate[0]
+    if key == "added_tag":
+        if not (tag := _numbers([value], 1, 4094)):
+            raise InputError(f"expected a VLAN id from 1 to 4094, not {value!r}")
+        return tag[0]
     if (word := str(value).lower()) not in ("true", "false", "yes", "no", "on", "off"):
         raise InputError(f"expected true or false, not {value!r}")
     return word in ("true", "yes", "on")

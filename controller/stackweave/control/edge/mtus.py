@@ -166,6 +166,7 @@ class Mtus(Concern):
 
     @handles(PacketIn)
     def _packet_in(self, message: PacketIn) -> None:
+        message = self._switches.as_received(message)
         if not message.frame.startswith(_START[6:], 6):
             return
         claim, name = (

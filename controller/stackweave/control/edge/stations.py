@@ -160,6 +160,7 @@ class Stations(Concern):
 
     @handles(PacketIn)
     def _packet_in(self, message: PacketIn) -> None:
+        message = self._switches.as_received(message)
         if message.frame[12:14] == _LLDP or message.port > MAX_PORT:
             return
         if not ((name := self._switches.name_of(message.channel)) and (frame := read_frame(message.frame))):

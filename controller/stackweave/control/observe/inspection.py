@@ -180,4 +180,4 @@ def profile_of(findings: Sequence[Finding], cookies: bool, known: Traits) -> dic
     lacking |= set() if known.meters else {"meters"}
     order = "mpls", "ttl", "groups", "metadata", "cookies", "set_on_push", "meters", "extensions"
     traits |= {trait: False for trait in order if trait in lacking}
-    return traits | ({"rate": known.rate} if known.rate else {})
+    return traits | {trait: value for trait in ("rate", "added_tag") if (value := getattr(known, trait))}

@@ -21,6 +21,7 @@ from stackweave.control.observe.startup import Startup, StartupEnded
 from stackweave.control.observe.switches import Confirmed, Joined, Left, PortsChanged, Switches, TablesRead
 from stackweave.control.observe.traffic import CountersRead, PortCounters
 from stackweave.control.role import Role, RoleChanged
+from stackweave.flows.packet import untagged
 from stackweave.network.addressing import Plug
 
 AWAY_AFTER = 3.0
@@ -250,9 +251,24 @@ class Links(Concern):
         if name and self._discovery.counted(name, received, message.asked):
             self._survey_soon()
 
+    def _note_tagged_probe(self, message: PacketIn) -> None:
+        tag, frame = untagged(message.frame)
+        if (
+            tag
+            and probes.unseal(frame, self._prober.key)
+            and (name := self._switches.name_of(message.channel))
+        ):
+            text = (
+                f"probes reach the controller from {name} with the VLAN tag {tag}, and are ignored; if the switch "
+                f"adds that tag, give it `profile: {{added_tag: {tag}}}`"
+            )
+            self.out.warn("cabling", text, repeats=True)
+
     @handles(PacketIn)
     def _packet_in(self, message: PacketIn) -> None:
+        message = self._switches.as_received(message)
         if not probes.looks_like_probe(message.frame):
+            self._note_tagged_probe(message)
             return
         probe, name = probes.unseal(message.frame, self._prober.key), self._switches.name_of(message.channel)
         self.totals["probes_heard" if probe else "probes_rejected"] += 1

@@ -14,6 +14,7 @@ from stackweave.control.channel import (
     Disconnected,
     Features,
     Outcome,
+    PacketIn,
     PortStatus,
     ReadFeatures,
     Request,
@@ -27,6 +28,7 @@ from stackweave.control.messages import Message
 from stackweave.control.observe.roster import UNKNOWN_LIMITS, Roster, Switch
 from stackweave.flows.meters import RATES, needs_meters
 from stackweave.flows.ofctl import place_text
+from stackweave.flows.packet import untagged
 from stackweave.flows.tables import Change, Tables
 
 
@@ -143,6 +145,13 @@ class Switches(Concern):
     def name_of(self, channel: Channel) -> str | None:
         switch = self.connected.get(channel)
         return switch.name if switch else None
+
+    def as_received(self, message: PacketIn) -> PacketIn:
+        """The packet without the tag that its switch adds to untagged frames for the controller."""
+        tag, frame = untagged(message.frame)
+        if tag and (switch := self.connected.get(message.channel)) and tag == switch.limits.traits.added_tag:
+            return replace(message, frame=frame)
+        return message
 
     def limits_of(self, name: str) -> Limits:
         """What the switch has said and shown of itself, also if it has since disconnected."""

@@ -130,6 +130,7 @@ class Catcher(Concern):
 
     @handles(PacketIn)
     def _packet_in(self, message: PacketIn) -> None:
+        message = self._switches.as_received(message)
         if not (self._flying and (name := self._switches.name_of(message.channel))):
             return
         if (token := token_of(message.frame)) and (wait := self._flying.pop(token, None)):
