@@ -126,19 +126,35 @@ def emulating(
             call("ip", "netns", "attach", names.namespace(name), str(mininet[names.host[name]].pid))
         for each in controllers:
             each.wait_until_listening()
-        wire = controller.status()["wire"]
+        tunnels, remotes = wire_named(controller.status()["wire"]).real_headers, mininet.controllers
+        # Switches that need tunnel ports connect once they have them, or those would be reported as missing.
+        mininet.controllers = [] if tunnels else remotes
         mininet.start()
+        mininet.controllers = remotes
         for bridge in list(names.bridge.values())[:1]:
             switch.hash_udp_ports(bridge)
-        if wire_named(wire).real_headers:
+        if tunnels:
             provisioner = Provisioner(switch, network)
             provisioner.provision()
+            _connect(switch, list(names.bridge.values()), remotes)
             for name, bridge in names.bridge.items():
                 mininet[bridge].setups.append(partial(provisioner.provision, name))
             cleanup.enter_context(provisioner.following(lambda: _running(controllers).get("network")))
         for each in controllers:
             each.wait_until_converged()
         yield Lab(mininet, names, switch, group)
+
+
+def _connect(switch: ovs.OpenVSwitch, bridges: list[str], remotes: list[Any]) -> None:
+    """Give bridges their controllers, with the short reconnection delay that Mininet sets."""
+    commands = []
+    for number, bridge in enumerate(bridges):
+        ids = [f"@s{number}{each.name}" for each in remotes]
+        for id_, each in zip(ids, remotes, strict=True):
+            target = f'target="{each.protocol}:{each.IP()}:{each.port}"'
+            commands.append([f"--id={id_}", "create", "controller", target, "max_backoff=1000"])
+        commands.append(["set", "bridge", bridge, f"controller={','.join(ids)}"])
+    switch.vsctl(*commands)
 
 
 def _running(controllers: Sequence[RunningController]) -> RunningController:
