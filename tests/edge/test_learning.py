@@ -201,6 +201,22 @@ def test_a_host_with_another_address_is_reported_though_it_never_speaks():
     assert site.settle(10).problems == set()
 
 
+def test_a_host_that_gets_its_address_late_is_found_before_the_first_packet_for_it():
+    site = Site(
+        ring(),
+        ring(
+            hosts={
+                "h1": {"at": "s1", "port": 1, "address": "10.0.0.1"},
+                "h2": {"at": "s2", "port": 1, "address": "10.0.0.9"},
+            }
+        ),
+    )
+    h1, late = site.settle(40).hosts["h1"], site.plug_in("s2", 1, "10.0.0.9", OTHER)
+    h1.ask("169.254.0.1")
+    site.until(lambda: any(p.get_protocol(arp.arp).opcode == 2 for p in received(h1, arp.arp)), 1)
+    assert site.delivered["10.0.0.9"] == where(late)["10.0.0.9"]
+
+
 @pytest.mark.parametrize("file", [None, ring()])
 def test_a_host_that_alternates_two_mac_addresses_changes_no_rule(file):
     site = Site(ring(), file).speak()

@@ -124,7 +124,9 @@ class Gateway(Concern):
         target = self._current.assignment.wiring.by_address.get(wanted)
         if not (target and self._hosts.station(target)):
             self._search.find(wanted, asker.address, asker.place)
-        if not self._answer(message, 0) and len(self._questions) < _MOST_WAITING:
+        if (self._hosts.ask_unheard() or not self._answer(message, 0)) and len(
+            self._questions
+        ) < _MOST_WAITING:
             self._questions.setdefault(message, self.out.now)
             self.out.after(_TICK, _Tick())
 

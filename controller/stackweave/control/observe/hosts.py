@@ -19,6 +19,7 @@ from stackweave.network.addressing import Attachment, Ip, Wiring
 
 _LONGEST_PAUSE = {True: 10.0, False: 30.0}
 """Seconds between questions to an absent host, by whether it has ever been heard."""
+_EXTRA_A_SECOND = 100
 _KIND = "macs"
 
 
@@ -78,6 +79,7 @@ class Hosts(Concern):
         self._changed: dict[str, set[Ip]] = defaultdict(set)
         """The hosts whose delivery rule has yet to be sent."""
         self._delivering: set[str] = set()
+        self._next_extra = 0.0
 
     def at(self, switch: str) -> Mapping[int, Attachment]:
         """A host on each port that has any."""
@@ -108,6 +110,20 @@ class Hosts(Concern):
         One that is not absent and has no station is still being looked for.
         """
         return self._misses.get(host.address.ip, 0) > MISSES
+
+    def ask_unheard(self) -> bool:
+        """Ask at once for the absent hosts whose MAC address is unknown, since packets for them may follow.
+
+        Returns whether any was asked.
+        """
+        if self.out.now < self._next_extra:
+            return False
+        hosts = (self._hosts[address] for address, misses in self._misses.items() if misses > MISSES)
+        unheard = [host for host in hosts if not self.last_mac(host) and self.port_is_up(host)]
+        self._next_extra = self.out.now + max(1, len(unheard) / _EXTRA_A_SECOND)
+        for host in unheard:
+            self._stations.ask(host.address.ip, place_of(host), 0)
+        return bool(unheard)
 
     def delivering(self, switch: str) -> bool:
         """Whether a rule with a host's new MAC address is on its way to the switch."""
