@@ -1,6 +1,7 @@
 """What the gateway says to hosts. Frames are built and read with os-ken's packet library."""
 
 import struct
+from types import SimpleNamespace
 
 import pytest
 from hypothesis import given
@@ -8,7 +9,9 @@ from hypothesis import strategies as st
 from os_ken.lib.packet import arp, dhcp, ethernet, icmp, icmpv6, ipv4, ipv6, udp, vlan
 
 from edge.site import GATEWAY, Site, frame, received, ring
+from stackweave.api import create_app
 from stackweave.control.edge.gateway import RenewNeighbours
+from stackweave.flows.choices import Choices
 from stackweave.lab.emulated import EmulatedSwitch
 from stackweave.network.addressing import Plug
 
@@ -214,6 +217,9 @@ def test_mtus_are_measured_and_a_switch_that_cannot_tell_lengths_is_reported(mon
     (problem,) = site.snapshot.problems
     assert (problem.kind, problem.place) == ("link-narrow", "s1:2 - s2:3")
     assert problem.remedy == "Raise its MTU to 1,504, or lower the hosts' to 1,496."
+    api = create_app(SimpleNamespace(snapshot=site.snapshot, offload=lambda job: job()), Choices(), "os-ken")
+    paths = (api.test_client().get(f"/api/v1/paths?source=h1&destination={to}").json for to in ("h2", "h3"))
+    assert [path["mtu"] + path["overhead"] for path in paths] == [1500, 1504]
     mtus[Plug("s1", 2)] = 1504
     assert site.settle().problems == set()
 

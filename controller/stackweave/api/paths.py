@@ -204,7 +204,7 @@ def paths(query: Question) -> dict[str, Any]:
     query = _by_names(seen.program.wiring, query)
     pair, stored = (query.source, query.destination), seen.intent.policies
     names = sorted(name for name, policy in stored.items() if (policy.source, policy.destination) == pair)
-    return _answer(seen.program, query) | ({"policies": names} if names else {})
+    return _answer(seen.program, query, seen.mtus_by_link) | ({"policies": names} if names else {})
 
 
 def _by_names(wiring: Wiring, query: Question) -> Question:
@@ -219,7 +219,7 @@ def _by_names(wiring: Wiring, query: Question) -> Question:
     return by_names(wiring, query, "source", "destination", "via", "avoid").model_copy(update=update)
 
 
-def _answer(program: Program, query: Question) -> dict[str, Any]:
+def _answer(program: Program, query: Question, mtus: dict[int, int]) -> dict[str, Any]:
     network, router = program.network, program.router
     _must_exist(network.endpoint, query.source, query.destination)
     constraints = Constraints(
@@ -235,10 +235,10 @@ def _answer(program: Program, query: Question) -> dict[str, Any]:
     ends = query.source, query.destination, query.protocol, query.deliver
     wanted = Query(*ends, query.metric, constraints, budget=query.budget)
     if several := Several(query.paths, query.disjoint):
-        add = partial(router.describe, query=wanted) if isinstance(router, WireRoutes) else None
+        add = partial(router.describe, query=wanted, mtus=mtus) if isinstance(router, WireRoutes) else None
         return _bounded(partial(report_several, network, wanted, several, add))
     search = (
-        partial(router.describe.report, wanted)
+        partial(router.describe.report, wanted, mtus=mtus)
         if isinstance(router, WireRoutes)
         else partial(report, network, wanted)
     )
@@ -250,7 +250,9 @@ def _answer(program: Program, query: Question) -> dict[str, Any]:
         return answer
     if path := context().controller.offload(lambda: router.path(*ends)):
         told = describe(path, "cost", path.cost, optimal=True)
-        described: dict[str, Any] = context().controller.offload(lambda: router.describe(path, told, wanted))
+        described: dict[str, Any] = context().controller.offload(
+            lambda: router.describe(path, told, wanted, mtus=mtus)
+        )
         return described
     try:
         return _bounded(search)

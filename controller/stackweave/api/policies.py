@@ -70,7 +70,11 @@ def _path(seen: Snapshot, name: str, placement: Placement) -> dict[str, Any] | N
     if placement.path is None:
         return None
     told, router = placement.path.to_json() | {"optimal": placement.optimal}, seen.targets.program.router
-    return router.describe(placement.path, told, policy=name) if isinstance(router, WireRoutes) else told
+    return (
+        router.describe(placement.path, told, policy=name, mtus=seen.mtus_by_link)
+        if isinstance(router, WireRoutes)
+        else told
+    )
 
 
 def _protected(seen: Snapshot, placement: Placement) -> bool:

@@ -47,6 +47,12 @@ class Snapshot:
         return self.targets.program
 
     @property
+    def mtus_by_link(self) -> dict[int, int]:
+        """The measured MTUs, by the index of the link in the program's network."""
+        found = {live.cable: self.mtus[live.name] for live in self.cabling if live.name in self.mtus}
+        return {at: found[cable] for at, cable in enumerate(self.program.wiring.cables) if cable in found}
+
+    @property
     def healthy(self) -> bool:
         """Nothing is known to stop or endanger the declared traffic."""
         return not self.problems

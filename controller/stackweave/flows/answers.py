@@ -1,5 +1,6 @@
 """A path in JSON, with what its wire adds: the labels, the MTU, the real headers, and the addresses to use."""
 
+from collections.abc import Mapping
 from functools import cached_property, partial
 from typing import Any
 
@@ -29,28 +30,37 @@ class Describer:
         self._growth, self._details = self._wire.growth(network), self._wire.details(network)
 
     def __call__(
-        self, path: Path, answer: dict[str, Any], query: Query | None = None, policy: str | None = None
+        self,
+        path: Path,
+        answer: dict[str, Any],
+        query: Query | None = None,
+        policy: str | None = None,
+        mtus: Mapping[int, int] | None = None,
     ) -> dict[str, Any]:
         """Add the details to `answer`, which is the path as JSON.
 
-        Pass the `policy` or the `query` that gave the path.
+        Pass the `policy` or the `query` that gave the path. `mtus` are those measured, by link index.
         """
         labels, carried = self._labels.of(path, query, policy)
         hops = [hop | {"labels": labels and labels[at]} for at, hop in enumerate(answer["hops"])]
         answer = answer | {"hops": hops, "carried": carried}
-        mtu, overhead = measure(self._network, path, self._growth)
+        mtu, overhead = measure(self._network, path, self._growth, mtus)
         if drained := drained_among(self._network, (hop.link for hop in path.hops if hop.link is not None)):
             answer = answer | {"drained": drained}
         return self._details(path, answer | {"wire": self._wire.name, "mtu": mtu, "overhead": overhead})
 
-    def report(self, query: Query, several: Several | None = None) -> dict[str, Any]:
+    def report(
+        self, query: Query, several: Several | None = None, mtus: Mapping[int, int] | None = None
+    ) -> dict[str, Any]:
         """The result of `explanation.report` or `several.report`, with this wire's details added."""
         if several:
-            return report_several(self._network, query, several, partial(self, query=query))
+            return report_several(self._network, query, several, partial(self, query=query, mtus=mtus))
         found = find_path(self._network, query)
         if found.path is None:
             return report(self._network, query)
-        return self(found.path, describe(found.path, query.metric, found.value, found.optimal), query)
+        return self(
+            found.path, describe(found.path, query.metric, found.value, found.optimal), query, mtus=mtus
+        )
 
 
 class WireRoutes(Routes):

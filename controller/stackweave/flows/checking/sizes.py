@@ -1,5 +1,7 @@
 """How much a host's packet grows along a path, and the MTU that this leaves. Nothing here loads Numba."""
 
+from collections.abc import Mapping
+
 from stackweave.flows.wires.wire import Growth
 from stackweave.network.functions import Kind
 from stackweave.network.model import Network
@@ -8,10 +10,12 @@ from stackweave.paths.path import Path
 HOST_MTU = 1500
 
 
-def measure(network: Network, path: Path, grows: Growth) -> tuple[int, int]:
+def measure(
+    network: Network, path: Path, grows: Growth, measured: Mapping[int, int] | None = None
+) -> tuple[int, int]:
     """The largest packet that can be sent along a path, and the most that it grows on any link.
 
-    A link between switches that declares no MTU sets no limit.
+    A link between switches that declares no MTU sets no limit, unless `measured` has one under its index.
     """
     mtu, overhead = HOST_MTU, 0
     first = path.hops[0] if path.hops else None
@@ -23,6 +27,8 @@ def measure(network: Network, path: Path, grows: Growth) -> tuple[int, int]:
         overhead = max(overhead, added)
         if (room := HOST_MTU if hop.link is None else network.links[hop.link].mtu) is not None:
             mtu = min(mtu, max(0, room - added))
+        if measured and hop.link is not None and hop.link in measured:
+            mtu = min(mtu, max(0, measured[hop.link] - added))
     return mtu, overhead
 
 

@@ -2,7 +2,7 @@
 
 import { button, byId, facts, fill, h, number } from "./dom.js";
 import { trafficTable } from "./load.js";
-import { functionsOf, isAway, isLive, linkState, network } from "./network.js";
+import { functionsOf, isAway, isDrained, isLive, linkState, network } from "./network.js";
 import { go, view } from "./view.js";
 import {
   hideToggle,
@@ -49,6 +49,7 @@ const functionRows = (list) => rows(list, (text) => h("code", text));
 function overview() {
   const { status } = network;
   const down = network.links.filter((link) => linkState(link) === "down");
+  const drained = [...network.nodes.values()].filter(isDrained).map((node) => node.name);
   const failed = [...network.switches.values()].filter((each) => each.error).map((each) => each.name);
   return [
     h("h2", "Network"),
@@ -67,6 +68,8 @@ function overview() {
     section("Links down", down, (list) => rows(list, linkButton)),
     section("Switches away", [...network.switches.keys()].filter(isAway), names),
     section("Switches in error", failed, names),
+    section("Switches drained", drained, names),
+    section("Links drained", network.links.filter(isDrained), (list) => rows(list, linkButton)),
     section("Hosts", hosts(), hostRows),
     h("h3", "Keys"),
     facts(KEYS.map(([key, does]) => [h("kbd", key), does])),

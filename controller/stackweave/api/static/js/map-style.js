@@ -90,7 +90,13 @@ export function mapStyle() {
       "control-point-distances": "data(bend)",
       "edge-distances": "node-position",
     },
-    "edge.directed": { "target-arrow-shape": "triangle", "arrow-scale": 1.5 },
+    // The same curve as a path that is drawn on it.
+    "edge.loaded[bend]": { "source-endpoint": "0 0", "target-endpoint": "0 0" },
+    "edge.directed": {
+      "target-arrow-shape": "triangle",
+      "arrow-scale": 1.5,
+      "target-endpoint": "outside-to-node",
+    },
 
     "node.on-path": {
       "border-width": 3,
@@ -109,6 +115,7 @@ export function mapStyle() {
       "text-max-width": (node) => grown(node, 190),
       "text-outline-width": (node) => grown(node, 3),
     },
+    ".drained": { ...glow("faint"), "underlay-padding": 7 },
     "node.ball": glow("ball"),
     "node.landmark": {
       "border-style": "double",

@@ -5,7 +5,7 @@ import { byId, debounced } from "./dom.js";
 import { caption, loadOf } from "./load.js";
 import { UNIT, mapStyle } from "./map-style.js";
 import { placeNames } from "./name-places.js";
-import { coloursOf, isAway, isLive, linkState, linksBetween, network } from "./network.js";
+import { coloursOf, isAway, isDrained, isLive, linkState, linksBetween, network } from "./network.js";
 import { selectLink, selectNode, view } from "./view.js";
 import { isHidden, stripes } from "./widgets.js";
 
@@ -151,6 +151,8 @@ export function markState() {
     }
     for (const state of ["down", "unknown"]) markLinks(state, (link) => linkState(link) === state);
     markNodes("troubled", isLive() ? network.status.problems.flatMap(placesToMark) : []);
+    const drained = [...network.nodes.values(), ...network.links].filter(isDrained);
+    single("drained", withIds(drained.map((each) => each.id)));
     markLoad();
     markLinks("hidden", isHidden);
     markLinks("near", (link) => link.from === view.node || link.to === view.node);

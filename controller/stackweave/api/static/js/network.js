@@ -64,6 +64,8 @@ export const linksBetween = (a, b) => network.between.get(`${a},${b}`) ?? [];
 export const isLive = () =>
   network.status.connected > 0 || !network.status.problems.some(({ kind }) => kind === "starting");
 
+export const isDrained = ({ settings }) => Boolean(settings.drained);
+
 export const isAway = (name) => isLive() && network.switches.get(name)?.connected === false;
 
 /** "down" if paths may not take it; or else "up", "unknown" or, with no switch connected, "planned". */

@@ -1,7 +1,7 @@
 // The line that says how the network is, and the map's legend.
 
 import { byId, counted, fill, h, number } from "./dom.js";
-import { isCompact, isLive, linkState, network } from "./network.js";
+import { isCompact, isDrained, isLive, linkState, network } from "./network.js";
 import { view } from "./view.js";
 import { mark } from "./widgets.js";
 
@@ -14,6 +14,7 @@ export function say(tone, text) {
 }
 
 export function showStatus() {
+  if (!network.nodes.size) return say("faint", "Waiting for a switch to connect");
   if (!isLive()) return say("faint", "Planning: no switch is connected");
   const { connected, switches, converged, healthy, problems } = network.status;
   const down = network.links.filter((link) => linkState(link) === "down").length;
@@ -35,6 +36,7 @@ export function showLegend() {
     ...ROLES.filter((role) => used.has(role)),
     ...(isCompact() ? ["ball", "landmark", "shortest"] : []),
     ...(isLive() ? ["down", "problem", "load in bit/s"] : []),
+    [...network.nodes.values(), ...network.links].some(isDrained) && "drained",
     view.hide.length > 0 && "hidden",
   ];
   fill(
