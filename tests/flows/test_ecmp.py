@@ -18,6 +18,7 @@ from stackweave.flows.packet import TCP, UDP, Packet
 from stackweave.flows.verify import verify
 from stackweave.flows.wires import WIRES
 from stackweave.lab.dummy import dummy_network
+from stackweave.network.profiles import Profile
 
 FORWARD = Function.parse("forward ipv4")
 
@@ -87,6 +88,31 @@ def test_paths_through_tunnels_are_spread_and_protected(wire):
                     trace = walker.walk(hosts[a.name].plug, packet, program.wiring.cables[link], flow)
                     assert (trace.fate, trace.detail) == (Fate.DELIVERED, b.name), (seed, link)
     assert tunnelled >= 2
+
+
+@pytest.mark.ovs
+def test_hosts_that_speak_mpls_are_spread_on_the_native_wire():
+    network = fat_tree()
+    nodes = [Node(node.name, Function.parse("forward mpls")) for node in network.nodes]
+    hosts = [replace(host, protocol="mpls") for host in network.hosts]
+    program = compile_network(Network(nodes, network.links, hosts), Choices(wire="native", ecmp=True))
+    assert (verify(program).problems, len(program.paths("h1", "h2"))) == ([], 4)
+    with dummy_network(program.network) as dummy:
+        dummy.install(program)
+        passed = send(dummy, program, range(1, 51))
+    assert len({name for switches in passed.values() for name in switches if "core" in name}) == 4
+
+
+def test_a_switch_without_groups_sends_all_flows_on_the_first_path():
+    nodes = [
+        replace(node, profile=Profile.of("lagopus")) if node.name == "a" else node for node in UPLINKS.nodes
+    ]
+    program = compile_network(replace(UPLINKS, nodes=nodes), Choices(ecmp=True))
+    assert (verify(program).problems, len(program.paths("h1", "h2")), len(program.paths("h2", "h1"))) == (
+        [],
+        1,
+        2,
+    )
 
 
 def test_of_many_paths_an_even_sample_is_taken():

@@ -117,6 +117,8 @@ class Program:
     ) -> Sequence[Path]:
         """The paths that ordinary flows between two hosts take, in the order of their select group's buckets."""
         spread = self.equal_paths(source, destination, protocol, deliver) if self.equal_paths else ()
+        if spread and self.network.hosts_by_name[source].at not in self.groups:
+            return spread[:1]  # Its switch has no groups.
         return spread or [path for path in [self.router.path(source, destination, protocol, deliver)] if path]
 
     @cached_property
@@ -137,6 +139,7 @@ class Program:
         """The labels that match what is given, by kind and then by label."""
         if switch is not None:
             self.network.node(switch)
+        label = label and label.strip().lower()
         kept = (
             each
             for each in self.labels or ()

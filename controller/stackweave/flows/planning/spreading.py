@@ -80,7 +80,11 @@ class Spreads(Records):
         last = ends.arcs[ends.offsets[1:] - 1]
         to_hosts = last >= labels.kinds.arcs
         beneath = to_hosts | (graph.rise[last * ~to_hosts] < 0)
-        later = np.where(beneath, labels.segments[labels.to_hosts(sinks, protocols)], EMPTY)
+        spread = labels.to_hosts(sinks, protocols, SPREAD)
+        # Where the ordinary label is a header that only the ingress writes, the path stays steered to its end.
+        rejoins = np.array([steps.carriage.survives_conversion((name,)) for name in steps.topology.protocols])
+        onward = np.where(rejoins[protocols], labels.to_hosts(sinks, protocols), spread)
+        later = np.where(beneath, labels.segments[onward], EMPTY)
         steered = Paths.of(ends.lengths - to_hosts, ends.arcs[ends.arcs < labels.kinds.arcs])
         # Where the paths leave by different links, the select group already acts as their backup.
         apart = np.zeros(self.count, bool)
@@ -89,7 +93,7 @@ class Spreads(Records):
         label = np.where(
             apart[owner],
             labels.to_hosts(sinks, protocols, STEERED),
-            labels.to_hosts(sinks, protocols, SPREAD),
+            spread,
         )
         leaders = np.flatnonzero(np.append(True, owner[1:] != owner[:-1]))
         position = np.arange(len(owner)) - np.repeat(leaders, np.diff(np.append(leaders, len(owner))))

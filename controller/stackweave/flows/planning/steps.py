@@ -82,7 +82,7 @@ class Steps(Records):
         super().__init__()
         self.topology, self.protect = topology, protect
         self.labels, self.handovers = Labels(topology, carriage.whole_stacks), Handovers()
-        self._carriage, self._most = carriage, np.array(carriage.most_labels, np.int64)
+        self.carriage, self._most = carriage, np.array(carriage.most_labels, np.int64)
         self.backups: Backups = Backups(topology, self._most, earlier.backups if earlier else None)
         self._moved = self._protected = 0
         if earlier:
@@ -220,7 +220,7 @@ class Steps(Records):
         # An ordinary step pushes inside a bucket, which can push only once. A spread step has already used that
         # push.
         manner = lists.first[segments] // labels.kinds.ends
-        steered = ANY_NUMBER * self._carriage.stacks_steered * (manner != SPREAD)
+        steered = ANY_NUMBER * self.carriage.stacks_steered * (manner != SPREAD)
         wanted = np.minimum(lists.length[segments] - 1, np.where(manner == ORDINARY, 1, steered))
         counts = np.minimum(wanted, self.backups.hops.labels[arcs] - depths).clip(0)
         at, above = np.arange(len(arcs) if np.ptp(self._most) else 0), 0
@@ -267,9 +267,7 @@ class Steps(Records):
         # The packet will need the label beneath its tunnel's, and on some wires a conversion would lose that.
         fragile = tunnel & (landing < topology.first_sink)
         stacks, which = np.unique(labels.stack[own[fragile]], return_inverse=True)
-        lasts = [
-            self._carriage.survives_conversion(labels.stack_of(each)[0][:-1]) for each in stacks.tolist()
-        ]
+        lasts = [self.carriage.survives_conversion(labels.stack_of(each)[0][:-1]) for each in stacks.tolist()]
         fragile[fragile] = ~np.array(lasts, bool)[which]
         if fragile.any():
             converts_beneath = (graph.kind[paths.arcs] == Kind.CONVERT) & (paths.heights(graph.rise) < 0)
