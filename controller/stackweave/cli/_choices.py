@@ -10,6 +10,7 @@ import typer
 from stackweave.cli._compact_options import Colouring, Colours, LandmarkChoice, Landmarks, Mode, Seed
 from stackweave.cli._options import Algorithm, MaxStack, open_network, parse_height
 from stackweave.cli._output import warn
+from stackweave.errors import InputError
 from stackweave.flows.choices import Choices
 from stackweave.flows.wires import WIRES
 
@@ -86,7 +87,11 @@ def open_program(net: str, choices: Choices) -> "Program":
 
     from stackweave.flows.modes import compile_network
 
-    program = compile_network(network, choices)
+    try:
+        program = compile_network(network, choices)
+    except InputError as error:
+        error.source = error.source or (net if error.location else None)
+        raise
     for note in program.notes:
         warn(note)
     return program

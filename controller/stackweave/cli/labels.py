@@ -40,13 +40,14 @@ def command(
             each.kind,
             each.use,
             each.protocol or "",
+            str(each.depth),
             each.meaning,
             some(list(each.switches), 3),
         )
         for each in listed
     ]
     if rows:
-        print_table(("label", "kind", "use", "protocol", "meaning", "on"), rows)
+        print_table(("label", "kind", "use", "protocol", "depth", "meaning", "on"), rows)
     print(counted(len(rows), "label") + ".")
     if program.labels and program.labels.ranges and (block := program.network.srgb):
         others = ", ".join(

@@ -73,7 +73,7 @@ def _stranded(program: Program, pairs: list[Pair], failed: Container[int], rest:
             meetings[pair].update(islice(met, 1))
     taken = rest.node_index.keys() | rest.hosts_by_name.keys()
     names = (name for number in count() if (name := f"entry-{number}") not in taken)
-    nodes, links, start = list(rest.nodes), list(rest.links), {}
+    nodes, links, start = [replace(node, sid=None) for node in rest.nodes], list(rest.links), {}
     for switch, stack in set().union(*meetings.values()):
         at = switch
         for inner, outer in reversed(list(pairwise(stack))):
@@ -83,7 +83,8 @@ def _stranded(program: Program, pairs: list[Pair], failed: Container[int], rest:
         start[switch, stack] = at
     if not start:
         return []
-    routes = solve(replace(rest, nodes=tuple(nodes), links=tuple(links)), destinations={b for _, b in pairs})
+    wider = replace(rest, nodes=tuple(nodes), links=tuple(links), srgb=None)  # The block may be full.
+    routes = solve(wider, destinations={b for _, b in pairs})
     return [
         pair
         for pair in pairs
