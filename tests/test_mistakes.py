@@ -35,6 +35,15 @@ def test_a_hosts_address(cli, tmp_path, address, status, words):
     assert result.status == status and words in result.err
 
 
+def test_a_title_that_is_not_utf_8_is_drawn(cli, tmp_path):
+    assert cli("draw", "4in6", "--title", "caf\udce9", "-o", tmp_path / "net.svg").status == 0
+    assert "caf?" in (tmp_path / "net.svg").read_text()
+
+
+def test_too_many_trials(cli):
+    assert "at most 10,000,000 trials" in cli("stats", "geant", "--stale", 1, "--trials", 10**25).err
+
+
 def test_a_folder_is_no_file_to_write(cli, tmp_path):
     assert cli("import", "4in6", "-o", f"{tmp_path}/new/").status == 2 and not list(tmp_path.iterdir())
 

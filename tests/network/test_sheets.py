@@ -264,3 +264,8 @@ def test_names_stay_text_in_the_sheets_that_we_write(tmp_path):
     column = openpyxl.load_workbook(tmp_path / "n.xlsx").active["A"][1:]
     assert [(cell.value, cell.data_type) for cell in column] == [(name, "s") for name in names]
     assert "left out: node functions" in save(load("4in6"), tmp_path / "n.csv")[0]
+
+
+def test_a_workbooks_text_may_group_digits_with_a_point(assert_refused, links):
+    assert_refused(workbook(links=[["from", "to", "cost"], ["a", "b", "1.000"]]), 2, "may mean 1000 or 1")
+    assert links(workbook(links=[["from", "to", "cost"], ["a", "b", 1.234]])) == [("a", "b", 1.234)]

@@ -136,3 +136,8 @@ def test_names_that_only_look_different_are_reported_once(cli, write, twin):
 def test_two_unicode_spellings_in_a_table_are_one_node(read):
     network = read("from,to\nOrléans,Dijon\nDijon,Orle\u0301ans\n")
     assert list(network.node_index) == ["Orléans", "Dijon"]
+
+
+def test_a_markdown_fence_is_skipped_and_lines_keep_their_numbers(links, assert_refused):
+    assert links("```csv\nfrom,to\na,b\n```\n") == [("a", "b", 1)]
+    assert_refused("```yaml\nnodes: [a]\nlinks: [[a, b]]\n```", 3, "unknown node 'b'")

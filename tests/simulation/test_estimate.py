@@ -22,6 +22,15 @@ def test_the_estimate_of_messages_is_near_and_refuses_no_run_that_would_end(prot
     assert 0.1 < experiment.needs.messages / experiment.run().tally.messages < 2
 
 
+@pytest.mark.parametrize("protocol", ["path-vector", "olsr", "dcr"])
+def test_the_estimate_counts_churn(protocol):
+    network = plain(nx.barabasi_albert_graph(20, 2, seed=1))
+    experiment = prepare(network, protocol, Settings(churn=0.005, duration=600))
+    assert 0.2 < experiment.needs.messages / experiment.run().tally.messages < 2
+    with pytest.raises(TooLarge, match=r"for 600,000 ticks would send about .* lower --duration"):
+        prepare(plain(nx.cycle_graph(300)), protocol, Settings(churn=0.005, duration=600_000))
+
+
 @pytest.mark.parametrize("protocol", MULTILAYER)
 @pytest.mark.parametrize("tunnels", [["a in a"], ["a in a", "a in b", "b in a"]])
 def test_a_tall_stack(protocol, tunnels):

@@ -20,6 +20,7 @@ def panel(figure: Figure, top: float, height: float) -> Axes:
 
 
 def write(axes: Axes, x: float, y: float, text: str, size: float, **style: Any) -> None:
+    text = text.encode(errors="replace").decode()  # A title may hold bytes that were not UTF-8.
     axes.text(
         x, y, text, {"size": size, "color": INK, "ha": "center", "va": "center"} | style, parse_math=False
     )

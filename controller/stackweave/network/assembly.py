@@ -109,7 +109,9 @@ def first_error(failure: ValidationError) -> InputError:
         return InputError(ours.cause, location + ours.location)
     if error["type"] == "missing":
         return InputError(f"the key {location[-1]!r} is missing", location[:-1])
-    expected = _EXPECTED.get(error["type"]) or error["msg"].replace("Input should be", "a value", 1)
+    expected = _EXPECTED.get(error["type"]) or error["msg"].removeprefix("Input should be ")
+    if expected.startswith(("greater", "less")):
+        expected = f"a value {expected}"
     found = {dict: "a mapping", list: "a list", type(None): "nothing"}.get(type(error["input"]))
     return InputError(f"expected {expected}, not {found or repr(error['input'])[:80]}", location)
 

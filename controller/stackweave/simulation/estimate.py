@@ -17,6 +17,7 @@ _SAMPLES = 8
 _SAMPLED_HEIGHT = 12
 _SAMPLED_ROWS = 30_000
 _ASTRONOMICAL = 1e100
+_TICKS_A_RESTART = 50
 _MARGIN = 2
 """Messages are estimated only roughly, so a run is tried unless they are this many times over the limit."""
 
@@ -40,7 +41,7 @@ class Estimate:
         reserve(int(self.size), f"{title}, with about {_rounded(self.messages)} messages,", remedy)
         if self.messages > _MARGIN * settings.max_messages:
             raise TooLarge(
-                f"{title} would send about {_rounded(self.messages)} messages and need {self.size / 1e9:.1f} GB, "
+                f"{title} would send about {_rounded(self.messages)} messages and need {self.size / 1e6:,.0f} MB, "
                 f"and --max-messages is {settings.max_messages:,}; raise it, or {remedy}"
             )
         return self
@@ -75,6 +76,16 @@ def _of_component(protocol: str, n: int, m: int, settings: Settings) -> Estimate
             flows = min(settings.flows, n * (n - 1))
             return Estimate(flows * m, 150 * flows * n + 3000 * n)
     return Estimate(2 * m, 3000 * n)
+
+
+def under_churn(start: Estimate, breaks: float, nodes: int, ticks: int, restarts: bool) -> Estimate:
+    """Add to the first convergence what `breaks` cost. The figure is a low one.
+
+    A repair costs about two nodes' share of the first convergence. A protocol that `restarts` repeats all of it,
+    unless the next change comes first.
+    """
+    repeats = min(breaks, ticks / _TICKS_A_RESTART) if restarts else 2 * breaks / nodes
+    return start + Estimate(start.messages * repeats)
 
 
 def of_stacks(equipment: Sequence[Equipment], closure: bool) -> Estimate:

@@ -245,22 +245,24 @@ def prepare(network: Network, protocol: str, settings: Settings) -> Experiment:
 
 
 def _needs(network: Network, protocol: str, topology: Topology, settings: Settings) -> estimate.Estimate:
-    title = f"{protocol} on {len(topology.names):,} nodes"
-    if settings.churn is not None:
-        events = len(topology.pairs) * settings.churn / (1 + settings.churn * settings.downtime)
-        if _KINDS[protocol].on_demand:
-            flows = min(settings.flows, len(topology.names) ** 2)
-            events += flows / min(settings.flow_time, engine.RETRY_EVERY)
-        size = int(_BYTES_AN_EVENT * events * settings.duration)
-        reserve(size, f"{title}, for {settings.duration:,} ticks,", "lower --duration, --churn or --flows")
-    if protocol not in MULTILAYER:
-        return estimate.of_layer(protocol, topology.components(), settings).check(
-            title, settings, "use a smaller network"
-        )
-    equipment, _ = equip(network, topology, int(network.max_stack))
-    needs = estimate.of_stacks(equipment, closure=protocol == "transitive-closure")
-    title += f" with a stack of {network.max_stack:,}"
-    return needs.check(title, settings, "lower --max-stack or use a smaller network")
+    kind, nodes = _KINDS[protocol], len(topology.names)
+    title, remedy = f"{protocol} on {nodes:,} nodes", "use a smaller network"
+    if protocol in MULTILAYER:
+        equipment, _ = equip(network, topology, int(network.max_stack))
+        needs = estimate.of_stacks(equipment, closure=protocol == "transitive-closure")
+        title, remedy = f"{title} with a stack of {network.max_stack:,}", f"lower --max-stack or {remedy}"
+    else:
+        needs = estimate.of_layer(protocol, topology.components(), settings)
+    needs = needs.check(title, settings, remedy)
+    if settings.churn is None:
+        return needs
+    ticks, remedy = settings.duration, "lower --duration, --churn or --flows"
+    title += f" for {ticks:,} ticks"
+    breaks = ticks * len(topology.pairs) * settings.churn / (1 + settings.churn * settings.downtime)
+    flows = min(settings.flows, nodes**2) if kind.on_demand else 0
+    events = breaks + ticks * flows / min(settings.flow_time, engine.RETRY_EVERY)
+    reserve(int(_BYTES_AN_EVENT * events), title, remedy)
+    return estimate.under_churn(needs, breaks, nodes, ticks, kind.static).check(title, settings, remedy)
 
 
 def _failure(failure: Failure) -> Report:

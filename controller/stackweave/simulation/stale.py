@@ -18,6 +18,7 @@ from stackweave.simulation.topology import HOP_BITS, Topology, layer
 CAUSES = ("link_failed", "cut_off", "longer")
 _WORK = 2_000_000
 """Nodes and links visited over all trials, which keeps the default to a few seconds."""
+_MOST_TRIALS = 10_000_000
 
 
 def stale_next_hops(
@@ -38,6 +39,8 @@ def stale_next_hops(
     """
     check_count("the number of failures", failures, 0)
     check_count("the number of trials", trials, 1)
+    if trials and trials > _MOST_TRIALS:
+        raise InputError(f"expected at most {_MOST_TRIALS:,} trials", source="--trials")
     topology = layer(network, None, seed)
     nodes, links = len(topology.names), len(topology.pairs)
     if not fail_nodes:

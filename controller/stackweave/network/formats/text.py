@@ -49,6 +49,9 @@ def as_text(data: bytes, encoding: str | None = None) -> tuple[str, list[str]]:
     text = _decode(data, encoding) if encoding else _guess(data, notes)
     # Ctrl-Z ends some files from Windows.
     text = text.lstrip("\ufeff").removesuffix("\x1a").replace("\r\n", "\n").replace("\r", "\n")
+    # Text that is copied from Markdown may bring its fence along.
+    if text.startswith("```") and text.rstrip().endswith("\n```"):
+        text = text[text.index("\n") :].rstrip().removesuffix("```")
     if text.count("\n") > limits.MAX_LINES:
         raise InputError(f"the file has more lines than the limit of {limits.MAX_LINES:,}")
     if (position := text.find("\0")) >= 0:

@@ -16,7 +16,7 @@ from stackweave.network.formats.quantities import Numbers, measure
 from stackweave.network.formats.tables import cabling
 from stackweave.network.formats.tables.columns import Column, where
 from stackweave.network.formats.tables.header import split_header
-from stackweave.network.formats.tables.rows import Row, Unusable
+from stackweave.network.formats.tables.rows import Row, Unusable, favours_point
 from stackweave.network.lint import some
 from stackweave.network.model import Network
 from stackweave.network.schema import LinkEntry, NodeEntry
@@ -79,7 +79,7 @@ def _links(rows: list[Row], columns: list[Column], delimiter: str, options: Opti
     numbers = Numbers(
         {cells[index] for index in numeric for _, cells in rows},
         options.decimal,
-        point_is_likely=delimiter != ";",
+        point_is_likely=favours_point(delimiter),
     )
     entries: dict[tuple[str, ...], LinkEntry] = {}
     links = []

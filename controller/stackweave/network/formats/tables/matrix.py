@@ -8,7 +8,7 @@ from stackweave.network.formats.draft import Draft
 from stackweave.network.formats.options import Options, remedy
 from stackweave.network.formats.quantities import Numbers, is_number
 from stackweave.network.formats.tables.columns import is_header
-from stackweave.network.formats.tables.rows import HEAD, Row
+from stackweave.network.formats.tables.rows import HEAD, Row, favours_point
 from stackweave.network.lint import some
 from stackweave.network.model import Network
 
@@ -118,7 +118,7 @@ def _bare(rows: list[Row], asked: bool) -> Matrix | None:
     return Matrix(names, named, rows[0][0], "" if asked else note + remedy("format", "edges"))
 
 
-def build(matrix: Matrix, options: Options, point_is_likely: bool, notes: list[str]) -> Network:
+def build(matrix: Matrix, options: Options, delimiter: str, notes: list[str]) -> Network:
     """A value is the cost from its row's node to its column's. One triangle alone gives two-way links."""
     draft = Draft(matrix.line)
     draft.notes += [*notes, matrix.note] if matrix.note else notes
@@ -135,7 +135,7 @@ def build(matrix: Matrix, options: Options, point_is_likely: bool, notes: list[s
         if name not in remarks:
             draft.add_node(name, Record(matrix.line))
     cells = {cell for *_, values in matrix.rows for cell in values}
-    numbers = Numbers(cells, options.decimal, point_is_likely=point_is_likely)
+    numbers = Numbers(cells, options.decimal, point_is_likely=favours_point(delimiter))
     order = {name: index for index, name in enumerate(matrix.names)}
     seen, arcs = set(), []
     for line, source, values in matrix.rows:

@@ -25,5 +25,5 @@ def read_workbook(data: bytes, options: Options) -> Network:
 
 def _build(rows: list[Row], text: str, delimiter: str, options: Options, notes: list[str]) -> Network:
     if found := matrix.find(rows, options):
-        return redirected(matrix.build(found, options, delimiter != ";", notes), options.direction)
+        return redirected(matrix.build(found, options, delimiter, notes), options.direction)
     return edgelist.build(rows, text, delimiter, options, notes)

@@ -44,6 +44,11 @@ def split(text: str, delimiter: str) -> list[Row]:
     return [row for row in rows if row[1]]
 
 
+def favours_point(delimiter: str) -> bool:
+    """Whether `1.234` is likely to be a fraction. Between semicolons or as a workbook's text, it may be 1234."""
+    return delimiter not in (";", "")
+
+
 def unguarded(rows: list[Row], text: str) -> list[Row]:
     """Drop the apostrophe that keeps a spreadsheet from running a cell such as `=a` as a formula."""
     for _, cells in rows if "'" in text else ():
