@@ -20,7 +20,10 @@ from stackweave.flows.checking.walker import Fate, Walker
 from stackweave.flows.choices import Choices
 from stackweave.flows.modes import Compiler, compile_network, router_for
 from stackweave.flows.packet import Packet
+from stackweave.flows.pipelines.programs import as_profiled
+from stackweave.flows.verify import verify
 from stackweave.network.drain import drain_switches
+from stackweave.network.profiles import Profile
 
 ISLANDS = numbered(with_hosts_on_islands(islands(8, 6, 3), 10))
 
@@ -77,7 +80,7 @@ def losses(old, new, seed=0, down=()):
 def assert_lossless(network, choices, seed, rounds=1, costs=True):
     """Cut a link, bring it back, and change costs."""
     rng, compiler = random.Random(seed), Compiler(choices)
-    program = compiler.compile(network)
+    program = as_profiled(compiler.compile(network))
     for _ in range(rounds):
         cut = rng.choice(program.unprotected or [None])
         index = rng.choice([i for i in range(len(network.links)) if not cut or i != cut.link])
@@ -86,7 +89,7 @@ def assert_lossless(network, choices, seed, rounds=1, costs=True):
             replace(k, cost=rng.choice([1, 9])) if costs and rng.random() < 0.25 else k for k in network.links
         ]
         for changed in (without(network, index), network, network := replace(network, links=links)):
-            old, program = program, compiler.compile(changed)
+            old, program = program, as_profiled(compiler.compile(changed))
             assert losses(old, program, seed, down) == 0
             down = ()
 
@@ -101,6 +104,23 @@ def test_nor_does_one_in_switches_that_the_budget_scheme_has_filled():
     network = numbered(with_hosts(scale_free(30, max_flows=170), 150))
     assert compile_network(network, Choices("shortest")).overfull()
     assert_lossless(network, Choices("budget"), 2, costs=False)
+
+
+@pytest.mark.parametrize("scheme", ["shortest", "dcr"])
+def test_nor_does_one_in_switches_with_one_table(scheme):
+    network = weighted(1)
+    flat = replace(
+        network, nodes=[replace(node, profile=Profile.of("single-table")) for node in network.nodes]
+    )
+    assert_lossless(flat, Choices(scheme, protect=False), 1)
+
+
+@pytest.mark.parametrize("scheme", SCHEMES)
+def test_the_landmarks_that_are_kept_deliver_whatever_the_costs_become(scheme):
+    network, compiler, rng = weighted(2), Compiler(Choices(scheme, protect=False)), random.Random(3)
+    for _ in range(4):
+        assert not verify(compiler.compile(network)).problems
+        network = replace(network, links=[replace(k, cost=rng.choice([1, 20])) for k in network.links])
 
 
 def test_nor_does_one_that_moves_tunnels():

@@ -207,8 +207,12 @@ def cluster(setting: Setting) -> Tables:
     balls, forest, _ = landmark_balls(domain, landmarks)
     hash_, colour, managers = landmark_managers(setting, landmarks)
     up = tree.toward[0]
-    to_manager = np.tile(np.where(forest == NONE, up, forest), (len(managers), 1))
-    parent = parents(graph, up)
+    parent, climbs = parents(graph, up), np.zeros(domain.size, np.bool_)
+    # After a change, other nodes can lie above a landmark that was kept. They must not send its packets back.
+    for node in landmarks.tolist():
+        while node != NONE and not climbs[node]:
+            climbs[node], node = True, parent[node]
+    to_manager = np.tile(np.where(climbs, up, forest), (len(managers), 1))
     for c, node in enumerate(managers.tolist()):
         to_manager[c, node] = NONE
         while parent[node] != NONE:

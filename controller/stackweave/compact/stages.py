@@ -93,7 +93,9 @@ def _depths(following: Longs) -> Longs:
     """How many items follow each, in chains that end with NONE. Each round doubles the distance covered."""
     depth: Longs = (following != NONE).astype(np.int64)
     following = following.copy()
-    while len(going := np.flatnonzero(following != NONE)):
+    for _ in range(len(following).bit_length() + 1):
+        if not len(going := np.flatnonzero(following != NONE)):
+            return depth
         depth[going] += depth[following[going]]
         following[going] = following[following[going]]
-    return depth
+    raise RuntimeError("the scheme's routes form a loop")

@@ -87,7 +87,8 @@ def merge(rules: Sequence[Traced], first: int, merges: Callable[[Rule], bool]) -
                     match=in_field_order(*passage.match.values()),
                     actions=_tidied(passage.actions) if slot < _SLOTS else (TOO_NESTED,),
                     note="; ".join(filter(None, (each.note for each in passage.rules))),
-                    stage=max(each.stage for each in passage.rules),
+                    # Not the admission's stage, which is the last: the next switches may move after this one.
+                    stage=max(each.stage for each in passage.rules[1:]),
                     role=decisive.role,
                 )
                 sends = last.actions or last.goto is not None
