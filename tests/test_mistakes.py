@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 
 from stackweave import Constraints, Host, InputError, Network, Node, load, solve
+from stackweave.daemon.settings import read_token
 
 
 @pytest.mark.parametrize(
@@ -38,6 +39,12 @@ def test_a_hosts_address(cli, tmp_path, address, status, words):
 def test_a_title_that_is_not_utf_8_is_drawn(cli, tmp_path):
     assert cli("draw", "4in6", "--title", "caf\udce9", "-o", tmp_path / "net.svg").status == 0
     assert "caf?" in (tmp_path / "net.svg").read_text()
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
+def test_a_token_file_from_windows(tmp_path, encoding):
+    (file := tmp_path / "token").write_bytes("s3cret\r\n".encode(encoding))
+    assert read_token(file) == "s3cret"
 
 
 def test_too_many_trials(cli):

@@ -6,7 +6,7 @@ import pytest
 
 from compact.cases import scale_free, with_hosts
 from stackweave.compact.choice import NoFit, choose
-from stackweave.compact.encoding import rule_counts
+from stackweave.compact.encoding import encode
 from stackweave.compact.options import SCHEMES, Options
 from stackweave.compact.routing import build
 from stackweave.compact.survey import survey
@@ -22,7 +22,7 @@ def chosen(network, **options):
 
 
 def held(routing):
-    return rule_counts(routing) + fixed_rules(routing.network)
+    return encode(routing).rules + fixed_rules(routing.network)
 
 
 @pytest.mark.parametrize("protect", [False, True])

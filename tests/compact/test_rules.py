@@ -10,7 +10,7 @@ import pytest
 
 from compact.cases import joined_pairs, plain, random_choices, random_network, scale_free, with_hosts
 from stackweave import Host, Link, load
-from stackweave.compact.encoding import rule_counts
+from stackweave.compact.encoding import encode
 from stackweave.compact.options import SCHEMES, Options
 from stackweave.compact.routing import build
 from stackweave.flows.checking.walker import Fate, Walker
@@ -30,7 +30,7 @@ def compiled(network, scheme):
 def assert_verified(program):
     report = verify(program)
     assert (report.problems, report.delivered) == ([], len(joined_pairs(program.network)))
-    counted = rule_counts(program.router.routing) + fixed_rules(program.network)
+    counted = encode(program.router.routing).rules + fixed_rules(program.network)
     assert [len({rule.key for rule in rules}) for rules in program.rules.values()] == counted.tolist()
     assert [len(rules) for rules in program.rules.values()] == counted.tolist()
 
@@ -51,7 +51,7 @@ def test_auto_fits_switches_that_hold_each_route_once_for_each_port():
     most = max(map(len, compiled(flat(None), "shortest").rules.values())) * 3 // 4
     program = compiled(flat(most), "auto")
     assert verify(program).problems == []
-    counted = rule_counts(program.router.routing) + fixed_rules(program.network)
+    counted = encode(program.router.routing).rules + fixed_rules(program.network)
     held = [len(rules) for rules in program.rules.values()]
     assert (counted >= held).all() and counted.max() < 1.15 * max(held)
 
@@ -80,7 +80,7 @@ def test_pairs_that_need_a_translation_are_named():
 def test_a_network_with_no_hosts_is_counted_as_with_one_a_node(protocol):
     bare = scale_free(50)
     network = replace(bare, hosts=[Host(f"h{node.name}", node.name, protocol) for node in bare.nodes])
-    counted = rule_counts(build(bare, Options("lo", protocol=protocol))) + fixed_rules(bare, protocol)
+    counted = encode(build(bare, Options("lo", protocol=protocol))).rules + fixed_rules(bare, protocol)
     assert [len(rules) for rules in compiled(network, "lo").rules.values()] == counted.tolist()
     assert "no hosts" in compiled(bare, "lo").notes[0]
 
@@ -133,7 +133,7 @@ def test_every_hop_lowers_the_ttl_unless_a_route_would_not_survive_it(switches, 
 
 def test_tables_for_2000_addresses_on_200_switches_are_well_below_full_ones():
     network = with_hosts(scale_free(200), 2000)
-    full = rule_counts(build(network, Options("shortest"))) + fixed_rules(network)
+    full = encode(build(network, Options("shortest"))).rules + fixed_rules(network)
     sizes = [len(rules) for rules in compiled(network, "dcr").rules.values()]
     assert sum(sizes) < full.sum() / 3 and max(sizes) < full.min() / 2
 

@@ -11,7 +11,7 @@ import pytest
 import oracle
 from compact.cases import islands, names, random_choices, with_hosts_on_islands
 from stackweave import Function, Host, Link, Network, Node
-from stackweave.compact.encoding import rule_counts
+from stackweave.compact.encoding import encode
 from stackweave.compact.options import BOUNDS, SCHEMES, Options
 from stackweave.compact.routing import build
 from stackweave.compact.survey import survey
@@ -105,7 +105,7 @@ def assert_delivers_within_the_bound(network, choices):
     assert survey(routing, max(len(routes) - 1, 1)).delivered == (len(routes) - 1 if routes else 0)
     report = verify(program)
     assert (report.problems, report.delivered) == ([], len(routes))
-    counted = (rule_counts(routing) + fixed_rules(network)).tolist()
+    counted = (encode(routing).rules + fixed_rules(network)).tolist()
     assert [len({rule.key for rule in rules}) for rules in program.rules.values()] == counted
     return routes
 

@@ -2,15 +2,15 @@
 
 import json
 import re
-import socket
 import struct
 import subprocess
 import threading
 import urllib.error
-from contextlib import closing, contextmanager, suppress
+from contextlib import closing, contextmanager
 from copy import deepcopy
 from http.client import HTTPConnection
 
+from proxy import SwitchProxy
 from stackweave.api import create_app
 from stackweave.control.controller import Controller
 from stackweave.control.intent.assignment import assign
@@ -177,7 +177,7 @@ def read_only_api(net, choices=None):
         return create_app(controller, choices or Choices(), "os-ken")
 
 
-class Relay:
+class Relay(SwitchProxy):
     """Stands between one switch and the controller, to make a lesser switch of it.
 
     It answers the requests that `refuses` picks with an error, and passes nothing on while `flowing` is clear.
@@ -186,40 +186,23 @@ class Relay:
     def __init__(self, controller, refuses=lambda message: None):
         self.flowing = threading.Event()
         self.flowing.set()
-        self._listener = socket.create_server(("127.0.0.1", 0))
-        self._sockets = [self._listener]
-        self.target = f"tcp:127.0.0.1:{self._listener.getsockname()[1]}"
-        self._controller, self._refuses, self._writing = controller, refuses, threading.Lock()
-        threading.Thread(target=self._accept, daemon=True).start()
+        self._refuses = refuses
+        super().__init__(controller.listen[:2])
 
     def close(self):
         self.flowing.set()
-        for each in self._sockets:
-            with suppress(OSError):
-                each.shutdown(socket.SHUT_RDWR)
-            each.close()
+        super().close()
 
-    def _accept(self):
-        with suppress(OSError):
-            while True:
-                switch = self._listener.accept()[0]
-                controller = socket.create_connection(self._controller.listen[:2])
-                self._sockets += [switch, controller]
-                for ends in ((switch, controller, lambda _: None), (controller, switch, self._refuses)):
-                    threading.Thread(target=self._pump, args=ends, daemon=True).start()
-
-    def _pump(self, source, sink, refuses):
-        with suppress(OSError):
-            while len(message := source.recv(8, socket.MSG_WAITALL)) == 8:
-                if length := int.from_bytes(message[2:4]) - 8:
-                    message += source.recv(length, socket.MSG_WAITALL)
-                self.flowing.wait()
-                with self._writing:
-                    if error := refuses(message):
-                        body = struct.pack("!HH", *error) + message[:64]
-                        source.sendall(struct.pack("!BBH", 4, 1, 8 + len(body)) + message[4:8] + body)
-                    else:
-                        sink.sendall(message)
+    def pass_on(self, message, source, switch, controller):
+        self.flowing.wait()
+        with self._writing:
+            if source is switch:
+                controller.sendall(message)
+            elif error := self._refuses(message):
+                body = struct.pack("!HH", *error) + message[:64]
+                controller.sendall(struct.pack("!BBH", 4, 1, 8 + len(body)) + message[4:8] + body)
+            else:
+                switch.sendall(message)
 
 
 def read(controller, path):

@@ -3,11 +3,10 @@
 It shares no code with the controller, and the families are written from their manuals, not from our profiles.
 """
 
-import socket
 import struct
-import threading
-from contextlib import suppress
 from dataclasses import dataclass, field
+
+from proxy import SwitchProxy
 
 ERROR, EXPERIMENTER, PACKET_IN, PORT_STATUS, FLOW_MOD, GROUP_MOD = 1, 4, 10, 12, 14, 15
 REQUEST, REPLY, BARRIER_REPLY, METER_MOD = 18, 19, 21, 29
@@ -257,45 +256,16 @@ class Lesser:
         return None
 
 
-def read_message(source):
-    data = source.recv(8, socket.MSG_WAITALL)
-    if len(data) < 8:
-        raise ConnectionError
-    length = int.from_bytes(data[2:4]) - 8
-    return data + (source.recv(length, socket.MSG_WAITALL) if length else b"")
-
-
-class Proxy:
-    """Stands between one Open vSwitch bridge and the controller, on loopback."""
+class Proxy(SwitchProxy):
+    """Makes one Open vSwitch bridge show these quirks to the controller."""
 
     def __init__(self, controller, quirks):
-        self._listener = socket.create_server(("127.0.0.1", 0))
-        self.target = f"tcp:127.0.0.1:{self._listener.getsockname()[1]}"
-        self._controller, self._lesser = controller, Lesser(quirks)
-        self._sockets, self._writing = [self._listener], threading.Lock()
-        threading.Thread(target=self._accept, daemon=True).start()
+        self._lesser = Lesser(quirks)
+        super().__init__(controller)
 
-    def close(self):
-        for each in self._sockets:
-            with suppress(OSError):
-                each.shutdown(socket.SHUT_RDWR)
-            each.close()
-
-    def _accept(self):
-        with suppress(OSError):
-            while True:
-                ends = self._listener.accept()[0], socket.create_connection(self._controller)
-                self._sockets += ends
-                for each in ends:
-                    each.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-                    threading.Thread(target=self._pump, args=(each, *ends), daemon=True).start()
-
-    def _pump(self, source, switch, controller):
-        with suppress(OSError):
-            while True:
-                data = read_message(source)
-                down, up = self._lesser.down(data) if source is controller else ([], self._lesser.up(data))
-                with self._writing:
-                    controller.sendall(b"".join(up))
-                if down:
-                    switch.sendall(b"".join(down))
+    def pass_on(self, message, source, switch, controller):
+        down, up = self._lesser.down(message) if source is controller else ([], self._lesser.up(message))
+        with self._writing:
+            controller.sendall(b"".join(up))
+        if down:
+            switch.sendall(b"".join(down))

@@ -12,6 +12,7 @@ import pytest
 
 from control.rig import RING, network, write
 from control.simulated import Cord, Simulation
+from proxy import read_message
 from stackweave import load
 from stackweave.control.channel import ReadTables
 from stackweave.control.intent.edits import ReplaceNetwork
@@ -38,7 +39,6 @@ from switches.lesser import (
     Quirks,
     message,
     pieces,
-    read_message,
 )
 from switches.test_pipelines import profiled
 from testbed import FRAMEWORKS

@@ -102,18 +102,13 @@ def _url(text: str, option: str, scheme: str | None, port: int | None) -> str:
 
 
 def _password(user: str | None, file: Path | None) -> str | None:
+    from stackweave.daemon.settings import read_secret
+
     if not user:
         if file:
             raise InputError("--etcd-password-file needs --etcd-user")
         return None
-    try:
-        password = (
-            file.read_text("utf-8-sig", "replace").rstrip("\r\n")
-            if file
-            else os.environ.get(PASSWORD_VARIABLE)
-        )
-    except OSError as error:
-        raise InputError(f"cannot read the password: {error.strerror}", source=str(file)) from None
+    password = read_secret(file, "password") if file else os.environ.get(PASSWORD_VARIABLE)
     if not password:
         raise InputError(f"--etcd-user needs a password, in --etcd-password-file or {PASSWORD_VARIABLE}")
     return password

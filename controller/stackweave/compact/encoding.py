@@ -42,8 +42,3 @@ def encode(routing: CompactRouting, earlier: Encoding | None = None) -> Encoding
     held *= routing.copies
     exits = plan_exits(routing, foldings, held, earlier.exits if earlier else Exits())
     return Encoding(routing, foldings, outlying, exits, held + exits.rules(routing))
-
-
-def rule_counts(routing: CompactRouting) -> Longs:
-    """How many rules the scheme puts in each of the network's switches."""
-    return encode(routing).rules

@@ -1,5 +1,6 @@
 """How a controller is run, apart from the rules that it computes. Nothing here loads a framework."""
 
+import codecs
 import os
 import re
 from dataclasses import dataclass, field
@@ -41,13 +42,20 @@ class Settings:
     group: GroupSettings | None = None
 
 
+def read_secret(file: Path, what: str) -> str:
+    """The text of a file that holds a token or a password. Windows PowerShell writes such a file in UTF-16."""
+    try:
+        data = file.read_bytes()
+    except OSError as error:
+        raise InputError(f"cannot read the {what}: {error.strerror}", source=str(file)) from None
+    is_wide = data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+    return data.decode("utf-16" if is_wide else "utf-8-sig", "replace").rstrip("\r\n")
+
+
 def read_token(file: Path | None) -> str | None:
     """Read the API token from the file or the environment. On a command line, every user could see it."""
     source = str(file) if file else TOKEN_VARIABLE
-    try:
-        token = file.read_text("utf-8-sig", "replace") if file else os.environ.get(TOKEN_VARIABLE) or None
-    except OSError as error:
-        raise InputError(f"cannot read the token: {error.strerror}", source=source) from None
+    token = read_secret(file, "token") if file else os.environ.get(TOKEN_VARIABLE) or None
     if token is not None and not re.fullmatch(r"[!-~]+", token := token.strip()):
         raise InputError("a token is one word in ASCII; `openssl rand -hex 24` makes one", source=source)
     return token

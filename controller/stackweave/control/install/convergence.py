@@ -43,4 +43,4 @@ class Convergence(Concern):
     def _review(self, _: Message) -> None:
         if self.converged and not self._told:
             self._told = True
-            self.out.info("converged", f"all {len(self._switches.named):,} switches hold their rules")
+            self.out.info("converged", f"every switch holds its rules ({len(self._switches.named):,} in all)")
