@@ -11,9 +11,10 @@ from stackweave.cli import application
 PAGE = Path(__file__).resolve().parent.parent / "docs" / "commands.md"
 HEAD = """# Command reference
 
-NET is a file in any [supported format](formats.md), a shipped example's name, or `topohub:GROUP/NAME`. The exit
-status is 0 when done, 1 for no path or a failed check, and 2 for bad input. Results go to standard output, and
-progress and warnings to standard error. `stackweave --install-completion` sets up completion for your shell.
+NET is a file in any [supported format](formats.md), a shipped example's name, `topohub:GROUP/NAME`, or
+`mininet:TOPOLOGY`. The exit status is 0 when done, 1 for no path or a failed check, and 2 for bad input. Results go
+to standard output, and progress and warnings to standard error. `stackweave --install-completion` sets up
+completion for your shell.
 """
 
 

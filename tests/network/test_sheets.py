@@ -127,6 +127,7 @@ def test_an_end_with_two_neighbours_is_a_whole_name(read):
     network = read("from,to\ndc1:rack1,dc1:rack2\ndc1:rack2,dc2:rack1\n")
     assert [node.name for node in network.nodes] == ["dc1:rack1", "dc1:rack2", "dc2:rack1"]
     assert "line 3 gives 'dc1:rack2' a second neighbour" in network.notes[0]
+    assert cables(read("from,to\nHall E1,Hall E2\n")) == [("Hall E1", "Hall E2", None)]
 
 
 def test_a_list_of_all_ports_with_their_speeds(read):

@@ -37,7 +37,8 @@ def command(
     source: Annotated[str | None, typer.Argument(metavar="[SRC]", help="A node or a host.")] = None,
     destination: Annotated[str | None, typer.Argument(metavar="[DST]", help="A node or a host.")] = None,
     only: Annotated[
-        Part | None, typer.Option(help="Draw only the topology, or only the stack profile.")
+        Part | None,
+        typer.Option(metavar="topology|profile", help="Draw only the map, or only the path's stack profile."),
     ] = None,
     title: Annotated[str | None, typer.Option(metavar="TEXT", help="The title. Use '' for no title.")] = None,
     labels: Annotated[

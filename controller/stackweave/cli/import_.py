@@ -23,7 +23,7 @@ def command(
             "--from",
             metavar="FORMAT",
             help="Read yaml, json, node-link, gml, graphml, dot, pajek, edges, matrix, xlsx, containerlab, "
-            "miniedit, p4, sndlib, repetita, mntg or benchmark.",
+            "miniedit, p4, sndlib, repetita, mntg or benchmark. By default the content decides.",
         ),
     ] = None,
     encoding: Annotated[

@@ -19,7 +19,10 @@ def command(
     switch: Annotated[
         str | None, typer.Option(metavar="NAME", help="Only the labels that this switch has a rule for.")
     ] = None,
-    kind: Annotated[SidKind | None, typer.Option(case_sensitive=False, help="Only this kind.")] = None,
+    kind: Annotated[
+        SidKind | None,
+        typer.Option(case_sensitive=False, help="Only this kind: node, tunnel, adjacency or binding."),
+    ] = None,
     label: Annotated[str | None, typer.Option(metavar="NUMBER", help="Only this label.")] = None,
     as_json: Json = False,
     *,

@@ -94,8 +94,7 @@ def command(
 ) -> None:
     """Find the best feasible path, with the stack on each link, or say why there is none.
 
-    In a compact mode,
-    each hop also shows why the switch chose it.
+    In a compact mode, each hop also shows why the switch chose it.
 
     Example: `stackweave path nested h1 h2 --via core --metric hops`
     """

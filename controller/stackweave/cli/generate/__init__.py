@@ -2,7 +2,7 @@ from typing import Annotated, Any
 
 import typer
 
-from stackweave.cli._options import NETWORKS, MaxStack
+from stackweave.cli._options import NETWORKS
 from stackweave.cli._saving import Format, Output, Report, deliver, output_format
 
 PANEL = NETWORKS
@@ -21,8 +21,8 @@ def _functions(metavar: str | None, help: str, *flags: str, default: str | bool 
 
 
 def command(
-    mode: Annotated[
-        str, typer.Argument(metavar="MODE", help="mono-random, multi-random or multi-real.")
+    kind: Annotated[
+        str, typer.Argument(metavar="KIND", help="mono-random, multi-random or multi-real.")
     ] = "mono-random",
     model: Annotated[
         str | None,
@@ -36,7 +36,7 @@ def command(
     graph: Annotated[
         list[str] | None,
         _graph(
-            "[PROTOCOL=]NET", "Use this graph instead of a random one. The multi modes take one per protocol."
+            "[PROTOCOL=]NET", "Use this graph instead of a random one. The multi kinds take one per protocol."
         ),
     ] = None,
     shared: Annotated[
@@ -79,14 +79,16 @@ def command(
     probability: Annotated[
         list[str] | None,
         _functions(
-            "[KIND=]P",
-            "The probability that a node has a given function. KIND is forward, convert, encap, decap or tunnel.",
+            "[FUNCTION=]P",
+            "The probability that a node has a function. FUNCTION is forward, convert, encap, decap or tunnel.",
             "--probability",
             "-p",
             default="0.3",
         ),
     ] = None,
-    cost: Annotated[list[str] | None, _functions("[KIND=]COST", "A function's cost.", default="0")] = None,
+    cost: Annotated[
+        list[str] | None, _functions("[FUNCTION=]COST", "A function's cost.", default="0")
+    ] = None,
     dual_stack: Annotated[
         bool, _functions(None, "multi-real: shared nodes also forward their protocols.", "--dual-stack")
     ] = False,
@@ -103,7 +105,9 @@ def command(
             metavar="LIST", help="Protocols to assign to the hosts in rotation.", show_default="the first"
         ),
     ] = None,
-    max_stack: MaxStack = None,
+    max_stack: Annotated[
+        str | None, typer.Option(metavar="N|unbounded", help="The network's `max_stack`.", show_default="5")
+    ] = None,
     seed: Annotated[int, typer.Option(metavar="N", help="The same seed gives the same network.")] = 1,
     output: Output = None,
     format: Format = None,
@@ -112,19 +116,19 @@ def command(
     """Make a random multilayer network.
 
     mono-random assigns random functions to the nodes of one graph. multi-random merges one graph per protocol
-    at random nodes. multi-real merges one real map per protocol, with forwarders inside each and gateways
-    between them.
+    at random nodes. multi-real merges one real map per protocol, with forwarders inside each, and conversions
+    or tunnels where they meet.
 
     Example: `stackweave generate --model glp --nodes 30 -p 0.3 --hosts 4 -o net.yaml`
     """
-    from stackweave.cli.generate.inputs import SetupScript
+    from stackweave.cli.generate.inputs import Generation
     from stackweave.network.bulk import collector_paused
 
     format = output_format(output, format, as_json)
     shape = {"attach": attach, "degree": degree, "density": density, "rewire": rewire, "densify": densify}
     shape |= {"beta": beta, "exponent": exponent, "radius": radius, "width": width}
-    recipe = SetupScript(
-        mode=mode,
+    generation = Generation(
+        kind=kind,
         model=model,
         nodes=nodes,
         shape={key: value for key, value in shape.items() if value is not None},
@@ -142,4 +146,4 @@ def command(
         seed=seed,
     )
     with collector_paused():
-        deliver(recipe.make(), output, format, as_json)
+        deliver(generation.make(), output, format, as_json)

@@ -30,8 +30,10 @@ _MOST_NODES_SOLVED = 2000
 
 
 @dataclass(frozen=True)
-class SetupScript:
-    mode: str
+class Generation:
+    """The options of `generate`."""
+
+    kind: str
     model: str | None
     nodes: int | None
     shape: dict[str, float]
@@ -50,43 +52,43 @@ class SetupScript:
 
     def make(self) -> Network:
         height = None if self.max_stack is None else stack_height(self.max_stack)
-        network = self._with_functions(self._checked_mode())
+        network = self._with_functions(self._checked_kind())
         if height is not None:
             network = replace(network, max_stack=height)
         if self.prune:
             network = pruned(network)
         return self._with_hosts(network) if self.hosts else network
 
-    def _checked_mode(self) -> str:
-        mode = self.mode.lower().replace("_", "-")
-        if mode not in _NOT_FOR:
-            raise InputError(unknown("mode", self.mode, _NOT_FOR))
-        for option in _NOT_FOR[mode]:
+    def _checked_kind(self) -> str:
+        kind = self.kind.lower().replace("_", "-")
+        if kind not in _NOT_FOR:
+            raise InputError(unknown("kind of network", self.kind, _NOT_FOR))
+        for option in _NOT_FOR[kind]:
             if getattr(self, option):
-                raise InputError(f"--{option.replace('_', '-')} is not for {mode}")
+                raise InputError(f"--{option.replace('_', '-')} is not for {kind}")
         drawn = [*self.shape, *(key for key in ("model", "nodes") if getattr(self, key) is not None)]
         if self.graph and drawn:
             raise InputError(
                 f"--{drawn[0]} shapes a random graph, and --graph loads one; give only one of them"
             )
-        if mode == "multi-real" and len(self.graph) < 2:
+        if kind == "multi-real" and len(self.graph) < 2:
             raise InputError("multi-real needs a --graph for each of two or more protocols")
-        if mode == "mono-random" and len(self.graph) > 1:
+        if kind == "mono-random" and len(self.graph) > 1:
             raise InputError("mono-random takes one --graph; multi-random and multi-real merge several")
         if self.host_protocols and not self.hosts:
             raise InputError("--host-protocols needs --hosts")
-        return mode
+        return kind
 
-    def _with_functions(self, mode: str) -> Network:
+    def _with_functions(self, kind: str) -> Network:
         probability, cost = (
             _per_kind("--probability", self.probability, 0.3),
             _per_kind("--cost", self.cost, 0),
         )
-        if mode == "mono-random":
+        if kind == "mono-random":
             protocols = self._protocols(2)
             graph = Graph.of(load(self.graph[0])) if self.graph else self._random_graph(self.seed)
             return mono_random(graph, protocols, probability, cost, self.seed)
-        if mode == "multi-real":
+        if kind == "multi-real":
             return multi_real(self._loaded(), self.shared_file, cost, self.seed, self.dual_stack)
         shared = _shared(self.shared)
         layers = self._loaded() if self.graph else self._random_layers()
@@ -134,7 +136,7 @@ class SetupScript:
 
 
 def _per_kind(option: str, texts: list[str], usual: float) -> dict[Kind, float]:
-    """Parse `[KIND=]VALUE` options. A value for one kind overrides a value for all kinds, in either order."""
+    """Parse `[FUNCTION=]VALUE` options. A value for one kind overrides a value for all kinds, in either order."""
     own: dict[Kind, float] = {}
     try:
         for text in texts:

@@ -74,9 +74,7 @@ class Record:
         return record
 
     def values(self) -> tuple[tuple[str, object], ...]:
-        """The attributes not yet taken, normalised so that equal records compare equal however their numbers
-        are written.
-        """
+        """The attributes not yet taken, in a form in which `5` and `5.0` are equal."""
         return tuple(
             (name, _comparable(value)) for name, entries in self._entries.items() for _, value, _ in entries
         )

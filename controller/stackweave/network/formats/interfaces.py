@@ -60,9 +60,7 @@ def _numbered(names: Iterable[str]) -> dict[str, str]:
 
 
 def _shortest_spellings(names: list[str]) -> dict[str, str]:
-    """Map each name to its shortest spelling, since `Gi0/1`, `gig 0/1` and `GigabitEthernet0/1` are one
-    interface.
-    """
+    """Map each name to its shortest spelling: `Gi0/1`, `gig 0/1` and `GigabitEthernet0/1` are one interface."""
     parts = {name: match.groups() for name in names if (match := _KIND.fullmatch(name.lower()))}
     known = set(parts.values())
     spellings = {}

@@ -159,9 +159,7 @@ def _parse(text: str) -> dict[str, Any]:
 
 
 class _Walk:
-    """Collects the nodes and edges of a graph and its subgraphs, with the defaults that apply where each first
-    appears.
-    """
+    """Collects the nodes and edges of all subgraphs. Each gets the defaults in force where it first appears."""
 
     def __init__(self, graph: dict[str, Any]) -> None:
         self.is_directed = graph["type"] == "digraph"

@@ -86,6 +86,8 @@ def _split_joined_ends(columns: list[Column], rows: list[Row], notes: list[str])
     ends = [where(columns)[end] for end in _ENDS]
     if not all(len(c) == len(columns) and all(_parts(c[index]) for index in ends) for _, c in rows):
         return
+    if all(len({_parts(cells[index])[0] for index in ends}) == 1 for _, cells in rows):
+        return  # `Hall E1,Hall E2` joins two halls, not a device to itself.
     peers: dict[str, str] = {}
     for line, cells in rows:
         for near, far in (ends, ends[::-1]):

@@ -142,9 +142,7 @@ def _is_second_header(cells: list[str], below: list[str]) -> bool:
 
 
 def _is_title(cells: list[str], below: list[Row]) -> bool:
-    """Whether the row is a title: one cell, or fewer words than the table has columns, none of which names a
-    node.
-    """
+    """Whether the row is a title: it has one cell, or is narrower than the table and names no node."""
     narrow = len(below) > 1 and all(len(other) > len(cells) for _, other in below[:HEAD])
     return len(cells) < 2 or (narrow and not any(map(is_number, cells)) and not _are_nodes(cells, below))
 
