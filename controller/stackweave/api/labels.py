@@ -22,7 +22,7 @@ class Label(BaseModel):
     meaning: str
     use: Literal["ordinary", "backup", "policy"]
     protocol: str | None = Field(
-        description="The packet's outermost protocol. Null for a node SID that is not in use."
+        description="The packet's outermost protocol. Null for a node SID that is not in use, and in compact modes."
     )
     depth: int = Field(description="The packet's number of labels while this one is on top.")
     switches: list[str] = Field(description="The switches that have a rule for it.")
