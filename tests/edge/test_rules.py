@@ -1,10 +1,12 @@
 """The file's keys for a real edge, and the rules that they give, by the table walker."""
 
+from dataclasses import replace
 from ipaddress import ip_address, ip_network
 from random import Random
 
 import pytest
 
+from control.simulated import Simulation
 from edge.site import ring
 from stackweave.errors import InputError
 from stackweave.flows.checking.walker import Fate, Walker
@@ -122,3 +124,11 @@ def test_a_policy_takes_both_versions_of_its_host_and_not_its_neighbour_on_the_p
         for near, far in [map(ip_address, pair)]
     ]
     assert hops == [4, 4, 2]
+
+
+@pytest.mark.parametrize("choices", EVERY_WAY, ids=lambda choices: " ".join(choices.arguments()))
+def test_the_rules_read_back_as_they_were_computed(choices):
+    network, choices = ring(4, HOSTS), replace(choices, check_sources=True)
+    first = Simulation(network, choices).connect().converge()
+    second = Simulation(network, choices, switches=first.network).connect().converge()
+    assert first.snapshot.totals["rules_sent"] and not second.snapshot.totals.get("rules_sent")

@@ -110,8 +110,9 @@ def match(**fields: int | tuple[int, int] | None) -> Match:
 
 
 def in_field_order(*conditions: Condition) -> Match:
-    """A match of these conditions, each of which is already in the form that a switch reports."""
-    return tuple(sorted(conditions, key=lambda condition: _ORDER[condition.field]))
+    """A match of these conditions as a switch reports it: without any whose mask is 0, like a default route's."""
+    narrowing = (condition for condition in conditions if condition.mask != 0)
+    return tuple(sorted(narrowing, key=lambda condition: _ORDER[condition.field]))
 
 
 @dataclass(frozen=True, slots=True)

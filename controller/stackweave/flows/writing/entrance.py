@@ -102,7 +102,8 @@ class Entrance:
             )
             for batch, bound, priority, _ in self._receivers.each(step.batch, version):
                 # Tagged rules go in above the plain ones that they replace.
-                batch.add(Rule(Role.INGRESS, priority + bool(tag), (*sent, bound), actions, None, goto, note))
+                packets = in_field_order(*sent, bound)
+                batch.add(Rule(Role.INGRESS, priority + bool(tag), packets, actions, None, goto, note))
         for start, is_wanted in zip(self._pinned, wanted[len(starts.step) :], strict=True):
             if is_wanted:
                 ((step, _),) = batches.each(draft, np.array([start.step]), np.zeros(1, np.int64))
