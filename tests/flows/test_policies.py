@@ -10,6 +10,7 @@ import pytest
 from flows.test_policy_backups import square
 from oracle import random_network
 from stackweave import Function, Host, InputError, Link, Network, Node, load
+from stackweave.control.intent.policies import from_stored, to_stored
 from stackweave.flows.checking.walker import Fate, Walker
 from stackweave.flows.choices import Choices
 from stackweave.flows.modes import compile_network
@@ -17,6 +18,7 @@ from stackweave.flows.packet import TCP, UDP, Packet, decode
 from stackweave.flows.policy import Candidate, Policy
 from stackweave.flows.verify import exits
 from stackweave.lab.dummy import dummy_network
+from stackweave.network.document import from_document
 from stackweave.network.drain import drain_switches
 from stackweave.paths.finder import find_path
 from stackweave.paths.queries.query import Constraints
@@ -262,3 +264,18 @@ def test_open_vswitch_follows_the_segment_list(network, policies):
             assert dummy.receive(policy.destination)
             seen = Counter((plug, decode(frame)[0]) for plug, frame in dummy.captured())
             assert seen == Counter(walk(program, policy).crossings)
+
+
+def test_policies_stored_before_reservations_keep_their_paths_and_still_reserve():
+    hosts = {"h1": {"at": "a"}, "h2": {"at": "b"}}
+    links = [{"from": "a", "to": "b", "bandwidth": 100}]
+    network = from_document({"nodes": ["a", "b"], "links": links, "hosts": hosts})
+    there, back = ({"source": a, "destination": b, "bandwidth": 60} for a, b in (("h1", "h2"), ("h2", "h1")))
+    stored = {"there": there, "back": back, "new": there | {"protocol": "udp", "bandwidth": 1, "serial": 1}}
+    policies = [from_stored(name, to_stored(from_stored(name, entry))) for name, entry in stored.items()]
+    placements = compile_network(network, None, policies).placements
+    assert [(bool(each.path), each.refused) for each in placements.values()] == [
+        (True, False),
+        (True, False),
+        (False, True),
+    ]

@@ -13,6 +13,8 @@ from stackweave.paths.queries.query import Constraints, Query
 IP_PROTOCOLS = {"icmp": 1, "tcp": 6, "udp": 17}
 IPV6_FRAGMENT = 44
 """The IP protocol that a switch sees in an IPv6 fragment after the first."""
+GRANDFATHERED = -1
+"""The `serial` of a policy that was stored before bandwidth was reserved. It reserves, but never gives way."""
 
 
 Waypoint = str | tuple[str, str]

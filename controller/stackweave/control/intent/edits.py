@@ -16,7 +16,7 @@ from stackweave.control.intent.resume import digest_of
 from stackweave.control.intent.store import Store
 from stackweave.control.observe.cabling import Cabling
 from stackweave.errors import StackweaveError, unknown
-from stackweave.flows.policy import Policy
+from stackweave.flows.policy import GRANDFATHERED, Policy
 from stackweave.network.document import to_document
 from stackweave.network.model import Network
 
@@ -108,7 +108,9 @@ class PutPolicy(Edit[tuple[Policy, bool]]):
         present, network = old.intent.policies, old.intent.assignment.network
         policy = self.entry.policy(name := self._name(old))
         youngest = max((other.serial for other in present.values()), default=0)
-        policy = replace(policy, serial=present[name].serial if name in present else youngest + 1)
+        was = present.get(name)
+        kept = was and (was.serial != GRANDFATHERED or was.constraints == policy.constraints)
+        policy = replace(policy, serial=was.serial if was and kept else youngest + 1)
         found = tuple(live.link for live in old.cabling if not live.in_file)
         policy.check(replace(network, links=network.links + found) if found else network)
         for other in (other for other in present.values() if other.name != self.replacing):

@@ -9,7 +9,7 @@ from typing import Annotated, Any, Literal
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from stackweave.errors import InputError
-from stackweave.flows.policy import Candidate, Policy
+from stackweave.flows.policy import GRANDFATHERED, Candidate, Policy
 from stackweave.network.assembly import checked
 from stackweave.network.model import Network
 from stackweave.network.schema import Entry
@@ -108,7 +108,7 @@ class PolicyEntry(PathEntry):
 
 
 class StoredPolicy(PolicyEntry):
-    serial: int = 0
+    serial: int = GRANDFATHERED
 
 
 def to_entry(policy: Policy) -> dict[str, Any]:

@@ -14,7 +14,7 @@ from stackweave.flows.planning.policies.pinning import Pinned, Pins
 from stackweave.flows.planning.policies.routing import NoRoute, Route, Router
 from stackweave.flows.planning.policies.search import Searches
 from stackweave.flows.planning.steps import Carriage, Steps
-from stackweave.flows.policy import Placement, Policy
+from stackweave.flows.policy import GRANDFATHERED, Placement, Policy
 from stackweave.network.addressing import Wiring
 from stackweave.paths.graph import NONE, StateGraph
 
@@ -59,8 +59,9 @@ class Policies:
         placements, reservations = {}, Reservations(graph)
         routed: list[_Routed] = []
         for policy in sorted(policies, key=lambda policy: policy.serial):
+            taken = Reservations(graph) if policy.serial == GRANDFATHERED else reservations
             try:
-                own = [self._route(graph, start, reservations) for start in self._ends(graph, wiring, policy)]
+                own = [self._route(graph, start, taken) for start in self._ends(graph, wiring, policy)]
             except StackweaveError as error:
                 placements[policy.name] = Placement(None, str(error))
                 continue
