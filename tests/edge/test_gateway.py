@@ -135,6 +135,18 @@ def test_the_gateway_answers_ping_and_other_addresses_are_unreachable(site):
     assert site.exchange(ping("198.51.100.1", kind=3), icmp.icmp) == []
 
 
+@pytest.mark.parametrize("source_mac", [MAC, GATEWAY], ids=["multilayer", "compact"])
+def test_an_error_reaches_a_sender_whose_frame_its_switch_has_rewritten(site, source_mac):
+    site.exchange(who_has("10.0.2.1", "10.0.2.2", tag=100), arp.arp)
+    untagged = frame(
+        ethernet.ethernet(src=source_mac),
+        ipv4.ipv4(proto=17, src="10.0.2.2", dst="198.51.100.1"),
+        udp.udp(9, 9),
+    )
+    (reply,) = site.exchange(untagged, icmp.icmp)
+    assert (reply.get_protocol(ethernet.ethernet).dst, reply.get_protocol(vlan.vlan).vid) == (MAC, 100)
+
+
 def test_errors_are_rate_limited(site):
     port = site.hosts["h1"]
     for _ in range(1000):

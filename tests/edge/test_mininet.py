@@ -54,6 +54,7 @@ CHECKS = {
     "on h1 ping -c1 -W3 10.0.1.1; on h1 ping -c1 -W3 fe80::1%h1-eth0": "from 10.0.1.1.*bytes from fe80::1",
     "for n in 1 2 3 4; do on h2 ping -nc1 -W3 -t $n 10.0.9.2; done": r"1\.1 .*1\.2 .*1\.3 .*bytes from 10.0.9.2",
     "for n in 1 2 3; do on h1 ping -nc1 -W3 -t $n fd00:9::2; done": "5700::1 .*5700::2 .*5700::3 .*Time exceeded",
+    "on h2 ping -c1 -W3 203.0.113.1": "Host Unreachable",
     "on h1 ping -c1 -W3 203.0.113.1; on h1 ping -c1 -W3 fd00:7::7": "Host Unreachable.*Address unreachable",
     "until curl -s $STACKWEAVE_API/links | grep -q mtu.:1400; do sleep .1; done; tc qdisc": "tbf .* dev a-eth9",
     "for n in 1369 1368; do on h2 ping -c1 -W3 -M do -s $n 10.0.9.2; done": "mtu = 1396.*1376 bytes",

@@ -201,17 +201,20 @@ class Gateway(Concern):
     def _trace_back(self, message: Received) -> _Held | None:
         """Extract the host's packet from a frame.
 
-        If it was caught in transit, its source address tells where it entered.
+        If it was caught in transit, its source address tells where it entered. The same goes for one that its
+        first switch has admitted, since that removes the tag and, in a compact mode, the sender's MAC address.
         """
         frame, expired = message.frame, message.packet.reason == _EXPIRED
         if not (expired or frame.kind in ETH_TYPES.values()) or is_trace(message.packet.frame):
             return None
         if not (packet := read_datagram(innermost(message.packet.frame) if expired else frame.body)):
             return None
-        if not (expired or self._learning.is_link_port(message.place.plug)):
+        sender, plug = self._current.assignment.wiring.owner(packet.source), message.place.plug
+        mac = self._hosts.mac(sender) if sender else ""
+        admitted = sender and (sender.plug, None) == message.place and frame.mac in (mac, _GATEWAY)
+        if not (expired or admitted or self._learning.is_link_port(plug)):
             return _Held(packet, message.place, frame.mac, self.out.now)
-        sender = self._current.assignment.wiring.owner(packet.source)
-        return _Held(packet, place_of(sender), self._hosts.mac(sender), self.out.now) if sender else None
+        return _Held(packet, place_of(sender), mac, self.out.now) if sender else None
 
     def _answer(self, question: Asked, waited: float) -> bool:
         """Answer, unless the packet that follows would be lost. Returns whether the question is dealt with."""
