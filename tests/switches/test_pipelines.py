@@ -130,32 +130,34 @@ def test_no_change_loses_a_packet_or_passes_through_a_loop(way, seed):
         fabric.down = {plug for link in state.down for plug in fabric.cabling.wiring.cables[link]}
         targets = stages.targets(Inputs(state.network, policies, limits=limits))
         wanted = list(routed(targets.program, policies))
-        if fabric.rng.random() < 0.3:
-            fabric.hold(fabric.rng.choice(sorted(limits)), Tables())  # It has restarted.
+        for restarted in fabric.rng.sample(sorted(limits), fabric.rng.choice([0, 0, 0, 1, 2, 3])):
+            fabric.hold(restarted, Tables())
         fabric.roll_out(targets, set(), [] if way == "dcr" else fabric.flowing(wanted))
         assert fabric.held == targets.tables
         assert not dict(fabric.losses(wanted))
 
 
 @pytest.mark.parametrize("choices", [WAYS["mac"], Choices("shortest")], ids=["mac", "compact"])
-def test_a_switch_that_restarts_while_paths_move_closes_no_loop(choices):
-    """The path y, z, x, d becomes x, y, d. If x were filled first, it would send packets round the triangle."""
+@pytest.mark.parametrize("restarted", ["x", "xw"])
+def test_switches_that_restart_while_paths_move_close_no_loop(choices, restarted):
+    """The path y, z, x, d becomes x, y, w, d. If x were filled first, it would send packets round the triangle."""
 
     def triangle(**costs):
         links = [
             {"from": a, "to": b, "cost": costs.get(a + b, 1)}
-            for a, b in ("sy", "tx", "yz", "zx", "xy", "xd", "yd")
+            for a, b in ("sy", "tx", "yz", "zx", "xy", "xd", "yw", "wd")
         ]
         hosts = {f"h{at}": {"at": at} for at in "std"}
         return from_document(
-            {"nodes": {n: {"profile": "single-table"} for n in "stxyzd"}, "links": links, "hosts": hosts}
+            {"nodes": {n: {"profile": "single-table"} for n in "stxyzwd"}, "links": links, "hosts": hosts}
         )
 
-    before, after = triangle(xy=9, yd=9), triangle(xd=9)
+    before, after = triangle(xy=9, yw=9), triangle(xd=9)
     limits = {node.name: Limits(profile=node.profile) for node in before.nodes}
     fabric, stages = Watched(before, choices, 0), Stages(choices)
     fabric.roll_out(stages.targets(Inputs(before, limits=limits)), set(), [])
-    fabric.hold("x", Tables())
+    for name in restarted:
+        fabric.hold(name, Tables())
     fabric.roll_out(targets := stages.targets(Inputs(after, limits=limits)), set(), [])
     assert fabric.held == targets.tables
 

@@ -12,7 +12,8 @@ first, and its own in the next rollout.
 
 A switch that is absent keeps its old rules. Whatever needs its new ones waits, and so does the removal of
 whatever its packets may use. A switch that has lost its rules counts as absent until the others have moved, since
-their old rules and its new ones could form a loop.
+their old rules and its new ones could form a loop. If a second switch is empty or absent, some of the others cannot
+move first. Its rules then go in by stages, like any that move traffic.
 """
 
 from collections.abc import Callable, Collection, Iterator, Mapping
@@ -72,7 +73,7 @@ def plan_rollout(
         return Rollout()
     empty = {name for name, gap in gaps.items() if not gap.held.rules}
     moving = bool(empty) and any(gap.moves_paths() for gap in gaps.values())
-    if moving and targets.program.transitions:
+    if moving and len(empty) == 1 and not behind and targets.program.transitions:
         first = plan_rollout(targets, held, {*absent, *empty}, limits).stages
         return Rollout((*first, {name: gaps[name].filling() for name in empty}))
     unknown = targets.tables.keys() - held.keys()
@@ -83,8 +84,11 @@ def plan_rollout(
     stages: dict[int, dict[str, Change]] = {}
     cleanup = {}
     host_ports = {host.plug for host in targets.program.wiring.hosts.values()} if lingering else set()
-    for (name, gap), order in zip(gaps.items(), _order(targets, gaps, behind), strict=True):
+    for (name, gap), order in zip(gaps.items(), _order(targets, gaps, behind, moving), strict=True):
         own = limits.get(name) or Limits()
+        if moving and name in empty and targets.program.transitions:
+            # Together, so that no policy's traffic meets only the ordinary rule.
+            order[(gap.roles == Role.INGRESS) & (order != WAITS)] = _LAST
         gap.hold_admissions(order)
         for stage, change in (
             [(0, gap.filling())] if name in empty and not moving else gap.in_stages(order, own)
@@ -188,9 +192,13 @@ class _Gap:
         """The new rules, and then the desired rules that are uncovered."""
         return Rows.joined([self.rules, self.desired.rules.take(self.uncovered[1])])
 
-    def effects(self) -> Indices:
+    def effects(self, others_move: bool) -> Indices:
         """What each of the `movers` does to traffic the moment that it goes in."""
         steps, later = self.rules.data[:, STEP], self.roles != Role.INGRESS
+        if others_move and not self.held.rules:
+            # Old rules elsewhere may lead here. Tagged labels go first, lest their packets take the plain rules.
+            plain = np.array([not _has_tagged_label(shape.blank) for shape in self.rules.shapes()], bool)
+            return np.where(steps != 0, np.where(later, _MOVES_TRANSIT * plain, _MOVES_INGRESS), _NOTHING)
         # A new rule that turns packets back takes them from the rule of its step that is being replaced.
         in_use = self.replaces | ((self.roles == Role.TRANSIT) & _has(steps[self.replaces & later], steps))
         effects = np.where(self.reroutes, np.where(later, _MOVES_TRANSIT, _MOVES_INGRESS), _MOVES_BACKUP)
@@ -345,12 +353,14 @@ def _with_interim_rules(
     return final
 
 
-def _order(targets: Targets, gaps: Mapping[str, _Gap], behind: Mapping[str, _Gap]) -> list[Indices]:
+def _order(
+    targets: Targets, gaps: Mapping[str, _Gap], behind: Mapping[str, _Gap], others_move: bool
+) -> list[Indices]:
     """For each switch, the stage of each of its `movers`."""
     columns = np.concatenate([gap.movers.data[:, (STAGE, STEP)] for gap in gaps.values()])
     order, steps = columns[:, 0].astype(np.int64), columns[:, 1]
     if plan := targets.program.transitions:
-        effects = np.concatenate([gap.effects() for gap in gaps.values()])
+        effects = np.concatenate([gap.effects(others_move) for gap in gaps.values()])
         stuck = np.concatenate([steps[:0], *(gap.rerouted_steps() for gap in behind.values())])
         closed = [Plug(name, port) for name, gap in behind.items() for port in _unadmitted_ports(gap)]
         moving, backups = effects >= _MOVES_INGRESS, effects == _MOVES_BACKUP
