@@ -32,14 +32,13 @@ class DummyNetwork:
         self._network = network
         self.wiring = assign_wiring(network)
         self.names = Names(network)
-        self._read_to = dict.fromkeys(
-            [*self.wiring.peers(), *(a.plug for a in self.wiring.hosts.values())], 0
-        )
+        self._host_ports = dict.fromkeys(host.plug for host in self.wiring.hosts.values())
+        self._read_to = dict.fromkeys([*self.wiring.peers(), *self._host_ports], 0)
         self._build()
-        self._hosts = {}
-        for name, attachment in self.wiring.hosts.items():
-            self._hosts[name] = cleanup.enter_context(socket.socket(socket.AF_UNIX))
-            self._hosts[name].connect(str(self._file(attachment.plug, "port")))
+        sockets = {plug: cleanup.enter_context(socket.socket(socket.AF_UNIX)) for plug in self._host_ports}
+        for plug, own in sockets.items():
+            own.connect(str(self._file(plug, "port")))
+        self._hosts = {name: sockets[attachment.plug] for name, attachment in self.wiring.hosts.items()}
 
     def _file(self, plug: Plug, kind: str) -> Path:
         return self.ovs.folder / f"{self.names.interface(plug)}.{kind}"
@@ -57,10 +56,7 @@ class DummyNetwork:
             settings = ["datapath_type=dummy", "fail_mode=secure", "protocols=OpenFlow13"]
             others = [f"other_config:datapath-id={dpid:016x}", "other_config:disable-in-band=true"]
             commands += [["add-br", bridge], ["set", "bridge", bridge, *settings, *others]]
-        for plug in [
-            *(near for near, _ in self.wiring.cables),
-            *(a.plug for a in self.wiring.hosts.values()),
-        ]:
+        for plug in [*(near for near, _ in self.wiring.cables), *self._host_ports]:
             commands += self._port(plug, f"pstream=punix:{self._file(plug, 'port')}")
         self._configure(commands)
         # Connect the far ends only once the near ends listen, or they would wait a second to retry.
