@@ -6,7 +6,8 @@ from itertools import permutations
 
 import pytest
 
-from changes import MORE_SEEDS, cabled, states, with_sids
+from changes import MORE_SEEDS, cabled, pinned, states, with_sids
+from flows.test_backups import meshed
 from stackweave.control.compute.stages import Inputs, Stages
 from stackweave.control.install.difference import plan_rollout
 from stackweave.flows.checking.walker import Fate, Walker
@@ -122,6 +123,14 @@ def test_nor_does_one_where_policies_bear_node_sids_and_switches_are_drained(see
 
 def test_hosts_stay_marked_for_the_ingress_rules_that_an_absent_switch_holds_back():
     assert run(Choices(), 17, disturbed=True) > 10
+
+
+def test_a_policys_ingress_rule_goes_before_its_path_where_hosts_are_marked():
+    def equal_costs(seed):
+        network = meshed(seed)
+        return pinned(replace(network, links=[replace(link, cost=1) for link in network.links]))
+
+    assert run(Choices(wire="native", ecmp=True), 112, False, equal_costs) > 10
 
 
 @pytest.mark.parametrize("seed", range(3 * MORE_SEEDS))

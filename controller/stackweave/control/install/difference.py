@@ -85,18 +85,18 @@ def plan_rollout(
     cleanup = {}
     host_ports = {host.plug for host in targets.program.wiring.hosts.values()} if lingering else set()
     for (name, gap), order in zip(gaps.items(), _order(targets, gaps, behind, moving), strict=True):
-        own = limits.get(name) or Limits()
+        own, pipeline = limits.get(name) or Limits(), targets.program.pipeline(name)
         if moving and name in empty and targets.program.transitions:
             # Together, so that no policy's traffic meets only the ordinary rule.
             order[(gap.roles == Role.INGRESS) & (order != WAITS)] = _LAST
         gap.hold_admissions(order)
         for stage, change in (
-            [(0, gap.filling())] if name in empty and not moving else gap.in_stages(order, own)
+            [(0, gap.filling())] if name in empty and not moving else gap.in_stages(order, own, pipeline)
         ):
             stages.setdefault(stage, {})[name] = change
         if removal := gap.removal(final[name], own):
             if lingering and name in targets.tables:
-                removal = _unused_by_absent(name, targets.program.pipeline(name), removal, gap, host_ports)
+                removal = _unused_by_absent(name, pipeline, removal, gap, host_ports)
             if removal:
                 cleanup[name] = removal
     rollout = Rollout(tuple(stages[stage] for stage in sorted(stages)), cleanup)
@@ -236,15 +236,20 @@ class _Gap:
         """The change that fills a switch which holds no rules."""
         return Change(self.groups, in_safe_order(self.rules))
 
-    def in_stages(self, order: Indices, limits: Limits) -> Iterator[tuple[int, Change]]:
+    def in_stages(self, order: Indices, limits: Limits, pipeline: Pipeline) -> Iterator[tuple[int, Change]]:
         """`order` has the stage of each of the `movers`. Groups go first, since no rule uses them yet."""
         adding, removing = order[: len(self.rules)], np.full(len(self.old_rules), WAITS)
+        if self._uncovers and not self.ingress_waits:
+            # Old ingress rules go before the pause, or they would feed the rules that the cleanup removes.
+            blanks = (shape.blank for shape in self.old_rules.shapes())
+            feeding = [Role.INGRESS in (blank.role, pipeline.role(blank.table)) for blank in blanks]
+            removing[np.array(feeding, bool)] = _LAST + 1
         removing[self.uncovered[0]] = order[len(self.rules) :]
         if not _has_room(limits, self.held, self.rules.take((adding != WAITS) & ~self.replaces)):
             removing[:] = _MAKE_ROOM
         removing[_among(self.old_rules, limits.refused)] = WAITS
         self._removed_early[self.uncovered[0]] = True
-        self._removed_early[removing == _MAKE_ROOM] = True
+        self._removed_early[removing != WAITS] = True
         for stage in {*adding.tolist(), *removing.tolist(), *([0] if self.groups else [])} - {WAITS}:
             rules = in_safe_order(self.rules.take(adding == stage))
             groups = self.groups if stage == 0 else Rows[Group]()
@@ -256,6 +261,9 @@ class _Gap:
         if final is not self.desired:
             rules = _not_in(final.rules, Rows.joined([rules, self.desired.rules]))
             groups = _not_in(final.groups, Rows.joined([groups, self.desired.groups]))
+            # An interim rule that has the key of a final one stays until the next rollout, and so do its groups.
+            staying = self.desired.rules.take(positions(final.rules.keys, self.desired.rules.keys) >= 0)
+            groups = groups.take(~np.isin(group_numbers(groups), groups_needed(staying, self.desired.groups)))
         if limits.refused:
             rules = rules.take(~_among(rules, limits.refused))
             groups = groups.take(~_among(groups, limits.refused))
