@@ -27,6 +27,7 @@ class Stages(NamedTuple):
     approaches: Longs
     directory: Longs
     to_manager: Longs
+    default: Longs
     to_routers: Longs
 
 
@@ -52,9 +53,27 @@ def stages_of(folding: Folding) -> Stages:
         blocks,
         _APPROACHES + along(tables.approaches),
         directory,
-        _COLOURS + up(tables.to_manager),
+        *_by_colour(folding, heads, up(tables.to_manager)),
         _APPROACHES + up(tables.to_routers.toward),
     )
+
+
+def _by_colour(folding: Folding, heads: Longs, depth: Longs) -> tuple[Longs, Longs]:
+    """The stages of the rules for single colours, and of each node's default.
+
+    `depth` has the hops to each colour's manager. A default must wait for every colour that it takes, and so must
+    the rules that lead to it.
+    """
+    beyond = heads[folding.tables.to_manager]
+    rows, folded = np.arange(len(beyond))[:, None], ~folding.exceptions
+    # Defaults can wait for each other in a ring, each for another colour, so the rounds are limited.
+    for _ in range(2 * int(depth.max(initial=0)) + 2):
+        default = (depth * folded).max(axis=0)
+        later = np.where(beyond == NONE, 0, np.where(folded, default, depth)[rows, beyond] + 1)
+        if np.array_equal(later, depth):
+            break
+        depth = later
+    return _COLOURS + depth, _COLOURS + (depth * folded).max(axis=0)
 
 
 def _by_header(folding: Folding, heads: Longs) -> tuple[Longs, Longs]:

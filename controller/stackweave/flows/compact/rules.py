@@ -160,7 +160,7 @@ class DomainRules:
 
     def _colours(self) -> Placed:
         current, stages = self._plane.current, self._stages.to_manager
-        anything, last = _packets(self._ip_version, current), stages.max(axis=0).tolist()
+        anything, last = _packets(self._ip_version, current), self._stages.default.tolist()
         for node, arc in enumerate(self._folding.default.tolist()):
             if arc != NONE:
                 note = "toward the managers of most colours"
