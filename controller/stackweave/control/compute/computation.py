@@ -218,8 +218,8 @@ class Computation(Concern):
             if name in earlier and earlier[name].path != placement.path:
                 where = f"goes by {', '.join(placement.path.nodes)}" if placement.path else "has no path"
                 self.out.info("policy", f"policy {name} now {where}", policy=name)
-        if (
-            before.basis.topology is not computed.basis.topology
-            or before.basis.policies is not computed.basis.policies
-        ):
+        was, now = before.basis.topology, computed.basis.topology
+        # Each learnt host has a message of its own.
+        learning = self._current.intent.learnt and (was.links, was.away) == (now.links, now.away)
+        if (was is not now and not learning) or before.basis.policies is not computed.basis.policies:
             self.out.info("rules", "the rules were computed anew")
