@@ -43,6 +43,12 @@ def with_new_host(network, at):
     return replace(network, hosts=(*network.hosts, host))
 
 
+def with_one_table(network):
+    return replace(
+        network, nodes=[replace(node, profile=Profile.of("single-table")) for node in network.nodes]
+    )
+
+
 def states(old, new, rng):
     """The switches' tables in the middle of each stage of the rollouts, and after it."""
     held, targets = dict(old.tables), Targets(new, new.tables)
@@ -108,11 +114,7 @@ def test_nor_does_one_in_switches_that_the_budget_scheme_has_filled():
 
 @pytest.mark.parametrize("scheme", ["shortest", "dcr"])
 def test_nor_does_one_in_switches_with_one_table(scheme):
-    network = weighted(1)
-    flat = replace(
-        network, nodes=[replace(node, profile=Profile.of("single-table")) for node in network.nodes]
-    )
-    assert_lossless(flat, Choices(scheme, protect=False), 1)
+    assert_lossless(with_one_table(weighted(1)), Choices(scheme, protect=False), 1)
 
 
 @pytest.mark.parametrize("scheme", SCHEMES)
@@ -130,6 +132,15 @@ def test_nor_does_one_that_moves_tunnels():
 def test_nor_does_a_new_choice_of_colours_and_landmarks():
     old, new = (compile_network(weighted(1), Choices("dcr", colours=k, landmarks=k, seed=k)) for k in (2, 3))
     assert losses(old, new) == 0
+
+
+def test_nor_does_such_a_choice_after_a_restart_in_switches_with_one_table():
+    network = with_one_table(weighted(1))
+    old, new = (
+        compile_network(network, Choices("dcr", protect=False, colours=k, landmarks=k)) for k in (2, 3)
+    )
+    read_back = {name: tuple(replace(rule, stage=0) for rule in own) for name, own in old.rules.items()}
+    assert losses(replace(old, rules=read_back), new) == 0
 
 
 def test_the_same_change_in_one_stage_loses_packets():

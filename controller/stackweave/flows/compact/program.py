@@ -45,9 +45,13 @@ class _Succession:
     def __call__(self, switch: str, old_rules: Rows[Rule]) -> Longs:
         """The latest stage of each old route.
 
-        The switch's own record has only the stage at which it was installed.
+        The switch's own record has only the stage at which it was installed, and after a restart none. Of such
+        rules, those that take hosts' frames go first: on a switch with one table they choose the version.
         """
         stages = old_rules.data[:, STAGE].astype(np.int64)
+        for shape, at, _ in old_rules.by_shape():
+            if {"in_port", "vlan_vid"} <= {condition.field for condition in shape.blank.match}:
+                stages[at[stages[at] == 0]] = LAST - 1
         if switch in self.former:
             at = positions(self.former[switch].rules.keys, old_rules.keys)
             stages[at >= 0] = self.former[switch].rules.data[at[at >= 0], STAGE]
