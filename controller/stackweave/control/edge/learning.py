@@ -27,7 +27,7 @@ from stackweave.control.messages import Message
 from stackweave.control.observe.cabling import Cabling
 from stackweave.control.observe.discovery import State
 from stackweave.control.observe.hosts import Absent, Hosts
-from stackweave.control.observe.links import Links, ProbeAtHost, Surveyed
+from stackweave.control.observe.links import Links, ProbeAtHost, ProbingBegan, Surveyed
 from stackweave.control.observe.startup import Startup, StartupEnded
 from stackweave.control.observe.switches import Joined, Left, Switches, TablesRead
 from stackweave.control.role import Role, RoleChanged
@@ -41,6 +41,8 @@ SWITCH_KEPT, LINK_KEPT = 10.0, 300.0
 _GATHER = 0.005
 _GAP = 20e-6
 """Seconds between reviews, per host and link. This stops a burst of changes from monopolising the loop."""
+_DISCOVERING = 0.2
+"""Seconds for which a new switch or cable puts the review off, so that no paths are computed over half of the links."""
 _RETRY = 2.0
 _MISMATCH_AFTER = 1.5
 """Seconds that a mismatch must last. A host that moves or changes its MAC address is followed sooner."""
@@ -139,9 +141,16 @@ class Learning(Concern):
         self._stale = True
         self.out.at(max(self.out.now + _GATHER, self._next_review), _ReviewDue())
 
+    @handles(ProbingBegan)
+    def _discovering(self, _: Message | None = None) -> None:
+        if self._current.intent.learnt:
+            self._next_review = self.out.now + _DISCOVERING
+
     @handles(Surveyed)
     def _surveyed(self, _: Surveyed) -> None:
         if self._links.cabling != self._cabling:
+            if len(self._links.cabling) > len(self._cabling):
+                self._discovering()
             self._cabling, stated = self._links.cabling, self._current.intent.declared.links
             self._link_ports = {
                 plug
@@ -201,6 +210,9 @@ class Learning(Concern):
     @handles(_ReviewDue)
     def _review(self, _: _ReviewDue) -> None:
         if self._editing or not self._computation.computed:
+            return
+        if self.out.now < self._next_review:
+            self._changed()
             return
         self._stale = False
         if not self._role.active:

@@ -41,6 +41,11 @@ class Surveyed(Message):
 
 
 @dataclass(frozen=True, slots=True)
+class ProbingBegan(Message):
+    """A switch has begun to return probes, so its cables are about to be found."""
+
+
+@dataclass(frozen=True, slots=True)
 class TopologyChanged(Message):
     """The set of links in use, or of switches that are away, has changed."""
 
@@ -184,6 +189,7 @@ class Links(Concern):
             self._absent.pop(name, None)
             self._discovery.listen(name, self.out.now)
             self._startup.listening(name)
+            self.out.tell(ProbingBegan())
             self._burst_soon(name)
         self._survey_soon()
 
