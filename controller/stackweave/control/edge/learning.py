@@ -42,7 +42,7 @@ _GATHER = 0.005
 _GAP = 20e-6
 """Seconds between reviews, per host and link. This stops a burst of changes from monopolising the loop."""
 _DISCOVERING = 0.2
-"""Seconds for which a new switch or cable puts the review off, so that no paths are computed over half of the links."""
+"""Seconds for which a new switch or cable delays the review, so that paths wait for all the links."""
 _RETRY = 2.0
 _MISMATCH_AFTER = 1.5
 """Seconds that a mismatch must last. A host that moves or changes its MAC address is followed sooner."""
