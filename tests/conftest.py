@@ -1,3 +1,4 @@
+import gc
 import os
 from functools import partial
 from importlib.util import find_spec
@@ -9,6 +10,9 @@ from hypothesis import settings
 from helpers import run_cli
 from stackweave.lab.etcd import ETCD_PROGRAMS
 from stackweave.lab.requirements import SWITCH_PROGRAMS, LabError, require_lab, require_programs
+
+# Compiling kernels and rules makes many objects and few cycles, and the default has the collector walk them often.
+gc.set_threshold(50_000, 20, 20)
 
 settings.register_profile("repeatable", deadline=None, derandomize=True, database=None)
 settings.load_profile("repeatable")
@@ -32,6 +36,10 @@ _NEEDS = {
     "lab": require_lab,
     "ryu": _require_ryu,
 }
+
+
+def pytest_collection_finish():
+    gc.freeze()
 
 
 def pytest_runtest_setup(item):
