@@ -19,17 +19,18 @@ move first. Its rules then go in by stages, like any that move traffic.
 from collections.abc import Callable, Collection, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from stackweave.control.compute.capacity import Limits
 from stackweave.control.compute.targets import Targets
+from stackweave.control.install.hiding import has_tagged_label, wider_shapes
 from stackweave.flows.pipelines import Pipeline
 from stackweave.flows.rows import MEANING, MOVE, SHAPE, STAGE, STEP, Rows, key_of
 from stackweave.flows.rules import Group, Role, Rule
-from stackweave.flows.shapes import SHAPES, Item, Shape
+from stackweave.flows.shapes import Item
 from stackweave.flows.tables import Change, Tables, compare, group_numbers, groups_needed, in_safe_order
 from stackweave.network.addressing import Plug
 from stackweave.paths.keys import Keys, positions
@@ -177,7 +178,7 @@ class _Gap:
         is_new = np.zeros(len(self.desired.rules) + 1, bool)
         is_new[self._new] = True
         for shape, at, words in self.old_rules.by_shape() if self._uncovers else ():
-            for other, columns, numbers in _wider_shapes(shape):
+            for other, columns, numbers in wider_shapes(shape):
                 found = positions(self.desired.rules.keys, key_of(other, list(words.T[columns]), len(at)))
                 matters = is_new[found] if other.blank.role is Role.TRANSIT else found >= 0
                 for old, wider in zip(at[matters].tolist(), found[matters].tolist(), strict=True):
@@ -197,7 +198,7 @@ class _Gap:
         steps, later = self.rules.data[:, STEP], self.roles != Role.INGRESS
         if others_move and not self.held.rules:
             # Old rules elsewhere may lead here. Tagged labels go first, lest their packets take the plain rules.
-            plain = np.array([not _has_tagged_label(shape.blank) for shape in self.rules.shapes()], bool)
+            plain = np.array([not has_tagged_label(shape.blank) for shape in self.rules.shapes()], bool)
             return np.where(steps != 0, np.where(later, _MOVES_TRANSIT * plain, _MOVES_INGRESS), _NOTHING)
         # A new rule that turns packets back takes them from the rule of its step that is being replaced.
         in_use = self.replaces | ((self.roles == Role.TRANSIT) & _has(steps[self.replaces & later], steps))
@@ -286,45 +287,6 @@ def _has_room(limits: Limits, held: Tables, additions: Rows[Rule]) -> bool:
     if len(held.rules) + len(additions) <= limits.sure_room:
         return True
     return not additions or limits.fits(held.after(Change(rules=additions)))
-
-
-class _Wider(NamedTuple):
-    """Shapes that have one kind of key. `columns` are the words of the narrower rule that make that key."""
-
-    example: Shape[Rule]
-    columns: list[int]
-    numbers: set[int]
-
-
-_WIDER: dict[Shape[Rule], tuple[int, list[_Wider]]] = {}
-
-
-def _has_tagged_label(rule: Rule) -> bool:
-    """Such a rule has packets of its own, which must not fall to the rule for the same number without the tag."""
-    return {"eth_src", "mpls_label"} <= {condition.field for condition in rule.match}
-
-
-def _wider_shapes(shape: Shape[Rule]) -> list[_Wider]:
-    """The shapes that forward and that a rule of this shape can hide, highest priority first."""
-    if shape not in _WIDER or _WIDER[shape][0] != len(SHAPES):
-        rule, shapes = shape.blank, list(SHAPES.values())
-        found: dict[tuple[int, Role | None], _Wider] = {}
-        for other in shapes:
-            wider = other.blank
-            if not (isinstance(wider, Rule) and wider.match and (wider.actions or wider.goto is not None)):
-                continue
-            if (
-                wider.table == rule.table
-                and wider.priority < rule.priority
-                and {*wider.match} <= {*rule.match}
-                and _has_tagged_label(wider) == _has_tagged_label(rule)
-            ):
-                values = map(rule.match.index, wider.match)
-                columns = [w for v in values for w in range(shape.word_of(v), shape.word_of(v + 1))]
-                alike = found.setdefault((other.key_seed, wider.role), _Wider(other, columns, set()))
-                alike.numbers.add(other.number)
-        _WIDER[shape] = len(shapes), sorted(found.values(), key=lambda each: -each.example.blank.priority)
-    return _WIDER[shape][1]
 
 
 def _with_interim_rules(
