@@ -94,11 +94,7 @@ class DummyNetwork:
             )
 
     def connect(self, controller: Endpoint) -> None:
-        commands = []
-        for number, bridge in enumerate(self.names.bridge.values()):
-            record = ["create", "controller", f'target="tcp:{controller}"', "max_backoff=1000"]
-            commands += [[f"--id=@c{number}", *record], ["set", "bridge", bridge, f"controller=@c{number}"]]
-        self._configure(commands)
+        self._configure(ovs.connecting(self.names.bridge.values(), [f"tcp:{controller}"]))
 
     def set_link(self, link: int, up: bool) -> None:
         """Take a link up or down at both ends, as when a cable is plugged in or pulled."""

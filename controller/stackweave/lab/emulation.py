@@ -136,25 +136,14 @@ def emulating(
         if tunnels:
             provisioner = Provisioner(switch, network)
             provisioner.provision()
-            _connect(switch, list(names.bridge.values()), remotes)
+            targets = [f"{each.protocol}:{each.IP()}:{each.port}" for each in remotes]
+            switch.vsctl(*ovs.connecting(names.bridge.values(), targets))
             for name, bridge in names.bridge.items():
                 mininet[bridge].setups.append(partial(provisioner.provision, name))
             cleanup.enter_context(provisioner.following(lambda: _running(controllers).get("network")))
         for each in controllers:
             each.wait_until_converged()
         yield Lab(mininet, names, switch, group)
-
-
-def _connect(switch: ovs.OpenVSwitch, bridges: list[str], remotes: list[Any]) -> None:
-    """Give bridges their controllers, with the short reconnection delay that Mininet sets."""
-    commands = []
-    for number, bridge in enumerate(bridges):
-        ids = [f"@s{number}{each.name}" for each in remotes]
-        for id_, each in zip(ids, remotes, strict=True):
-            target = f'target="{each.protocol}:{each.IP()}:{each.port}"'
-            commands.append([f"--id={id_}", "create", "controller", target, "max_backoff=1000"])
-        commands.append(["set", "bridge", bridge, f"controller={','.join(ids)}"])
-    switch.vsctl(*commands)
 
 
 def _running(controllers: Sequence[RunningController]) -> RunningController:

@@ -2,7 +2,7 @@
 
 import os
 import subprocess
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
@@ -38,6 +38,19 @@ class OpenVSwitch:
 
     def ofctl(self, *arguments: str, stdin: str = "") -> str:
         return self.call("ovs-ofctl", "-O", "OpenFlow13", *arguments, stdin=stdin)
+
+
+def connecting(bridges: Iterable[str], targets: Sequence[str]) -> list[list[str]]:
+    """The `vsctl` commands that give bridges these controllers, with Mininet's short reconnection delay."""
+    commands = []
+    for number, bridge in enumerate(bridges):
+        records = {f"@s{number}c{at}": target for at, target in enumerate(targets)}
+        for record, target in records.items():
+            commands.append(
+                [f"--id={record}", "create", "controller", f'target="{target}"', "max_backoff=1000"]
+            )
+        commands.append(["set", "bridge", bridge, f"controller={','.join(records)}"])
+    return commands
 
 
 @contextmanager
