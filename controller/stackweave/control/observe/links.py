@@ -261,6 +261,7 @@ class Links(Concern):
         tag, frame = untagged(message.frame)
         if (
             tag
+            and probes.looks_like_probe(frame)
             and probes.unseal(frame, self._prober.key)
             and (name := self._switches.name_of(message.channel))
         ):
