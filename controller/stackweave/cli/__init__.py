@@ -18,6 +18,7 @@ import stackweave
 from stackweave.cli._help import Command, Group
 from stackweave.cli._output import complain
 from stackweave.errors import InputError, StackweaveError
+from stackweave.network.bulk import collect_rarely
 
 
 def _version(wanted: bool) -> None:
@@ -78,9 +79,8 @@ def main(arguments: list[str] | None = None) -> None:
 
 def _shorten_start_and_exit() -> None:
     """For a process that runs nothing but one command. Together these save a third of a small command's time."""
-    # Imports make many objects and no garbage, and the collector would walk them over and over, and again at exit.
-    gc.set_threshold(20_000, 20, 20)
-    atexit.register(gc.freeze)
+    collect_rarely()
+    atexit.register(gc.freeze)  # Or the collector would walk every object again at exit.
     # Where SciPy is installed, Numba loads its linear algebra, which no kernel uses.
     sys.modules.setdefault("scipy.linalg", None)  # type: ignore[arg-type]
 

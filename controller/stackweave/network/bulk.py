@@ -13,6 +13,11 @@ from stackweave.network.parts import Link, Node
 _Part = TypeVar("_Part", Node, Link)
 
 
+def collect_rarely() -> None:
+    """Imports and computations make many objects and few cycles, which the collector would walk over and over."""
+    gc.set_threshold(20_000, 20, 20)
+
+
 @contextmanager
 def collector_paused() -> Iterator[None]:
     """Pause the garbage collector, which would visit each new node and link several times and find no garbage."""
