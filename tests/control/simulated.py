@@ -1,8 +1,10 @@
 """The real loop and the real OpenFlow encoding against switches in memory, with no thread, socket or sleep."""
 
+from bisect import insort
 from collections import deque
 from concurrent.futures import Future
 from functools import partial
+from operator import itemgetter
 
 from stackweave.control.channel import Port
 from stackweave.control.compute.stages import Stages
@@ -48,15 +50,20 @@ class Cord:
 
 
 class Simulation:
-    """Jobs wait in `jobs` while `working` is false. `switches` may be those of an earlier simulation."""
+    """`switches` may be those of an earlier simulation.
 
-    def __init__(self, network, choices=None, store=None, switches=None, half_life=0):
+    Each job takes `job_seconds()`, and none ends while `working` is false.
+    """
+
+    def __init__(self, network, choices=None, store=None, switches=None, half_life=0, job_seconds=lambda: 0):
         assignment = assign(network)
         self.stages = Stages(choices or Choices())
         self.state = State(Intent(assignment, {}), self.stages, store or Store(), half_life)
         self.network = switches or EmulatedNetwork(assignment.wiring)
-        self.now, self.working = 1000.0, True
-        self.cords, self.log, self.bugs, self.jobs = {}, [], [], deque()
+        self.now, self.working, self.job_seconds = 1000.0, True, job_seconds
+        self.cords, self.log, self.bugs = {}, [], []
+        self._jobs = []
+        """Each job with the time at which it ends, earliest first."""
         self._inbox, self._timers = deque([Started()]), Timers()
 
     @property
@@ -112,8 +119,9 @@ class Simulation:
         ]:
             for cord in cords:
                 cord.deliver()
-        elif self.jobs and self.working:
-            work = self.jobs.popleft()
+        elif self._jobs and self.working and self._jobs[0][0] <= max(self.now, min(end, self._timers.next)):
+            ends, work = self._jobs.pop(0)
+            self.now = max(self.now, ends)
             self.post(work.then(attempt(work.job)))
         elif self._timers.next <= end:
             self.now = max(self.now, self._timers.next)
@@ -131,7 +139,8 @@ class Simulation:
             case Close(channel, cause):
                 channel.close(cause)
             case Work():
-                self.jobs.append(effect)
+                begins = max([self.now, *(ends for ends, work in self._jobs if work.lane is effect.lane)])
+                insort(self._jobs, (begins + self.job_seconds(), effect), key=itemgetter(0))
             case Answer(caller, Exception() as error):
                 caller.set_exception(error)
             case Answer(caller, result):

@@ -3,6 +3,7 @@
 import gc
 import random
 from dataclasses import replace
+from functools import partial
 
 import pytest
 
@@ -136,10 +137,16 @@ def test_backups_return_once_the_cause_has_gone(cause):
 
 
 def test_a_new_controller_sends_nothing_to_switches_that_hold_their_rules(sim):
+    """Its first rules assume that every link works. However slow it is to correct them, they stay unsent."""
     sim.network.set_link(1, False)
     sim.converge()
-    second = Simulation(network(), switches=sim.network).connect().converge()
-    assert not second.snapshot.totals.get("rules_sent")
+    for seed in range(40):
+        chance = random.Random(seed)
+        job_seconds = partial(chance.choice, [0, 0.001, 0.03, 0.3, 2])
+        second = Simulation(network(), switches=sim.network, job_seconds=job_seconds)
+        for name in chance.sample("abcde", 5):
+            second.connect(name).run(job_seconds())
+        assert not second.converge().snapshot.totals.get("rules_sent"), seed
 
 
 @pytest.mark.parametrize("seed", range(6))

@@ -73,7 +73,9 @@ class State:
             half_life,
         )
         self.mtus = Mtus(out, self.memory, current, switches, self.links, stages.choices)
-        self.computation = Computation(out, stages, current, switches, hosts, self.links, self.mtus)
+        self.computation = Computation(
+            out, stages, current, switches, hosts, self.startup, self.links, self.mtus
+        )
         self.retries = Retries(out, switches, self.audits, self.computation)
         self.missing_ports = MissingPorts(out, switches)
         self.declarations = Declarations(out, switches)

@@ -18,6 +18,7 @@ from stackweave.control.messages import Message, Started
 from stackweave.control.observe.cabling import Topology
 from stackweave.control.observe.hosts import Hosts, MacsChanged
 from stackweave.control.observe.links import Links, TopologyChanged
+from stackweave.control.observe.startup import Startup, StartupEnded
 from stackweave.control.observe.switches import LimitsChanged, Switches
 from stackweave.errors import StackweaveError
 
@@ -80,6 +81,7 @@ class Computation(Concern):
         current: CurrentIntent,
         switches: Switches,
         hosts: Hosts,
+        startup: Startup,
         links: Links,
         mtus: Mtus,
     ) -> None:
@@ -91,10 +93,10 @@ class Computation(Concern):
         self.failure: str | None = None
         self.totals: Counter[str] = Counter()
         self._current, self._switches, self._hosts, self._links = current, switches, hosts, links
-        self._mtus = mtus
-        self._stale = self._running = False
+        self._startup, self._mtus = startup, mtus
+        self._stale = self._running = self._predates_survey = False
         self._edition = 0
-        """Counts the edits, so that a result for an outdated intent can be recognised and dropped."""
+        """Rises when the result of the computation that is under way must be dropped, as after an edit."""
         self._pause = FIRST_RETRY
         self._first_error: Exception | None = None
         self._callers: list[Future[None]] = []
@@ -102,6 +104,11 @@ class Computation(Concern):
     @property
     def up_to_date(self) -> bool:
         return not (self._stale or self._running)
+
+    @property
+    def provisional(self) -> bool:
+        """Whether the targets date from before the links were surveyed, and so may use one that is down."""
+        return self._startup.waiting or self._predates_survey
 
     def basis(self, intent: Intent, topology: Topology) -> Basis:
         """The state to compute on, for an intent that need not be in force."""
@@ -137,6 +144,12 @@ class Computation(Concern):
         self._stale = True
         self.out.after(0, _Due())
 
+    @handles(StartupEnded)
+    def _startup_ended(self, message: StartupEnded) -> None:
+        self._predates_survey = True
+        self._edition += 1
+        self._changed(message)
+
     @handles(_RetryDue)
     def _retry_due(self, message: _RetryDue) -> None:
         if self.failure:
@@ -149,6 +162,7 @@ class Computation(Concern):
         self._stale = False
         basis, last = self.basis(self._current.intent, self._links.topology), self.computed
         if last and basis.same_as(last.basis):
+            self._predates_survey = False
             self._succeed()
             self.out.tell(ComputationEnded())
         else:
@@ -163,6 +177,7 @@ class Computation(Concern):
         self.out.tell(ComputationEnded())
         if message.edition != self._edition:
             return
+        self._predates_survey = False
         attempt = (
             message.attempt if isinstance(message.attempt, _Attempt) else _Attempt(None, message.attempt)
         )

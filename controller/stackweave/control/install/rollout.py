@@ -66,6 +66,8 @@ class Installer(Concern):
         self._outdated: float | None = None
         """The time since which a new plan has been needed."""
         self._planning = self._anyone_absent = self._moving = self._cleaning = False
+        self._provisional = False
+        """Whether the last plan was made for provisional targets, which only an empty switch may be given."""
         self._disturbed: set[str] = set()
         """The switches whose tables may differ from those that the plan was made for."""
         self._stages: deque[Mapping[str, Change]] = deque()
@@ -87,7 +89,7 @@ class Installer(Concern):
 
     @handles(ComputationEnded)
     def _computation_ended(self, _: ComputationEnded) -> None:
-        if self._anyone_absent:
+        if self._anyone_absent or self._provisional:
             self._replan()  # A switch may have been left out only because its target was behind.
         self.out.after(0, _Due())
 
@@ -123,7 +125,7 @@ class Installer(Concern):
             if not self._role.active:
                 # A standby sends nothing. It plans only to learn whether the switches match its targets.
                 self._stages, self._cleanup = deque(), {}
-            elif self._startup.waiting:
+            elif self._provisional or self._computation.provisional:
                 fills = {
                     n: change
                     for stage in reversed(rollout.stages)
@@ -191,6 +193,7 @@ class Installer(Concern):
             name for name in tables if not (self._ready(named.get(name)) and computation.fitted(name))
         )
         self._outdated, self._planning, self._anyone_absent = None, True, bool(absent)
+        self._provisional = computation.provisional
         self._disturbed.clear()
         held = self._switches.held()
         if all(name in absent or own == tables.get(name) for name, own in held.items()):
