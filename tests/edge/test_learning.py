@@ -1,11 +1,14 @@
 """Learning switches, links and hosts, on the simulated loop."""
 
+import subprocess
+import sys
 from dataclasses import replace
 
 import pytest
 from os_ken.lib.packet import arp
 
 from edge.site import Site, received, ring, where
+from helpers import ROOT
 from stackweave.control.intent.current import intent_for
 from stackweave.control.intent.edits import ReplaceNetwork
 from stackweave.control.intent.learnt import NO_NETWORK, Learnt
@@ -44,6 +47,13 @@ def test_everything_is_learnt_and_a_silent_host_is_found_when_asked_for(mode):
 
     report = verify(site.speak().snapshot.program)
     assert (report.delivered, report.problems, site.problems) == (20, [], set())
+
+
+@pytest.mark.parametrize("mode", ["multilayer", "dcr"])
+def test_no_host_waits_for_a_kernel_to_be_compiled(mode):
+    """That takes seconds on a new machine, and a host gives up on ARP after three."""
+    command = [sys.executable, "-m", "edge.cold", mode]
+    assert subprocess.check_output(command, cwd=ROOT / "tests", text=True).split() == []
 
 
 def test_learning_a_cable_that_is_in_use_leaves_the_live_network_as_it_is():
