@@ -141,7 +141,8 @@ def rebuild(routing: CompactRouting, options: Options, held_back: Longs | int = 
         for d in terrain.domains
     )
     pins = pin(terrain.overlay, terrain.served, parts, options.scheme) if terrain.overlay else Pins()
-    kept = to_keep([part.anchors for part in parts], (a for a in routing.anchors if a.options == options))
+    alike = (a for a in routing.anchors if replace(a.options, protect=options.protect) == options)
+    kept = to_keep([part.anchors for part in parts], alike)
     return replace(routing, options=options, parts=parts, pins=pins, anchors=kept)
 
 

@@ -7,6 +7,7 @@ from typing import Any
 from stackweave.control.compute.computation import Computation
 from stackweave.control.compute.retries import Retries
 from stackweave.control.compute.stages import Stages
+from stackweave.control.compute.stored_anchors import StoredAnchors
 from stackweave.control.concern import Concern, Outbox
 from stackweave.control.edge.gateway import Gateway
 from stackweave.control.edge.learning import Learning
@@ -73,8 +74,9 @@ class State:
             half_life,
         )
         self.mtus = Mtus(out, self.memory, current, switches, self.links, stages.choices)
+        self.anchors = StoredAnchors(out, role, self.memory)
         self.computation = Computation(
-            out, stages, current, switches, hosts, self.startup, self.links, self.mtus
+            out, stages, current, switches, hosts, self.startup, self.links, self.mtus, self.anchors
         )
         self.retries = Retries(out, switches, self.audits, self.computation)
         self.missing_ports = MissingPorts(out, switches)

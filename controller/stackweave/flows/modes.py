@@ -6,7 +6,8 @@ from dataclasses import replace
 from stackweave.compact.options import AUTO, SCHEMES
 from stackweave.errors import InputError, unknown
 from stackweave.flows.choices import Choices
-from stackweave.flows.compact.program import compile_compact
+from stackweave.flows.compact.anchoring import Anchoring
+from stackweave.flows.compact.program import anchoring_of, compile_compact
 from stackweave.flows.multilayer import Multilayer
 from stackweave.flows.pipelines.programs import as_profiled
 from stackweave.flows.policy import Placement, Policy
@@ -18,27 +19,29 @@ from stackweave.paths.solver import solve
 MULTILAYER = "multilayer"
 
 
-Mode = Callable[[Network, Sequence[Policy]], Program]
+Earlier = Program | Anchoring | None
+"""The program that the switches hold, or as much as is known of it."""
+Mode = Callable[[Network, Sequence[Policy], Earlier], Program]
 """Compiles a network with its policies."""
 
 
-class _Compact:
-    """Keeps its last program, so that the next has the same colours and landmarks."""
+def _multilayer(choices: Choices) -> Mode:
+    multilayer = Multilayer(choices)
+    return lambda network, policies, _: multilayer(network, policies)
 
-    def __init__(self, choices: Choices) -> None:
-        self._choices = choices
-        self._last: Program | None = None
 
-    def __call__(self, network: Network, policies: Sequence[Policy]) -> Program:
-        program = compile_compact(network, self._choices, self._last)
+def _compact(choices: Choices) -> Mode:
+    def compile_(network: Network, policies: Sequence[Policy], earlier: Earlier) -> Program:
         refused = Placement(None, f"policies need the {MULTILAYER} mode")
-        self._last = replace(program, placements={policy.name: refused for policy in policies})
-        return self._last
+        placements = {policy.name: refused for policy in policies}
+        return replace(compile_compact(network, choices, earlier), placements=placements)
+
+    return compile_
 
 
 MODES: dict[str, Callable[[Choices], Mode]] = {
-    MULTILAYER: Multilayer,
-    **dict.fromkeys((*SCHEMES, AUTO), _Compact),
+    MULTILAYER: _multilayer,
+    **dict.fromkeys((*SCHEMES, AUTO), _compact),
 }
 
 
@@ -57,16 +60,23 @@ class Compiler:
             raise InputError(unknown("mode", choices.mode, MODES))
         check_wire(choices.wire, choices.mode)
         self._choices, self._mode = choices, MODES[choices.mode](choices)
-        self._last: tuple[object, Program] | None = None
+        self._asked: object = None
+        self._followed: Anchoring | None = None
+        self._last: Program | None = None
 
-    def compile(self, network: Network, policies: Sequence[Policy] = ()) -> Program:
-        """What `compile_network` gives, except that a compact mode keeps its colours and landmarks."""
-        asked = network, tuple(policies)
-        if not self._last or self._last[0] != asked:
+    def compile(self, network: Network, policies: Sequence[Policy] = (), earlier: Earlier = None) -> Program:
+        """What `compile_network` gives, except that a compact mode keeps the colours and landmarks of `earlier`.
+
+        That is by default the last result.
+        """
+        asked, earlier = (network, tuple(policies)), earlier or self._last
+        followed = anchoring_of(earlier)
+        if not (self._last and self._asked == asked and followed in (self._followed, self._last.anchoring)):
             # A controller that learns its network starts with no switch, for which a scheme has no tables.
-            mode = self._mode if network.nodes else Multilayer(self._choices)
-            self._last = asked, mode(self._limited(network), asked[1])
-        return self._last[1]
+            mode = self._mode if network.nodes else _multilayer(self._choices)
+            self._last = mode(self._limited(network), asked[1], earlier)
+            self._asked, self._followed = asked, followed
+        return self._last
 
     def _limited(self, network: Network) -> Network:
         if self._choices.max_stack is not None:

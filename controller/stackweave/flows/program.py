@@ -3,7 +3,7 @@
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any, Protocol
+from typing import TYPE_CHECKING, Any, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
@@ -20,6 +20,9 @@ from stackweave.network.addressing import Attachment, Plug, Wiring
 from stackweave.network.model import Host, Network
 from stackweave.paths.keys import Keys
 from stackweave.paths.path import Path
+
+if TYPE_CHECKING:  # It loads Numba.
+    from stackweave.flows.compact.anchoring import Anchoring
 
 
 class Router(Protocol):
@@ -108,6 +111,8 @@ class Program:
     """The pipeline of each switch that does not use the standard one."""
     labels: Labels | None = field(default=None, compare=False, repr=False)
     """What its labels mean."""
+    anchoring: "Anchoring | None" = field(default=None, compare=False, repr=False)
+    """What a compact mode has chosen."""
 
     def pipeline(self, switch: str) -> Pipeline:
         return self.pipelines.get(switch, STANDARD)

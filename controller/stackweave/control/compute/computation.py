@@ -11,6 +11,7 @@ from functools import partial
 
 from stackweave.control.compute.results import Basis, Computed, TargetsChanged, compute
 from stackweave.control.compute.stages import Stages
+from stackweave.control.compute.stored_anchors import AnchorsRecalled, StoredAnchors
 from stackweave.control.concern import Concern, Outbox, handles
 from stackweave.control.edge.mtus import Mtus, SizesChanged
 from stackweave.control.intent.current import CurrentIntent, Intent
@@ -84,6 +85,7 @@ class Computation(Concern):
         startup: Startup,
         links: Links,
         mtus: Mtus,
+        anchors: StoredAnchors,
     ) -> None:
         super().__init__(out)
         self.stages = stages
@@ -93,7 +95,7 @@ class Computation(Concern):
         self.failure: str | None = None
         self.totals: Counter[str] = Counter()
         self._current, self._switches, self._hosts, self._links = current, switches, hosts, links
-        self._startup, self._mtus = startup, mtus
+        self._startup, self._mtus, self._anchors = startup, mtus, anchors
         self._stale = self._running = self._predates_survey = False
         self._edition = 0
         """Rises when the result of the computation that is under way must be dropped, as after an edit."""
@@ -116,9 +118,11 @@ class Computation(Concern):
         if assignment.network is not self._current.assignment.network:
             macs = self._hosts.macs_for(assignment.wiring)
         held = {name: own for name, own in self._switches.held().items() if name in assignment.wiring.dpids}
-        return Basis(
-            topology, intent.policies, self._switches.limits(assignment), macs, held, self._mtus.sizes
+        earlier = self._anchors.to_follow(
+            self.computed.targets.program if self.computed else None, self.provisional
         )
+        limits = self._switches.limits(assignment)
+        return Basis(topology, intent.policies, limits, macs, held, self._mtus.sizes, earlier)
 
     def fitted(self, name: str) -> bool:
         """Whether a switch's target was computed with its current limits and its hosts' current addresses."""
@@ -139,7 +143,7 @@ class Computation(Concern):
         self._succeed()
         self._publish(computed)
 
-    @handles(Started, TopologyChanged, LimitsChanged, MacsChanged, SizesChanged)
+    @handles(Started, TopologyChanged, LimitsChanged, MacsChanged, SizesChanged, AnchorsRecalled)
     def _changed(self, _: Message | None) -> None:
         self._stale = True
         self.out.after(0, _Due())
@@ -190,6 +194,11 @@ class Computation(Concern):
                 self.totals.update(computations=1, computation_seconds=attempt.seconds)  # type: ignore[call-overload]
             self._publish(computed)
         self._answer_callers()
+
+    @handles(TargetsChanged, ComputationEnded)
+    def _keep_anchors(self, _: Message) -> None:
+        if self.computed and not self.provisional:
+            self._anchors.keep(self.computed.targets.program)
 
     @handles(AwaitRules)
     def _await_rules(self, message: AwaitRules) -> None:

@@ -9,6 +9,8 @@ from stackweave.control.compute.targets import Macs, Targets
 from stackweave.control.intent.policies import usable
 from stackweave.control.messages import Message
 from stackweave.control.observe.cabling import Topology
+from stackweave.flows.compact.anchoring import Anchoring
+from stackweave.flows.modes import Earlier
 from stackweave.flows.policy import Policy
 from stackweave.flows.size_checks import Sizes
 from stackweave.flows.tables import Tables
@@ -24,14 +26,16 @@ class Basis:
     macs: Macs
     held: Mapping[str, Tables]
     sizes: Sizes
+    earlier: Earlier
 
     def same_as(self, other: "Basis") -> bool:
-        """Whether both give the same rules.
+        """Whether the result for `other` also serves for this one.
 
         `held` is ignored, since it only decides which rules stay when not all fit.
         """
         return (
             self.policies is other.policies
+            and (self.earlier is other.earlier or not isinstance(self.earlier, Anchoring))
             and self.topology.same_as(other.topology)
             and (self.limits, self.macs, self.sizes) == (other.limits, other.macs, other.sizes)
         )
@@ -57,6 +61,7 @@ def compute(stages: Stages, basis: Basis) -> Computed:
     """Only the worker may call this."""
     network = basis.topology.network
     policies, unfit = usable(basis.policies.values(), network)
-    inputs = Inputs(network, policies, basis.limits, basis.macs, basis.held, basis.sizes)
-    # Keeping `held` would keep a second copy of the old rules.
-    return Computed(replace(basis, held={}), stages.targets(inputs), unfit)
+    inputs = Inputs(network, policies, basis.limits, basis.macs, basis.held, basis.sizes, basis.earlier)
+    # Keeping `held` or an earlier program would keep a second copy of the old rules.
+    earlier = basis.earlier if isinstance(basis.earlier, Anchoring) else None
+    return Computed(replace(basis, held={}, earlier=earlier), stages.targets(inputs), unfit)

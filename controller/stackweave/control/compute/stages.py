@@ -7,7 +7,7 @@ from stackweave.control.compute.capacity import Limits
 from stackweave.control.compute.refusals import Fault, withhold
 from stackweave.control.compute.targets import Fitting, Macs, Refused, Targets, edge_additions
 from stackweave.flows.choices import Choices
-from stackweave.flows.modes import Compiler
+from stackweave.flows.modes import Compiler, Earlier
 from stackweave.flows.pipelines import STANDARD
 from stackweave.flows.pipelines.programs import in_pipelines, no_groups_note
 from stackweave.flows.policy import Policy
@@ -27,10 +27,11 @@ class Inputs:
     macs: Macs = field(default_factory=dict)
     held: Mapping[str, Tables] = field(default_factory=dict)
     sizes: Sizes = field(default_factory=Sizes)
+    earlier: Earlier = None
 
 
 class Stages:
-    """Keeps each stage's last result, so it belongs to one thread. Its results do not depend on earlier calls."""
+    """Keeps each stage's last result, so it belongs to one thread."""
 
     def __init__(self, choices: Choices) -> None:
         self.choices = choices
@@ -40,7 +41,7 @@ class Stages:
     def targets(self, inputs: Inputs) -> Targets:
         """Where the switches lack room, backups are given up first, and then whole paths."""
         limits, macs, held = inputs.limits, inputs.macs, inputs.held
-        wanted = inputs.network, inputs.policies
+        wanted = inputs.network, inputs.policies, inputs.earlier
         compiler, fitting = self._protected
         program, notes = compiler.compile(*wanted), list[str]()
         edges = edge_additions(macs, size_checks(program, self.choices, inputs.sizes), limits)

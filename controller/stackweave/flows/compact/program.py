@@ -15,6 +15,7 @@ from stackweave.compact.routing import CompactRouting, copies_of, unrouted
 from stackweave.compact.stages import FIRST, LAST
 from stackweave.compact.survey import survey
 from stackweave.flows.choices import Choices
+from stackweave.flows.compact.anchoring import Anchoring
 from stackweave.flows.compact.exits import ExitRules, Tags
 from stackweave.flows.compact.header import NO_TUNNEL, Plane, planes
 from stackweave.flows.compact.labels import HeaderLabels
@@ -38,7 +39,6 @@ class _Succession:
     """The state that one program passes to the next, and the `former` tables that it replaces."""
 
     encoding: Encoding
-    why: str | None
     tags: Tags
     former: Mapping[str, Tables] = field(default_factory=dict)
 
@@ -66,38 +66,53 @@ def _options(choices: Choices, protocol: str | None = None) -> Options:
 
 
 def tables_for(
-    network: Network, choices: Choices, protocol: str | None = None, earlier: _Succession | None = None
+    network: Network,
+    choices: Choices,
+    protocol: str | None = None,
+    kept: Anchoring | None = None,
+    held: Encoding | None = None,
 ) -> tuple[Encoding, str | None]:
-    """The tables of a scheme, or those of `auto` together with its reasons."""
+    """The tables of a scheme, or those of `auto` together with its reasons.
+
+    `kept` and `held` are those of the rules that the switches hold.
+    """
     options, limited = _options(choices, protocol), any(node.max_flows for node in network.nodes)
     fixed = (
         fixed_rules(network, options.protocol, choices) if limited else np.zeros(len(network.nodes), np.int64)
     )
-    anchors = earlier.encoding.routing.anchors if earlier else ()
-    if earlier and _limits(earlier.encoding.routing.network) == _limits(network):
-        kept = earlier.encoding.routing.options
-        encoding = fitted(unrouted(network, kept, fixed, anchors), kept, earlier.encoding)
+    anchors = kept.anchors if kept else ()
+    if kept and kept.terms == _terms(network, choices):
+        same = replace(kept.options, protect=choices.protect)
+        encoding = fitted(unrouted(network, same, fixed, anchors), same, held)
         parts = encoding.routing.parts
         anchored = parts and max(parts, key=lambda part: part.domain.size).domain.anchors
         if choices.mode != AUTO or (anchored and (encoding.rules <= encoding.routing.room).all()):
-            return encoding, earlier.why
+            return encoding, kept.why
     if choices.mode != AUTO:
         return fitted(unrouted(network, options, fixed, anchors, keep=False), options), None
     choice = choose(network, options, fixed, anchors)
     return choice.encoding, choice.why
 
 
-def _limits(network: Network) -> dict[str, int]:
-    return {node.name: node.max_flows for node in network.nodes if node.max_flows}
+def _terms(network: Network, choices: Choices) -> dict[str, object]:
+    limits = {node.name: node.max_flows for node in network.nodes if node.max_flows}
+    return {"mode": choices.mode, "options": str(_options(choices)), "max_flows": limits}
 
 
-def compile_compact(network: Network, choices: Choices, earlier: Program | None = None) -> Program:
+def anchoring_of(earlier: Program | Anchoring | None) -> Anchoring | None:
+    return earlier.anchoring if isinstance(earlier, Program) else earlier
+
+
+def compile_compact(
+    network: Network, choices: Choices, earlier: Program | Anchoring | None = None
+) -> Program:
     """Compile a compact scheme.
 
-    Given the `earlier` program of the same choices, it changes as few rules as it can.
+    Given the `earlier` program, it changes as few rules as it can. Given only its anchoring, it keeps its routes.
     """
-    past = earlier.retirement if earlier and isinstance(earlier.retirement, _Succession) else None
-    encoding, why = tables_for(network, choices, earlier=past)
+    program = earlier if isinstance(earlier, Program) else None
+    past = program.retirement if program and isinstance(program.retirement, _Succession) else None
+    encoding, why = tables_for(network, choices, None, anchoring_of(earlier), past.encoding if past else None)
     routing, wiring, plane = encoding.routing, assign_wiring(network), planes(network)
     notes = [*routing.notes, *([why] if why else [])]
     rules = _frame(wiring, lambda attachment: _admission(routing, attachment.host, plane), choices)
@@ -130,7 +145,8 @@ def compile_compact(network: Network, choices: Choices, earlier: Program | None 
         groups={switch: tuple(own.values()) for switch, own in exits.groups.items()},
         unprotected=tuple(exits.unprotected()) if choices.protect else (),
         labels=HeaderLabels(listed),
-        retirement=_Succession(encoding, why, exits.tags, earlier.tables if earlier else {}),
+        retirement=_Succession(encoding, exits.tags, program.tables if program else {}),
+        anchoring=Anchoring(_terms(network, choices), routing.options, why, routing.anchors),
     )
 
 
