@@ -8,7 +8,7 @@ import secrets
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
-from stackweave.control.channel import PacketIn, PacketsOut
+from stackweave.control.channel import PacketsOut
 from stackweave.control.concern import Concern, Outbox, handles
 from stackweave.control.intent.current import CurrentIntent, NetworkChanged
 from stackweave.control.intent.memory import Memory, Recalled
@@ -17,7 +17,7 @@ from stackweave.control.observe.cabling import Cabling, LiveLink
 from stackweave.control.observe.discovery import Cable, State
 from stackweave.control.observe.links import Links, Surveyed
 from stackweave.control.observe.probes import to_second_address
-from stackweave.control.observe.switches import LimitsChanged, Switches
+from stackweave.control.observe.switches import FrameIn, LimitsChanged, Switches
 from stackweave.control.problems import Problem
 from stackweave.flows.checking.sizes import HOST_MTU
 from stackweave.flows.choices import Choices
@@ -164,9 +164,8 @@ class Mtus(Concern):
             search.fails = known + 1
             self._send(search, (known,))
 
-    @handles(PacketIn)
-    def _packet_in(self, message: PacketIn) -> None:
-        message = self._switches.as_received(message)
+    @handles(FrameIn)
+    def _frame_in(self, message: FrameIn) -> None:
         if not message.frame.startswith(_START[6:], 6):
             return
         claim, name = (

@@ -10,7 +10,7 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from stackweave.control.channel import PacketIn, PacketsOut
+from stackweave.control.channel import PacketsOut
 from stackweave.control.concern import Concern, Outbox, handles
 from stackweave.control.edge import neighbours
 from stackweave.control.edge.frames import Frame, Place, read_frame
@@ -18,7 +18,7 @@ from stackweave.control.edge.rates import Rate
 from stackweave.control.intent.current import CurrentIntent, NetworkChanged
 from stackweave.control.messages import Message
 from stackweave.control.observe.probes import returns_probes
-from stackweave.control.observe.switches import Left, PortsChanged, Switches
+from stackweave.control.observe.switches import FrameIn, Left, PortsChanged, Switches
 from stackweave.control.problems import Problem
 from stackweave.control.role import Role, RoleChanged
 from stackweave.flows.edge import GATEWAY_MAC
@@ -76,7 +76,7 @@ class Echoed(Message):
 class Received(Message):
     """Any other frame that a switch has sent up, within its port's rate."""
 
-    packet: PacketIn
+    packet: FrameIn
     place: Place
     frame: Frame
 
@@ -158,9 +158,8 @@ class Stations(Concern):
             watch.gap = QUICK
             self._schedule(station, watch, max(0, watch.heard + QUICK - self.out.now))
 
-    @handles(PacketIn)
-    def _packet_in(self, message: PacketIn) -> None:
-        message = self._switches.as_received(message)
+    @handles(FrameIn)
+    def _frame_in(self, message: FrameIn) -> None:
         if message.frame[12:14] == _LLDP or message.port > MAX_PORT:
             return
         if not ((name := self._switches.name_of(message.channel)) and (frame := read_frame(message.frame))):

@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-from stackweave.control.channel import PacketIn, PacketsOut
+from stackweave.control.channel import PacketsOut
 from stackweave.control.compute.results import TargetsChanged
 from stackweave.control.concern import Concern, Outbox, handles
 from stackweave.control.intent.assignment import Assignment
@@ -18,7 +18,15 @@ from stackweave.control.observe.heartbeats import Answered, Heartbeats, Round
 from stackweave.control.observe.hosts import Hosts
 from stackweave.control.observe.prober import Prober
 from stackweave.control.observe.startup import Startup, StartupEnded
-from stackweave.control.observe.switches import Confirmed, Joined, Left, PortsChanged, Switches, TablesRead
+from stackweave.control.observe.switches import (
+    Confirmed,
+    FrameIn,
+    Joined,
+    Left,
+    PortsChanged,
+    Switches,
+    TablesRead,
+)
 from stackweave.control.observe.traffic import CountersRead, PortCounters
 from stackweave.control.role import Role, RoleChanged
 from stackweave.flows.packet import untagged
@@ -257,7 +265,7 @@ class Links(Concern):
         if name and self._discovery.counted(name, received, message.asked):
             self._survey_soon()
 
-    def _note_tagged_probe(self, message: PacketIn) -> None:
+    def _note_tagged_probe(self, message: FrameIn) -> None:
         tag, frame = untagged(message.frame)
         if (
             tag
@@ -271,9 +279,8 @@ class Links(Concern):
             )
             self.out.warn("cabling", text, repeats=True)
 
-    @handles(PacketIn)
-    def _packet_in(self, message: PacketIn) -> None:
-        message = self._switches.as_received(message)
+    @handles(FrameIn)
+    def _frame_in(self, message: FrameIn) -> None:
         if not probes.looks_like_probe(message.frame):
             self._note_tagged_probe(message)
             return

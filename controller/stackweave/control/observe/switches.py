@@ -78,6 +78,11 @@ class Confirmed(Message):
 
 
 @dataclass(frozen=True, slots=True)
+class FrameIn(PacketIn):
+    """A packet-in as it reached the switch: without the tag that some add to untagged frames for the controller."""
+
+
+@dataclass(frozen=True, slots=True)
 class Ask(Message):
     """A request from outside the loop, which must not change the switch."""
 
@@ -145,13 +150,6 @@ class Switches(Concern):
     def name_of(self, channel: Channel) -> str | None:
         switch = self.connected.get(channel)
         return switch.name if switch else None
-
-    def as_received(self, message: PacketIn) -> PacketIn:
-        """The packet without the tag that its switch adds to untagged frames for the controller."""
-        tag, frame = untagged(message.frame)
-        if tag and (switch := self.connected.get(message.channel)) and tag == switch.limits.traits.added_tag:
-            return replace(message, frame=frame)
-        return message
 
     def limits_of(self, name: str) -> Limits:
         """What the switch has said and shown of itself, also if it has since disconnected."""
@@ -272,6 +270,14 @@ class Switches(Concern):
             self._admit(self.served(channel.dpid))
         else:
             del self._claimants[channel.dpid]
+
+    @handles(PacketIn)
+    def _packet_in(self, message: PacketIn) -> None:
+        tag, frame = untagged(message.frame)
+        switch = self.connected.get(message.channel)
+        if not (tag and switch and tag == switch.limits.traits.added_tag):
+            frame = message.frame
+        self.out.tell(FrameIn(message.channel, message.port, frame, message.reason, message.cookie))
 
     @handles(PortStatus)
     def _port_status(self, message: PortStatus) -> None:

@@ -6,11 +6,11 @@ from dataclasses import dataclass, field
 from functools import partial
 from typing import Any, NamedTuple
 
-from stackweave.control.channel import PacketIn, PacketsOut, PacketsThrough, Request
+from stackweave.control.channel import PacketsOut, PacketsThrough, Request
 from stackweave.control.concern import Concern, Outbox, handles
 from stackweave.control.messages import Message
 from stackweave.control.observe.heartbeats import LAG
-from stackweave.control.observe.switches import Switches
+from stackweave.control.observe.switches import FrameIn, Switches
 from stackweave.control.tracing.packets import token_of
 from stackweave.flows.rules import Rule
 from stackweave.network.addressing import Plug
@@ -128,9 +128,8 @@ class Catcher(Concern):
                 )
         self.out.after(message.seconds, _Over(wait))
 
-    @handles(PacketIn)
-    def _packet_in(self, message: PacketIn) -> None:
-        message = self._switches.as_received(message)
+    @handles(FrameIn)
+    def _frame_in(self, message: FrameIn) -> None:
         if not (self._flying and (name := self._switches.name_of(message.channel))):
             return
         if (token := token_of(message.frame)) and (wait := self._flying.pop(token, None)):
