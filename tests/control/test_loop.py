@@ -16,6 +16,8 @@ from stackweave.control.intent.store import Store, StoreError
 from stackweave.flows.choices import Choices
 from stackweave.flows.modes import compile_network
 from stackweave.flows.tables import Tables
+from stackweave.lab.emulated import EmulatedNetwork
+from stackweave.network.addressing import assign_wiring
 from stackweave.openflow import decoding
 from testbed import TRANSIT
 
@@ -147,6 +149,21 @@ def test_a_new_controller_sends_nothing_to_switches_that_hold_their_rules(sim):
         for name in chance.sample("abcde", 5):
             second.connect(name).run(job_seconds())
         assert not second.converge().snapshot.totals.get("rules_sent"), seed
+
+
+def test_a_new_controller_waits_for_a_switch_whose_cables_are_on_other_ports_than_expected():
+    real = ring()
+    for number, link in enumerate(real["links"]):
+        link["ports"] = [20 + number, 30 + number]
+    switches = (
+        Simulation(network(), switches=EmulatedNetwork(assign_wiring(network(real))))
+        .connect()
+        .converge()
+        .network
+    )
+    second = Simulation(network(), switches=switches).connect(*"abde")
+    second.run(8)
+    assert not second.connect("c").converge().snapshot.totals.get("rules_sent")
 
 
 @pytest.mark.parametrize("seed", range(6))

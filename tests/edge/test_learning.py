@@ -110,6 +110,20 @@ def test_a_restart_changes_no_rule(kept, tmp_path):
     assert (second.delivered, second.rules_sent) == (where(*first.hosts.values()), 0)
 
 
+@pytest.mark.parametrize("learn", [False, True])
+@pytest.mark.parametrize("stated", ["address", "port", None])
+def test_a_restart_with_no_state_reads_back_what_the_file_leaves_out(stated, learn):
+    truth = ring(
+        4, {f"h{n}": {"at": f"s{n // 2}", "port": 19 - n, "address": f"10.0.0.{n}/8"} for n in range(2, 7)}
+    )
+    blank = {key: None for key in ("address", "port") if key != stated}
+    file = replace(truth, hosts=[replace(host, **blank) for host in truth.hosts])
+    first = Site(truth, file, learn=learn).speak()
+    second = Site(truth, file, before=first, learn=learn).settle(30)
+    assert (second.delivered, second.rules_sent) == (where(*first.hosts.values()), 0)
+    assert second.snapshot.intent.assignment.wiring.hosts.keys() == truth.hosts_by_name.keys()
+
+
 @pytest.mark.parametrize("file", [None, ring()])
 def test_a_host_that_only_answers_is_followed_to_a_new_mac_address_and_away(file):
     site = Site(ring(), file).speak()

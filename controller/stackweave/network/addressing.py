@@ -14,8 +14,8 @@ from stackweave.network.parts import Prefix
 
 Ip = IPv4Address | IPv6Address
 
-
 _MOST_HOSTS = 0xFFFF
+_ASSIGNED_MACS = "02:00:00:00"
 
 
 @dataclass(frozen=True, slots=True)
@@ -195,4 +195,8 @@ def _assigned(version: int, number: int) -> tuple[Address, IPv4Address | IPv6Add
 
 
 def _mac(number: int) -> str:
-    return f"02:00:00:00:{number >> 8:02x}:{number & 255:02x}"
+    return f"{_ASSIGNED_MACS}:{number >> 8:02x}:{number & 255:02x}"
+
+
+def is_assigned_mac(mac: str) -> bool:
+    return mac.startswith(_ASSIGNED_MACS)

@@ -8,11 +8,11 @@ from itertools import count
 
 from stackweave.control.channel import Port
 from stackweave.control.edge.stations import Station
-from stackweave.control.intent.assignment import Pin, address_pin, port_pin
+from stackweave.control.intent.assignment import Pin, address_pin, mac_pin, port_pin
 from stackweave.control.intent.current import Intent
 from stackweave.control.observe.hosts import Hosts, place_of
 from stackweave.control.problems import Problem
-from stackweave.network.addressing import Attachment, Plug
+from stackweave.network.addressing import Attachment, Plug, is_assigned_mac
 
 
 class Matching:
@@ -31,12 +31,25 @@ class Matching:
         owner = self._wiring.by_address.get(station.address)
         if owner and (owner.host.address or self._hosts.last_mac(owner) or self._may_move(owner, station)):
             return self._contest(owner, station)
-        candidates = [host for host in self._unheard(station) if self._may_have(host, station)]
-        if not candidates:
-            return False
-        host = max(candidates, key=lambda h: (self._mac_of(h) == station.mac, h.plug == station.place.plug))
-        if self._hosts.absent(host):
+        host = self._likeliest(station)
+        if host and self._hosts.absent(host):
             self._pin(host, station)
+        return host is not None
+
+    def inherits(self, station: Station) -> bool:
+        """Whether a station that an earlier controller's rules deliver to is a host of the network.
+
+        A host of the file that has not been heard yet takes the address and the port that the file leaves out.
+        """
+        owner = self._wiring.by_address.get(station.address)
+        if owner and (place_of(owner) == station.place or not self._may_move(owner, station)):
+            return True
+        if not (host := owner or self._likeliest(station)):
+            return False
+        # An assigned MAC address in the rules means that the earlier controller never heard the host either.
+        if self._is_declared(host) and not (self._hosts.last_mac(host) or is_assigned_mac(station.mac)):
+            self._pin(host, station)
+            self.pins.append(mac_pin(host.host.name, station.mac))
         return True
 
     def stranger(self, station: Station) -> bool:
@@ -109,6 +122,14 @@ class Matching:
             eligible = self._is_declared(host) and host.host.name not in self._settled
             if eligible and host.address.version == station.address.version and not self._hosts.station(host):
                 yield host
+
+    def _likeliest(self, station: Station) -> Attachment | None:
+        """The declared host, of those with no address in the file, that a station most likely is."""
+        return max(
+            (host for host in self._unheard(station) if self._may_have(host, station)),
+            key=lambda host: (self._mac_of(host) == station.mac, host.plug == station.place.plug),
+            default=None,
+        )
 
     def _may_move(self, host: Attachment, station: Station) -> bool:
         """Once a host has been heard, only its own MAC address can take it to another port."""

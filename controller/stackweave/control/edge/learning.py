@@ -170,16 +170,14 @@ class Learning(Concern):
     def _tables_read(self, message: TablesRead) -> None:
         """Take over the hosts in an earlier controller's rules, so that a start without state loses no packet."""
         switch = self._switches.named.get(message.name)
-        if (
-            self._current.intent.learnt
-            and self._startup.waiting
-            and switch
-            and switch.held
-            and not switch.sent
-        ):
+        if self._role.active and self._startup.waiting and switch and switch.held and not switch.sent:
             for address, port, vlan, mac in delivered_hosts(switch.held, switch.limits.pipeline):
                 self._inherited.append(Station(address, Place(Plug(message.name, port), vlan), mac))
+            self._hold_startup()
             self._changed()
+
+    def _hold_startup(self) -> None:
+        self._startup.hold(self._editing or bool(self._inherited))
 
     @handles(ProbeAtHost)
     def _probe_at_host(self, message: ProbeAtHost) -> None:
@@ -203,6 +201,7 @@ class Learning(Concern):
     def _edit_ended(self, message: EditEnded) -> None:
         if isinstance(message.edit, Learn):
             self._editing = False
+            self._hold_startup()
             if isinstance(message.result, Exception):
                 self.out.error(f"what was learnt could not be used: {message.result}", repeats=True)
             self._changed()
@@ -215,12 +214,17 @@ class Learning(Concern):
             self._changed()
             return
         self._stale = False
+        inherited, self._inherited = self._inherited, []
         if not self._role.active:
+            self._hold_startup()
             self.report([])
             return
         intent, named = self._current.intent, self._switches.named
         self._next_review = self.out.now + _GAP * (len(self._cabling) + len(intent.assignment.wiring.hosts))
         matching = Matching(intent, self._hosts, self._link_ports)
+        inherited = [
+            each for each in inherited if each.place.plug.switch in named and not matching.inherits(each)
+        ]
         unclaimed = [station for station in self._newcomers() if not matching.claims(station)]
         if self._linked:
             matching.make_way(self._linked, {name: switch.ports for name, switch in named.items()})
@@ -231,7 +235,9 @@ class Learning(Concern):
         if learnt:
             amendment = Amendment(intent, learnt, self._hosts)
             self._amend_switches_and_links(amendment, learnt)
-            self._amend_hosts(amendment, learnt, unclaimed)
+            # IPv4 comes first, since it gives a host its name.
+            inherited.sort(key=lambda station: station.address.version)
+            self._amend_hosts(amendment, learnt, [*inherited, *unclaimed])
             learnt, pins = amendment.result(), pins + amendment.pins
         else:
             for station in strangers - self._strangers:
@@ -240,6 +246,7 @@ class Learning(Concern):
             self._strangers = strangers
         if pins or learnt != intent.learnt:
             self._request(Learn(learnt, tuple(pins), tuple(matching.confirmed_ports())))
+        self._hold_startup()
 
     def _request(self, edit: Learn) -> None:
         last, when = self._last
@@ -288,12 +295,6 @@ class Learning(Concern):
     def _amend_hosts(self, amendment: Amendment, learnt: Learnt, unclaimed: list[Station]) -> None:
         wiring, named = self._current.assignment.wiring, self._switches.named
         newcomers: dict[Ip, Station] = {}
-        for station in sorted(
-            self._inherited, key=lambda station: station.address.version
-        ):  # IPv4 gives the name.
-            if station.address not in wiring.by_address and station.place.plug.switch in named:
-                newcomers.setdefault(station.address, station)
-        self._inherited = []
         for station in unclaimed:
             newcomers.setdefault(station.address, station)
         for address in learnt.hosts:

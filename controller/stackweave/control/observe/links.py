@@ -17,7 +17,7 @@ from stackweave.control.observe.discovery import BURST_GAP, Cable, Discovery, St
 from stackweave.control.observe.heartbeats import Answered, Heartbeats, Round
 from stackweave.control.observe.hosts import Hosts
 from stackweave.control.observe.prober import Prober
-from stackweave.control.observe.startup import Startup, StartupEnded
+from stackweave.control.observe.startup import Startup, StartupEnded, StartupReleased
 from stackweave.control.observe.switches import (
     Confirmed,
     FrameIn,
@@ -216,8 +216,8 @@ class Links(Concern):
         ):
             self._survey_soon()
 
-    @handles(TargetsChanged)
-    def _targets_changed(self, _: TargetsChanged) -> None:
+    @handles(TargetsChanged, StartupReleased)
+    def _startup_may_end(self, _: Message) -> None:
         if self._startup.waiting:
             self._survey_soon()
 

@@ -27,6 +27,11 @@ class StartupEnded(Message):
 
 
 @dataclass(frozen=True, slots=True)
+class StartupReleased(Message):
+    """What held up the end of the wait is done."""
+
+
+@dataclass(frozen=True, slots=True)
 class _WaitOver(Message):
     pass
 
@@ -38,7 +43,7 @@ class Startup(Concern):
         self.switches_unknown = False
         """Whether it is unknown which switches to wait for, as when all are learnt and no state was kept."""
         self._role, self._switches = role, switches
-        self._warm = self._computed = self._taking_over = False
+        self._warm = self._computed = self._taking_over = self._held = False
         self._arrived: set[str] = set()
         self._last_arrival: float | None = None
 
@@ -47,6 +52,12 @@ class Startup(Concern):
         """Whether the rules of an earlier controller are still left to carry the traffic."""
         return self.waiting and self._warm
 
+    def hold(self, held: bool) -> None:
+        """While it is held, the wait does not end early. Hosts that are being learnt would lose their rules."""
+        if self._held and not held and self.waiting:
+            self.out.tell(StartupReleased())
+        self._held = held
+
     def listening(self, name: str) -> None:
         """A switch has begun to return probes."""
         if self.waiting and name not in self._arrived:
@@ -54,7 +65,7 @@ class Startup(Concern):
             self._restart_wait()
 
     def surveyed(self, cabling: Cabling) -> None:
-        """End the wait if no switch that these links need is missing.
+        """End the wait if no link, and no switch that a link needs, is missing.
 
         Called when no probe in flight could change them.
         """
@@ -62,11 +73,13 @@ class Startup(Concern):
         if not (self.waiting and self._computed and self._last_arrival is not None):
             return
         # A standby is told of the switches that the active controller learns.
-        if self._warm and self.switches_unknown and self._role.active:
+        if self._warm and (self._held or self.switches_unknown) and self._role.active:
             return
         links = [live.link for live in cabling if live.state is State.UNVERIFIED]
-        # A standby has already waited for the switches that are missing.
-        all_here = self._taking_over or all(link.source in named and link.target in named for link in links)
+        connected = all(link.source in named and link.target in named for link in links)
+        # A link that is not on its expected ports may yet be found on others.
+        found = not any(live.state is State.MISSING for live in cabling)
+        all_here = self._taking_over or (connected and found)  # A standby has already waited for them.
         claimed = not self._role.active or all(switch.writable or switch.stalled for switch in named.values())
         if all_here and claimed and not any(switch.busy or switch.held is None for switch in named.values()):
             self._end()
