@@ -80,4 +80,4 @@ def test_the_lab_command_joins_islands_and_bypasses_a_cut_tunnel_with_no_control
         kill -CONT $controller
     """
     output = in_lab(save(network, tmp_path), script, "--mode", "dcr", f"--state={tmp_path / 'state'}")
-    assert output.count(" 1 received") == 3 and "push_mpls" not in output and "dl_src=0e:" in output
+    assert output.count("min/avg/max") == 3 and "push_mpls" not in output and "dl_src=0e:" in output

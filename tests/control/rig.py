@@ -5,7 +5,10 @@ import re
 import struct
 import subprocess
 import threading
+import time
 import urllib.error
+import uuid
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing, contextmanager
 from copy import deepcopy
 from http.client import HTTPConnection
@@ -105,41 +108,50 @@ def datagram(dummy, payload, port=9):
     return Packet.between(hosts["h1"], hosts["h2"]).encode(header + payload)
 
 
-def route(dummy, port=9):
+def arrives(dummy, mark, port=9, seconds=5):
+    """Whether a datagram with this payload gets from h1 to h2 in time."""
+    dummy.send("h1", datagram(dummy, mark, port))
+    deadline = time.monotonic() + seconds
+    while frame := dummy.receive("h2", max(deadline - time.monotonic(), 0)):
+        if frame.endswith(mark) and decode(frame):
+            return True
+    return False
+
+
+def route(dummy, port=9, seconds=5):
     """The switches that send on a datagram from h1 to h2, in alphabetical order, or None if it is lost."""
     dummy.captured()
-    dummy.send("h1", datagram(dummy, b"route", port))
-    while frame := dummy.receive("h2", 0.5):
-        if frame.endswith(b"route"):
-            return "".join(sorted(plug.switch for plug, seen in dummy.captured() if seen.endswith(b"route")))
-    return None
+    if not arrives(dummy, mark := uuid.uuid4().bytes, port, seconds):
+        return None
+    return "".join(sorted(plug.switch for plug, seen in dummy.captured() if seen.endswith(mark)))
 
 
 def takes(dummy, switches, port=9):
-    wait_for(lambda: route(dummy, port) == switches, f"a packet to go by {switches}", 30)
+    wait_for(lambda: route(dummy, port, 0.5) == switches, f"a packet to go by {switches}", 30)
 
 
 @contextmanager
 def no_loss(dummy):
-    """Packets go from h1 to h2, one after the other, for as long as the block runs. Each must arrive."""
+    """Packets go from h1 to h2, one after the other, from before the block until after it. Each must arrive."""
     stop, arrived = threading.Event(), []
 
-    def run():
-        while not stop.wait(0.001) and all(arrived[-1:]):
-            mark = b"number %d" % len(arrived)
-            dummy.send("h1", datagram(dummy, mark))
-            while (frame := dummy.receive("h2", 5)) and not (decode(frame) and frame.endswith(mark)):
-                pass
-            arrived.append(bool(frame))
+    def send():
+        arrived.append(arrives(dummy, b"number %d" % len(arrived)))
 
-    thread = threading.Thread(target=run)
-    thread.start()
-    try:
-        yield
-    finally:
-        stop.set()
-        thread.join()
-    assert len(arrived) > 5 and all(arrived)
+    def run():
+        while not stop.wait(0.001) and arrived[-1]:
+            send()
+        send()
+
+    send()
+    with ThreadPoolExecutor(1) as thread:
+        stream = thread.submit(run)
+        try:
+            yield
+        finally:
+            stop.set()
+    stream.result()
+    assert all(arrived)
 
 
 def assert_holds(dummy, program):

@@ -87,7 +87,7 @@ def test_policies_steer_count_follow_failures_and_survive_a_crash(tmp_path):
         takes(dummy, "abccd", port=53)
         set_port(dummy, "c-eth3", "down")
         settle(first, UP, UP, "down", UP, "down")
-        assert (first.get("policies")[0]["state"], route(dummy, port=53)) == ("infeasible", None)
+        assert (first.get("policies")[0]["state"], route(dummy, 53, 0.5)) == ("infeasible", None)
         set_port(dummy, "c-eth3", "up")
         # A host in front of the others, which would take h1's port and address if nothing were pinned.
         first.send("PUT", "network", {**RING, "hosts": {"h0": {"at": "a"}, **RING["hosts"]}})
@@ -130,7 +130,7 @@ def test_a_full_table_is_traced_and_leaves_nothing_half_installed(tmp_path, know
             lambda: all(controller.get(f"switches/{s}/flows")["in_sync"] for s in "abcde"), "the rollback"
         )
         assert "mpls_label" not in dummy.ovs.ofctl("dump-flows", "e")
-        assert route(dummy) == (None if known else "abc")
+        assert route(dummy, seconds=0.5) is None if known else route(dummy) == "abc"
         assert not controller.get("status")["converged"]
 
 

@@ -48,7 +48,7 @@ def taken_over(name, wire, nowhere):
         dummy.connect(nowhere)  # Open vSwitch empties its tables when it is first given a controller.
         for switch, lines in recorded.items():
             dummy.ovs.ofctl("bundle", switch, "-", stdin="\n".join(lines))
-        wait_for(lambda: route(dummy), "the old rules to carry a packet")
+        wait_for(lambda: route(dummy, seconds=0.5), "the old rules to carry a packet")
         controller.wait_until_listening()
         with no_loss(dummy):
             reconnect(dummy, controller)
@@ -108,7 +108,7 @@ def test_the_clean_up_spares_the_backup_that_a_cut_off_switch_uses(nowhere):
         point(dummy, "a", f"tcp:{nowhere}")
         wait_for(lambda: controller.get("status")["connected"] == 4, "a to be missed")
         dummy.set_link(BC, up=False)
-        wait_for(lambda: route(dummy), "the backup")
+        wait_for(lambda: route(dummy, seconds=0.5), "the backup")
         with no_loss(dummy):
             let_the_controller_follow(controller, BC, in_use=False)
             point(dummy, "a", f"tcp:{controller.listen}")

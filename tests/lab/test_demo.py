@@ -8,9 +8,11 @@ import pytest
 
 from stackweave import load
 from stackweave.flows.modes import compile_network
+from stackweave.lab.controller import controlling
+from stackweave.lab.dummy import dummy_network
 from stackweave.lab.traffic import DummyTraffic
 from stackweave.lab.trial import trial
-from testbed import STACKWEAVE, controlled
+from testbed import STACKWEAVE
 
 
 @pytest.mark.lab
@@ -34,7 +36,9 @@ def test_without_root_the_demo_uses_the_dummy_datapath(cli, monkeypatch):
 def test_a_trial_fails_when_packets_take_another_way():
     network = load("convert")
     direct = compile_network(replace(network, max_stack=1))
-    with controlled("convert") as (dummy, controller):
+    # The switches are not connected, or the controller would mend their rules.
+    with controlling("convert") as controller, dummy_network(network) as dummy:
+        controller.wait_until_listening()
         dummy.install(direct)
         report = trial(compile_network(network), controller, DummyTraffic(dummy))
     assert not report["ok"]

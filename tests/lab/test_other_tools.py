@@ -55,6 +55,7 @@ def work():
     listen = Endpoint("127.0.0.1", 6653)
     with ovs.running(Path("/run/openvswitch")), controlling("loop", listen=listen) as controller:
         controller.wait_until_listening()
+        controller.status()  # It answers once the rules are computed.
         return subprocess.run(sys.argv[1:], input=b"sh sleep 3\\nh1 ping -c1 -w10 h2\\n").returncode
 
 sys.exit(isolated(work))
