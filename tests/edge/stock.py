@@ -12,12 +12,13 @@ from stackweave.lab.controller import fetch
 from stackweave.lab.isolation import isolated
 
 SERVE = "import socket; print('got', len(socket.create_server(('', 5001)).accept()[0].makefile('rb').read()))"
-SEND = "import socket, time; time.sleep(.2); socket.create_connection(('%s', 5001), 9).sendall(bytes(500000))"
+SEND = "import socket; socket.create_connection(('%s', 5001), 9).sendall(bytes(500000))"
 PYTHON = [sys.executable, "-S", "-c"]
 TYPED = f"""\
 pingall
 py [host.cmd('ethtool -K', host.intf(), 'tx off') for host in net.hosts] and None
-px server = net.hosts[-1].popen({["timeout", "20", *PYTHON, SERVE]!r})
+px server = net.hosts[-1].popen({["timeout", "40", *PYTHON, SERVE]!r})
+py net.hosts[-1].cmd('timeout 20 sh -c "until ss -ltn | grep -q :5001; do sleep .1; done"')
 py net.hosts[0].pexec({PYTHON!r} + [{SEND!r} % net.hosts[-1].IP()])[1] + server.communicate()[0].decode()
 sh curl -s 'http://{DEFAULT_API}/api/v1/network?format=yaml'
 """

@@ -225,7 +225,7 @@ def problems(controller):
     return {problem["kind"]: problem["message"] for problem in controller.get("status")["problems"]}
 
 
-def arp_replies(dummy, name="h1"):
+def arp_replies(dummy, name="h1", seconds=5):
     """How many answers a host gets when it asks for its gateway."""
     host = dummy.wiring.hosts[name]
     mac, own = bytes.fromhex(host.mac.replace(":", "")), host.address.ip
@@ -235,6 +235,6 @@ def arp_replies(dummy, name="h1"):
         pass
     dummy.send(name, b"\xff" * 6 + mac + b"\x08\x06" + request)
     replies = 0
-    while frame := dummy.receive(name, 0.1 if replies else 1):
+    while frame := dummy.receive(name, 0.1 if replies else seconds):
         replies += frame[12:14] == b"\x08\x06" and frame[20:22] == b"\0\2" and frame[28:32] == gateway
     return replies

@@ -201,7 +201,10 @@ def test_switches_that_remember_a_later_generation_id_are_won_back(join):
 
 
 @pytest.mark.ovs
-def test_what_was_learnt_survives_a_takeover(join):
+def test_what_was_learnt_survives_a_takeover(join, monkeypatch):
+    monkeypatch.setattr(
+        "stackweave.control.observe.hosts.MISSES", 1000
+    )  # The dummy hosts answer no question.
     with dummy_network(network()) as dummy:
         listeners = [socket.create_server(("127.0.0.1", 0)) for _ in range(2)]
         first, second = (join(NO_NETWORK, choices=Choices(learn=True), listener=each) for each in listeners)

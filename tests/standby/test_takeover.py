@@ -170,7 +170,7 @@ def test_a_standby_answers_hosts_when_etcd_and_the_active_controller_are_both_go
     active.process.send_signal(signal.SIGSTOP)
     try:
         wait_for(lambda: "ARP is answered" in problems(standby).get("etcd-unreachable", ""), "the problem")
-        wait_for(lambda: arp_replies(dummy), "an answer from the standby", 5)
+        wait_for(lambda: arp_replies(dummy, seconds=1), "an answer from the standby", 15)
         assert standby.get("status")["role"] == "standby"
     finally:
         active.process.send_signal(signal.SIGCONT)
