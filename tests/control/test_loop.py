@@ -2,6 +2,7 @@
 
 import gc
 import random
+from concurrent.futures import Future
 from dataclasses import replace
 from functools import partial
 
@@ -9,7 +10,7 @@ import pytest
 
 from control.rig import RING, network, ring
 from control.simulated import Simulation
-from stackweave.control.intent.editor import EditFailed
+from stackweave.control.intent.editor import EditFailed, EditRequested
 from stackweave.control.intent.edits import DeletePolicy, PutPolicy, ReplaceNetwork
 from stackweave.control.intent.policies import PolicyEntry
 from stackweave.control.intent.store import Store, StoreError
@@ -151,19 +152,32 @@ def test_a_new_controller_sends_nothing_to_switches_that_hold_their_rules(sim):
         assert not second.converge().snapshot.totals.get("rules_sent"), seed
 
 
-def test_a_new_controller_waits_for_a_switch_whose_cables_are_on_other_ports_than_expected():
+def on_other_ports():
+    """The ring's switches, with no cable on the ports that are assigned to it."""
     real = ring()
     for number, link in enumerate(real["links"]):
         link["ports"] = [20 + number, 30 + number]
-    switches = (
-        Simulation(network(), switches=EmulatedNetwork(assign_wiring(network(real))))
-        .connect()
-        .converge()
-        .network
-    )
-    second = Simulation(network(), switches=switches).connect(*"abde")
+    return EmulatedNetwork(assign_wiring(network(real)))
+
+
+def test_a_new_controller_waits_for_a_switch_whose_cables_are_on_other_ports_than_expected():
+    first = Simulation(network(), switches=on_other_ports()).connect().converge()
+    second = Simulation(network(), switches=first.network).connect(*"abde")
     second.run(8)
     assert not second.connect("c").converge().snapshot.totals.get("rules_sent")
+
+
+def test_a_link_that_is_found_during_an_edit_keeps_its_ports():
+    (switches := on_other_ports()).set_link(0, False)
+    sim = Simulation(network(), switches=switches).connect().converge()
+    sim.working = False
+    sim.post(EditRequested(ReplaceNetwork(network(RING | {"hosts": {"h1": {"at": "a"}}})), Future()))
+    for up in (True, False):
+        switches.set_link(0, up)
+        sim.run(2)
+        sim.working = True
+        sim.converge()
+    assert [live.state for live in sim.snapshot.cabling] == ["down", *["up"] * 4]
 
 
 @pytest.mark.parametrize("seed", range(6))

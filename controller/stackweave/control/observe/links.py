@@ -379,9 +379,9 @@ class Links(Concern):
         before, self.cabling = self.cabling, survey(assignment, discovery, now)
         if self.cabling != before:
             self._tell_changes(before)
-            if (repinned := remember(assignment, self.cabling)) is not assignment:
-                self._current.repin(repinned)
-                self._expect(repinned)
+        if (repinned := remember(assignment, self.cabling)) is not assignment:
+            self._current.repin(repinned)
+            self._expect(repinned)
         for live in self.cabling:
             if live.state is State.DAMPED:
                 self.out.about(max(0, discovery.damped_until(live.cable) - now), _DampingOver())
