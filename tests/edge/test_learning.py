@@ -110,6 +110,17 @@ def test_a_restart_changes_no_rule(kept, tmp_path):
     assert (second.delivered, second.rules_sent) == (where(*first.hosts.values()), 0)
 
 
+def test_a_slow_switch_does_not_make_its_hosts_leave():
+    site = Site(ring()).speak()
+    site.disconnect("s1")
+    site.run(0.1)
+    site.connect("s1").until(lambda: site.state.stations.listens("s1"))
+    site.cords["s1"].stalled = True
+    site.run(1.5)
+    site.cords["s1"].stalled = False
+    assert not [each.text for each in site.settle().log if "has left" in each.text]
+
+
 @pytest.mark.parametrize("learn", [False, True])
 @pytest.mark.parametrize("stated", ["address", "port", None])
 def test_a_restart_with_no_state_reads_back_what_the_file_leaves_out(stated, learn):

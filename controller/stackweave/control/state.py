@@ -57,7 +57,7 @@ class State:
         self.heartbeats = Heartbeats(out, current, switches)
         self.audits = Audits(out, switches)
         self.stations = stations = Stations(out, role, current, switches, stages.choices.hosts_per_port)
-        self.hosts = hosts = Hosts(out, self.memory, current, switches, stations)
+        self.hosts = hosts = Hosts(out, self.memory, current, switches, self.heartbeats, stations)
         self.startup = Startup(out, role, switches)
         self.shared_traits = SharedTraits(out, role, self.memory, switches, self.startup)
         self.counters = PortCounters(out, switches)

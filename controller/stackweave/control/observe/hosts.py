@@ -11,7 +11,7 @@ from stackweave.control.edge.stations import MISSES, QUICK, Station, Stations, S
 from stackweave.control.intent.current import CurrentIntent, NetworkChanged
 from stackweave.control.intent.memory import Memory, Recalled
 from stackweave.control.messages import Message
-from stackweave.control.observe.heartbeats import StallChanged
+from stackweave.control.observe.heartbeats import Answered, Heartbeats, StallChanged
 from stackweave.control.observe.switches import Confirmed, Left, PortsChanged, Switches, TablesRead
 from stackweave.control.role import RoleChanged
 from stackweave.flows.deliveries import delivered_mac, deliveries
@@ -60,12 +60,21 @@ def _key(host: Attachment) -> str:
 
 class Hosts(Concern):
     def __init__(
-        self, out: Outbox, memory: Memory, current: CurrentIntent, switches: Switches, stations: Stations
+        self,
+        out: Outbox,
+        memory: Memory,
+        current: CurrentIntent,
+        switches: Switches,
+        heartbeats: Heartbeats,
+        stations: Stations,
     ) -> None:
         super().__init__(out)
         self.macs: Macs = {}
         """The hosts' learnt MAC addresses. The mapping is replaced, never mutated."""
         self._memory, self._current, self._switches, self._stations = memory, current, switches, stations
+        self._heartbeats = heartbeats
+        self._pinged: dict[str, float] = {}
+        """The switches that have yet to answer a barrier that followed a question, each with when it was sent."""
         self._hosts: Mapping[Ip, Attachment] = {}
         self._on: dict[str, list[Attachment]] = {}
         self._at: dict[str, dict[int, Attachment]] = {}
@@ -205,6 +214,7 @@ class Hosts(Concern):
     @handles(Left)
     def _left(self, message: Left) -> None:
         self._asking.discard(message.name)
+        self._pinged.pop(message.name, None)
         self._delivering.discard(message.name)
         self._changed.pop(message.name, None)
 
@@ -233,6 +243,12 @@ class Hosts(Concern):
             self._changed[host.host.at].add(message.address)
             self._deliver(host.host.at)
 
+    @handles(Answered)
+    def _answered(self, message: Answered) -> None:
+        name = self._switches.name_of(message.channel)
+        if name in self._pinged and message.asked >= self._pinged[name]:
+            del self._pinged[name]
+
     @handles(_AskDue)
     def _ask(self, message: _AskDue) -> None:
         if (misses := self._misses.get(address := message.address)) is None:
@@ -245,6 +261,10 @@ class Hosts(Concern):
             self._down.discard(address)
             # The host that was there before is asked first, so that no newcomer can answer faster.
             self._stations.ask(address, place_of(host), misses, None if misses else self.last_mac(host))
+            if misses == 1:
+                self._ping(host.host.at)
+            elif misses == MISSES and host.host.at in self._pinged:
+                misses -= 1  # The silence may be the switch's.
         else:
             self._down.add(address)
             misses = max(misses, MISSES)
@@ -259,6 +279,11 @@ class Hosts(Concern):
             self.out.tell(Unanswered(host))
             longest = _LONGEST_PAUSE[bool(self.last_mac(host))]
             self.out.about(min(2.0 ** min(misses - MISSES, 8), longest), message)
+
+    def _ping(self, name: str) -> None:
+        if name not in self._pinged:
+            self._pinged[name] = self.out.now
+            self._heartbeats.ping(self._switches.named[name].channel)
 
     def _ask_afresh(self, host: Attachment, seconds: float = 0) -> None:
         self._misses[host.address.ip] = 0
