@@ -1,11 +1,13 @@
 """A controller's colours and landmarks outlive it, on the simulated loop."""
 
 import json
+import random
 from dataclasses import replace
 
 import pytest
 
 from compact.cases import numbered, scale_free, with_hosts
+from compact.test_changes import losses, weighted
 from control.simulated import Simulation
 from stackweave.control.intent.edits import ReplaceNetwork
 from stackweave.control.intent.memory import Recalled
@@ -68,6 +70,23 @@ def test_a_restart_keeps_the_routes():
     first = grow(Simulation(BEGUN, DCR, store := Store(), switches()).connect().converge())
     second = Simulation(GROWN, DCR, store, first.network).connect().converge()
     assert routes(second.snapshot.program) == routes(first.snapshot.program)
+    assert versions(second.snapshot.program) == versions(first.snapshot.program)
+
+
+@pytest.mark.parametrize("seed", [0, 2])
+def test_a_restart_on_changed_links_loses_no_packet(seed):
+    network, choices, chance = weighted(seed), Choices("dcr", protect=False), random.Random(seed)
+    links = [replace(k, cost=chance.choice([1, 9])) if chance.random() < 0.25 else k for k in network.links]
+    old = compile_network(network, choices)
+    new = Compiler(choices).compile(replace(network, links=links), (), old.anchoring)
+    read_back = {name: tuple(replace(rule, stage=0) for rule in own) for name, own in old.rules.items()}
+    assert losses(replace(old, rules=read_back), new) == 0
+
+
+def test_a_restart_with_a_link_down_keeps_its_version():
+    first = Simulation(GROWN, DCR, store := Store(), switches()).connect().converge()
+    first.run(1)
+    second = Simulation(GROWN, DCR, store, first.network).connect().converge()
     assert versions(second.snapshot.program) == versions(first.snapshot.program)
 
 

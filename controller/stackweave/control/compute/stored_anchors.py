@@ -26,13 +26,16 @@ class StoredAnchors(Concern):
 
     def to_follow(self, own: Program | None, provisional: bool) -> Program | Anchoring | None:
         """What the next program should keep the anchors of: that which the switches are likely to hold."""
-        theirs = provisional or not self._role.active
-        return self._stored if theirs and self._stored and not self._has(own) else own
+        stored, in_charge = self._stored, self._role.active and not provisional
+        if in_charge or not stored or (own and own.anchoring and own.anchoring.same_choice(stored)):
+            return own
+        return stored
 
     def keep(self, program: Program) -> None:
-        if self._role.active and program.anchoring and not self._has(program):
-            self._stored = program.anchoring
-            self._memory.keep(_KIND, {_ENTRY: program.anchoring.document})
+        own, stored = program.anchoring, self._stored
+        if self._role.active and own and not (stored and own.document == stored.document):
+            self._stored = own
+            self._memory.keep(_KIND, {_ENTRY: own.document})
 
     @handles(Started, Recalled)
     def _recall(self, message: Started | Recalled) -> None:
@@ -45,7 +48,3 @@ class StoredAnchors(Concern):
             except ValueError as error:
                 self.out.warn("note", f"the stored colours and landmarks are chosen afresh, since {error}")
             self.out.tell(AnchorsRecalled())
-
-    def _has(self, program: Program | None) -> bool:
-        own = program and program.anchoring
-        return bool(own and self._stored and own.document == self._stored.document)

@@ -3,7 +3,7 @@
 import json
 import zlib
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -11,6 +11,7 @@ import numpy as np
 
 from stackweave.compact.anchors import Anchors
 from stackweave.compact.options import Options
+from stackweave.network.model import Network
 
 _ARRAYS = {"colour": np.int32, "is_landmark": np.bool_, "label": np.int32, "price": float, "cutoff": float}
 
@@ -20,12 +21,27 @@ class Anchoring:
     """The scheme's `options`, `auto`'s reasons for them, and each domain's anchors.
 
     They hold for as long as the `terms` stay the same: the operator's options and the switches' `max_flows`.
+    `topology` is a digest of the switches and links that they were last used on.
     """
 
     terms: Mapping[str, Any]
     options: Options
     why: str | None
     anchors: tuple[Anchors, ...]
+    topology: int
+
+    def same_choice(self, other: "Anchoring") -> bool:
+        """Whether they differ at most in their topology."""
+        return bool(self.document["contents"] | {"topology": other.topology} == other.document["contents"])
+
+    def resumed_on(self, network: Network) -> "Anchoring":
+        """For a controller that did not compute the switches' rules.
+
+        It cannot change them in place without loss, so on another topology it takes new version numbers.
+        """
+        if self.topology == topology_digest(network):
+            return self
+        return replace(self, anchors=tuple(each.versioned(self.anchors) for each in self.anchors))
 
     @cached_property
     def document(self) -> dict[str, Any]:
@@ -35,6 +51,7 @@ class Anchoring:
             "options": asdict(self.options),
             "why": self.why,
             "anchors": [_to_json(anchors) for anchors in self.anchors],
+            "topology": self.topology,
         }
         return {"contents": contents, "checksum": _checksum(contents)}
 
@@ -45,9 +62,14 @@ class Anchoring:
             if _checksum(contents := document["contents"]) != document["checksum"]:
                 raise ValueError("their checksum is wrong")
             anchors = tuple(map(_from_json, contents["anchors"]))
-            return Anchoring(contents["terms"], Options(**contents["options"]), contents["why"], anchors)
+            return Anchoring(**contents | {"options": Options(**contents["options"]), "anchors": anchors})
         except (TypeError, LookupError):
             raise ValueError("they are not in this release's form") from None
+
+
+def topology_digest(network: Network) -> int:
+    nodes = [(node.name, node.functions, node.drained) for node in network.nodes]
+    return zlib.crc32(repr((nodes, network.links)).encode())
 
 
 def _checksum(contents: object) -> int:

@@ -15,7 +15,7 @@ from stackweave.compact.routing import CompactRouting, copies_of, unrouted
 from stackweave.compact.stages import FIRST, LAST
 from stackweave.compact.survey import survey
 from stackweave.flows.choices import Choices
-from stackweave.flows.compact.anchoring import Anchoring
+from stackweave.flows.compact.anchoring import Anchoring, topology_digest
 from stackweave.flows.compact.exits import ExitRules, Tags
 from stackweave.flows.compact.header import NO_TUNNEL, Plane, planes
 from stackweave.flows.compact.labels import HeaderLabels
@@ -112,7 +112,8 @@ def compile_compact(
     """
     program = earlier if isinstance(earlier, Program) else None
     past = program.retirement if program and isinstance(program.retirement, _Succession) else None
-    encoding, why = tables_for(network, choices, None, anchoring_of(earlier), past.encoding if past else None)
+    kept = earlier.resumed_on(network) if isinstance(earlier, Anchoring) else anchoring_of(earlier)
+    encoding, why = tables_for(network, choices, None, kept, past.encoding if past else None)
     routing, wiring, plane = encoding.routing, assign_wiring(network), planes(network)
     notes = [*routing.notes, *([why] if why else [])]
     rules = _frame(wiring, lambda attachment: _admission(routing, attachment.host, plane), choices)
@@ -146,7 +147,9 @@ def compile_compact(
         unprotected=tuple(exits.unprotected()) if choices.protect else (),
         labels=HeaderLabels(listed),
         retirement=_Succession(encoding, exits.tags, program.tables if program else {}),
-        anchoring=Anchoring(_terms(network, choices), routing.options, why, routing.anchors),
+        anchoring=Anchoring(
+            _terms(network, choices), routing.options, why, routing.anchors, topology_digest(network)
+        ),
     )
 
 
