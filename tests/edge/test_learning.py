@@ -135,6 +135,35 @@ def test_a_restart_with_no_state_reads_back_what_the_file_leaves_out(stated, lea
     assert second.snapshot.intent.assignment.wiring.hosts.keys() == truth.hosts_by_name.keys()
 
 
+def test_hosts_are_read_back_though_their_addresses_are_now_assigned_to_others():
+    truth = ring(
+        3, {f"h{n}": {"at": f"s{n}", "port": 1, "address": f"10.0.{n % 3 + 1}.2/24"} for n in (1, 2, 3)}
+    )
+    file = replace(truth, hosts=[replace(host, address=None) for host in truth.hosts])
+    first = Site(truth, file).speak().speak()
+    second = Site(truth, file, before=first).settle(30)
+    assert (second.delivered, second.rules_sent) == (where(*first.hosts.values()), 0)
+
+
+@pytest.mark.parametrize("kept", [False, True], ids=["its port is down", "the state was kept"])
+def test_a_new_host_of_the_file_does_not_inherit_from_one_that_was_removed(kept):
+    truth = ring(3, {"old": {"at": "s1", "port": 7, "address": "192.168.0.9/24"}})
+    first = Site(truth, truth).speak()
+    first.network.switches["s1"].set_port(7, kept)
+    first.room.remove(first.hosts["old"])
+    second = Site(truth, ring(3, {"new": {"at": "s1"}}), first.store if kept else None, first).settle(15)
+    assert list(second.delivered) == ["10.0.1.2"]
+
+
+def test_a_learnt_host_is_read_back_beside_a_host_of_the_file_that_is_silent():
+    truth = ring(3, {"h1": {"at": "s1", "port": 1, "address": "10.0.1.2/24"}})
+    file = replace(truth, hosts=[replace(truth.hosts[0], address=None)])
+    first = Site(truth, file, learn=True).speak()
+    first.plug_in("s1", 1, "10.0.1.50", OTHER).ask()
+    first.settle().room.remove(first.hosts["h1"])
+    assert "10.0.1.50" in Site(truth, file, before=first, learn=True).settle(30).delivered
+
+
 @pytest.mark.parametrize("file", [None, ring()])
 def test_a_host_that_only_answers_is_followed_to_a_new_mac_address_and_away(file):
     site = Site(ring(), file).speak()

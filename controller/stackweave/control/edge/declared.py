@@ -39,17 +39,28 @@ class Matching:
     def inherits(self, station: Station) -> bool:
         """Whether a station that an earlier controller's rules deliver to is a host of the network.
 
-        A host of the file that has not been heard yet takes the address and the port that the file leaves out.
+        If no state says better, a host of the file takes the address and the port that the file leaves out.
         """
         owner = self._wiring.by_address.get(station.address)
-        if owner and (place_of(owner) == station.place or not self._may_move(owner, station)):
-            return True
-        if not (host := owner or self._likeliest(station)):
-            return False
         # An assigned MAC address in the rules means that the earlier controller never heard the host either.
-        if self._is_declared(host) and not (self._hosts.last_mac(host) or is_assigned_mac(station.mac)):
-            self._pin(host, station)
-            self.pins.append(mac_pin(host.host.name, station.mac))
+        if (
+            self._hosts.recalled
+            or is_assigned_mac(station.mac)
+            or (owner and place_of(owner) == station.place)
+        ):
+            return owner is not None
+        if owner and self._may_move(owner, station):
+            host: Attachment | None = owner
+        else:
+            host = (
+                None
+                if owner and (owner.host.address or self._hosts.last_mac(owner))
+                else self._likeliest(station)
+            )
+        if not host or not self._is_declared(host) or self._hosts.last_mac(host):
+            return owner is not None
+        self._pin(host, station)
+        self.pins.append(mac_pin(host.host.name, station.mac))
         return True
 
     def stranger(self, station: Station) -> bool:

@@ -172,7 +172,8 @@ class Learning(Concern):
         switch = self._switches.named.get(message.name)
         if self._role.active and self._startup.waiting and switch and switch.held and not switch.sent:
             for address, port, vlan, mac in delivered_hosts(switch.held, switch.limits.pipeline):
-                self._inherited.append(Station(address, Place(Plug(message.name, port), vlan), mac))
+                if port in switch.ports and switch.ports[port].up:
+                    self._inherited.append(Station(address, Place(Plug(message.name, port), vlan), mac))
             self._hold_startup()
             self._changed()
 

@@ -80,6 +80,8 @@ class Hosts(Concern):
         self._at: dict[str, dict[int, Attachment]] = {}
         self._last_macs = dict(memory.recall(_KIND))
         """The last MAC address of every host that has ever answered, by its name and address."""
+        self.recalled = bool(self._last_macs)
+        """Whether the state has the hosts that an earlier controller heard."""
         self._misses: dict[Ip, int] = {}
         """For each host that has no station: the questions that it has not answered."""
         self._asking: set[str] = set()
