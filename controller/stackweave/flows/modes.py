@@ -7,7 +7,7 @@ from stackweave.compact.options import AUTO, SCHEMES
 from stackweave.errors import InputError, unknown
 from stackweave.flows.choices import Choices
 from stackweave.flows.compact.anchoring import Anchoring
-from stackweave.flows.compact.program import anchoring_of, compile_compact
+from stackweave.flows.compact.program import Earlier, anchoring_of, compile_compact
 from stackweave.flows.multilayer import Multilayer
 from stackweave.flows.pipelines.programs import as_profiled
 from stackweave.flows.policy import Placement, Policy
@@ -19,8 +19,6 @@ from stackweave.paths.solver import solve
 MULTILAYER = "multilayer"
 
 
-Earlier = Program | Anchoring | None
-"""The program that the switches hold, or as much as is known of it."""
 Mode = Callable[[Network, Sequence[Policy], Earlier], Program]
 """Compiles a network with its policies."""
 

@@ -10,7 +10,7 @@ from stackweave.control.intent.policies import usable
 from stackweave.control.messages import Message
 from stackweave.control.observe.cabling import Topology
 from stackweave.flows.compact.anchoring import Anchoring
-from stackweave.flows.modes import Earlier
+from stackweave.flows.compact.program import Earlier
 from stackweave.flows.policy import Policy
 from stackweave.flows.size_checks import Sizes
 from stackweave.flows.tables import Tables

@@ -7,7 +7,8 @@ from stackweave.control.compute.capacity import Limits
 from stackweave.control.compute.refusals import Fault, withhold
 from stackweave.control.compute.targets import Fitting, Macs, Refused, Targets, edge_additions
 from stackweave.flows.choices import Choices
-from stackweave.flows.modes import Compiler, Earlier
+from stackweave.flows.compact.program import Earlier
+from stackweave.flows.modes import Compiler
 from stackweave.flows.pipelines import STANDARD
 from stackweave.flows.pipelines.programs import in_pipelines, no_groups_note
 from stackweave.flows.policy import Policy

@@ -7,6 +7,7 @@ from stackweave.control.intent.memory import Memory, Recalled
 from stackweave.control.messages import Message, Started
 from stackweave.control.role import Role
 from stackweave.flows.compact.anchoring import Anchoring
+from stackweave.flows.compact.program import Earlier
 from stackweave.flows.program import Program
 
 _KIND, _ENTRY = "anchors", "all"
@@ -24,7 +25,7 @@ class StoredAnchors(Concern):
         self._role, self._memory = role, memory
         self._stored: Anchoring | None = None
 
-    def to_follow(self, own: Program | None, provisional: bool) -> Program | Anchoring | None:
+    def to_follow(self, own: Program | None, provisional: bool) -> Earlier:
         """What the next program should keep the anchors of: that which the switches are likely to hold."""
         stored, in_charge = self._stored, self._role.active and not provisional
         if in_charge or not stored or (own and own.anchoring and own.anchoring.same_choice(stored)):

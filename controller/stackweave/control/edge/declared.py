@@ -29,7 +29,7 @@ class Matching:
     def claims(self, station: Station) -> bool:
         """Whether a station that answers for no host is, or pretends to be, a host of the network."""
         owner = self._wiring.by_address.get(station.address)
-        if owner and (owner.host.address or self._hosts.last_mac(owner) or self._may_move(owner, station)):
+        if owner and self._keeps_address(owner, station):
             return self._contest(owner, station)
         host = self._likeliest(station)
         if host and self._hosts.absent(host):
@@ -49,14 +49,10 @@ class Matching:
             or (owner and place_of(owner) == station.place)
         ):
             return owner is not None
-        if owner and self._may_move(owner, station):
-            host: Attachment | None = owner
+        if owner and self._keeps_address(owner, station):
+            host = owner if self._may_move(owner, station) else None
         else:
-            host = (
-                None
-                if owner and (owner.host.address or self._hosts.last_mac(owner))
-                else self._likeliest(station)
-            )
+            host = self._likeliest(station)
         if not host or not self._is_declared(host) or self._hosts.last_mac(host):
             return owner is not None
         self._pin(host, station)
@@ -133,6 +129,10 @@ class Matching:
             eligible = self._is_declared(host) and host.host.name not in self._settled
             if eligible and host.address.version == station.address.version and not self._hosts.station(host):
                 yield host
+
+    def _keeps_address(self, owner: Attachment, station: Station) -> bool:
+        """An unheard host gives up an address that was only assigned, unless the station could be that host."""
+        return bool(owner.host.address or self._hosts.last_mac(owner) or self._may_move(owner, station))
 
     def _likeliest(self, station: Station) -> Attachment | None:
         """The declared host, of those with no address in the file, that a station most likely is."""

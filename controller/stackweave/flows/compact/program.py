@@ -30,6 +30,9 @@ from stackweave.network.functions import protocol_name
 from stackweave.network.model import Host, Network, Node
 from stackweave.paths.keys import positions
 
+Earlier = Program | Anchoring | None
+"""The program that the switches hold, or as much as is known of it."""
+
 _MOST_HOPS = 62
 """The most hops that a packet with the usual TTL of 64 can make and still be delivered."""
 
@@ -99,13 +102,11 @@ def _terms(network: Network, choices: Choices) -> dict[str, object]:
     return {"mode": choices.mode, "options": str(_options(choices)), "max_flows": limits}
 
 
-def anchoring_of(earlier: Program | Anchoring | None) -> Anchoring | None:
+def anchoring_of(earlier: Earlier) -> Anchoring | None:
     return earlier.anchoring if isinstance(earlier, Program) else earlier
 
 
-def compile_compact(
-    network: Network, choices: Choices, earlier: Program | Anchoring | None = None
-) -> Program:
+def compile_compact(network: Network, choices: Choices, earlier: Earlier = None) -> Program:
     """Compile a compact scheme.
 
     Given the `earlier` program, it changes as few rules as it can. Given only its anchoring, it keeps its routes.
