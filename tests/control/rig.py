@@ -22,6 +22,7 @@ from stackweave.flows import ofctl
 from stackweave.flows.choices import Choices
 from stackweave.flows.packet import Packet, decode
 from stackweave.flows.rules import COOKIE, COOKIE_MASK
+from stackweave.lab.ovs import connecting
 from stackweave.lab.processes import wait_for
 from stackweave.network.document import from_document
 
@@ -75,8 +76,7 @@ def reconnect(dummy, controller):
 
 
 def point(dummy, bridge, target):
-    record = ["--id=@c", "create", "controller", f'target="{target}"', "max_backoff=1000"]
-    dummy.ovs.vsctl(record, ["set", "bridge", bridge, "controller=@c"])
+    dummy.ovs.vsctl(*connecting([bridge], [target]))
 
 
 def set_port(dummy, interface, state):

@@ -4,7 +4,7 @@ import signal
 
 import pytest
 
-from control.rig import RING, datagram, no_loss, route, takes, write
+from control.rig import RING, arrives, no_loss, route, takes, write
 from stackweave.flows.packet import decode
 from testbed import controlled
 
@@ -15,9 +15,7 @@ POLICY = {"name": "dns", "source": "h1", "destination": "h2", "protocol": "udp",
 def labels(dummy, port):
     """By the switch that sends them, outermost last."""
     dummy.captured()
-    dummy.send("h1", datagram(dummy, b"labels", port))
-    while not dummy.receive("h2").endswith(b"labels"):  # The controller sends the host frames too.
-        pass
+    assert arrives(dummy, b"labels", port)
     frames = [(plug, frame) for plug, frame in dummy.captured() if frame.endswith(b"labels")]
     return {plug.switch: [shim.label for shim in decode(frame)[0].labels] for plug, frame in frames}
 

@@ -13,6 +13,7 @@ from dataclasses import dataclass
 from itertools import count
 
 from stackweave.lab.controller import ANY_PORT, controlling
+from stackweave.lab.ovs import connecting
 from stackweave.lab.processes import wait_for
 
 LEASE = 2
@@ -200,15 +201,7 @@ def group_of(net, etcd, *options):
 
 
 def point_at(dummy, controllers):
-    commands = []
-    for bridge in dummy.names.bridge.values():
-        names = [f"@{bridge}{number}" for number in range(len(controllers))]
-        for name, address in zip(names, controllers, strict=True):
-            commands.append(
-                [f"--id={name}", "create", "controller", f'target="tcp:{address}"', "max_backoff=1000"]
-            )
-        commands.append(["set", "bridge", bridge, f"controller={','.join(names)}"])
-    dummy.ovs.vsctl(*commands)
+    dummy.ovs.vsctl(*connecting(dummy.names.bridge.values(), [f"tcp:{address}" for address in controllers]))
 
 
 def attempt(controller, method, route, body=None):
